@@ -61,7 +61,16 @@ build_solver() {
 run_inside() {
   export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH PYTHONNOUSERSITE=1
   unset PYTHONHOME
-  CATKIN_SETUP_UTIL_ARGS=--extend exec "$workspace/devel/env.sh" env -u CATKIN_SETUP_UTIL_ARGS "$@"
+  source_workspace --extend
+  exec "$@"
+}
+
+# catkin's script takes the arguments of whatever sources it for its own, --help included.
+source_workspace() {
+  local -
+  set +eu
+  # shellcheck source=/dev/null
+  CATKIN_SHELL=sh _CATKIN_SETUP_DIR=$workspace/devel source "$workspace/devel/setup.sh"
 }
 
 # step NAME TITLE INPUTS COMMAND...
