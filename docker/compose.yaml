@@ -11,6 +11,7 @@ x-common: &common
 x-on-the-hosts-master: &on-the-hosts-master
   network_mode: host
   environment: [ROS_MASTER_URI, ROS_IP, ROS_HOSTNAME]
+  ulimits: {rtprio: 20}
 
 services:
   simulation:

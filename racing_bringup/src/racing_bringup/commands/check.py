@@ -6,7 +6,12 @@ import argparse
 import importlib.util
 from typing import Callable, Iterable, Iterator
 
-from racing_bringup.preflight.computer import check_network, check_planner, check_solver
+from racing_bringup.preflight.computer import (
+    check_network,
+    check_planner,
+    check_priority,
+    check_solver,
+)
 from racing_bringup.preflight.findings import Finding, Grade
 from racing_bringup.scenario import Scenario, make_scenario
 from racing_common.errors import InputError
@@ -37,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
         "network": lambda: check_network(scenario.mission, scenario.weights),
         "solver": lambda: check_solver(scenario.mission),
         "planner": lambda: check_planner(scenario.mission),
+        "priority": check_priority,
         "sensors": lambda: _check_sensors(args, scenario),
     }
     failures = 0

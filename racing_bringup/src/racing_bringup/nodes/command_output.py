@@ -14,6 +14,7 @@ from racing_bringup.hardware import px4
 from racing_bringup.hardware.odometry import hardware_of, reorient_imu
 from racing_common.errors import InputError
 from racing_common.mission import Mission
+from racing_common.priority import Priority
 from racing_common.ros import conversions, node
 from racing_common.schema import suggestion
 from racing_common.signals import Command, Imu
@@ -185,4 +186,4 @@ def _make() -> GuardedOutput:
 
 def main() -> None:
     """Runs the node."""
-    node.run_node("command_output", _make)
+    node.run_node("command_output", _make, Priority.GUARD)

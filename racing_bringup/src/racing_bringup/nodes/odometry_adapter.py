@@ -10,6 +10,7 @@ from racing_msgs import msg
 from sensor_msgs.msg import Imu
 
 from racing_bringup.hardware.odometry import OdometryAdapter
+from racing_common.priority import Priority
 from racing_common.ros import conversions, node
 from racing_common.signals import State
 
@@ -59,4 +60,4 @@ class OdometryAdapterNode:
 
 def main() -> None:
     """Runs the node."""
-    node.run_node("odometry_adapter", OdometryAdapterNode)
+    node.run_node("odometry_adapter", OdometryAdapterNode, Priority.GUARD)

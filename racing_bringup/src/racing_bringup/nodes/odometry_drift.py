@@ -12,6 +12,7 @@ from std_msgs.msg import Float64
 
 from racing_bringup.nodes.arguments import launched_scenario
 from racing_bringup.nodes.truth import stamp_of, subscribe_to_truth
+from racing_common.priority import Priority
 from racing_common.ros import conversions, node
 from racing_common.signals import State
 
@@ -55,4 +56,4 @@ class OdometryDriftNode:
 
 def main() -> None:
     """Runs the node."""
-    node.run_node("odometry_drift", OdometryDriftNode)
+    node.run_node("odometry_drift", OdometryDriftNode, Priority.GUARD)

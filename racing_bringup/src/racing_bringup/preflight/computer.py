@@ -16,6 +16,7 @@ from racing_bringup.preflight.findings import Finding, Grade
 from racing_common.camera import Camera, Mount
 from racing_common.geometry import GRAVITY, UP, Array, quaternion_from_euler
 from racing_common.mission import Mission
+from racing_common.priority import HOW_TO_ALLOW, is_priority_allowed
 from racing_common.signals import State
 from racing_mpc.acados_install import load_acados
 from racing_mpc.control.mpc import Mpc
@@ -85,6 +86,13 @@ def check_planner(mission: Mission) -> Iterator[Finding]:
         planner.add_odometry(state)
 
     yield _timed("a plan", plan, mission.settings.planning.rate, "lower racing.iterations")
+
+
+def check_priority() -> Iterator[Finding]:
+    """Without it, a command can wait for an image or a plan to be done."""
+    is_allowed = is_priority_allowed()
+    text = f"real-time priority is {'allowed' if is_allowed else 'not allowed'}"
+    yield Finding("timing", text).unless(is_allowed, Grade.WARNING, HOW_TO_ALLOW)
 
 
 def _hovering(position: Array) -> State:

@@ -15,6 +15,7 @@ from racing_msgs import msg
 
 from racing_common.errors import InputError
 from racing_common.mission import Mission
+from racing_common.priority import HOW_TO_ALLOW, Priority, take_priority
 from racing_common.ros.conversions import header, mission_from
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -24,12 +25,14 @@ _BUFFER = 2**16  # bytes; each read allocates this, and much more costs system c
 _DIAGNOSTICS_PERIOD = 0.5  # s
 
 
-def run_node(name: str, make: Callable[[], Any]) -> None:
+def run_node(name: str, make: Callable[[], Any], priority: Priority | None = None) -> None:
     """Makes the node, and calls its ``run`` if it has one. Bad input ends it with one message."""
     rospy.init_node(name)
     try:
         node = make()
         gc.freeze()  # or a full collection walks every imported module in the middle of a tick
+        if priority and not take_priority(priority):
+            rospy.loginfo(f"runs at ordinary priority; for real time, {HOW_TO_ALLOW}")
         getattr(node, "run", rospy.spin)()
     except InputError as error:
         rospy.logfatal(str(error))

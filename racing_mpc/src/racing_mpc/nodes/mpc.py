@@ -15,6 +15,7 @@ from racing_msgs import msg
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
+from racing_common.priority import Priority
 from racing_common.ros import conversions, node
 from racing_common.signals import Phase
 from racing_mpc.control.controller import Controller
@@ -128,4 +129,4 @@ class MpcNode:
 
 def main() -> None:
     """Runs the node."""
-    node.run_node("mpc", MpcNode)
+    node.run_node("mpc", MpcNode, Priority.CONTROL)

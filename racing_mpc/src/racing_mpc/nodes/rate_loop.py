@@ -8,6 +8,7 @@ import numpy as np
 import rospy
 from mav_msgs.msg import Actuators
 
+from racing_common.priority import Priority
 from racing_common.ros import conversions, node
 from racing_common.signals import Command, Imu
 from racing_mpc.control.rate_loop import RateLoop
@@ -48,4 +49,4 @@ class RateLoopNode(GuardedOutput):
 
 def main() -> None:
     """Runs the node."""
-    node.run_node("rate_loop", RateLoopNode)
+    node.run_node("rate_loop", RateLoopNode, Priority.GUARD)
