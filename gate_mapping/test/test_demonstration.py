@@ -14,7 +14,7 @@ def through(*gates):
     return [gate.position + step * gate.normal for gate in gates for step in (-2, 2)]
 
 
-def walk(bench, points, gates, marks=()):
+def walk(bench, points, gates, marks=(), sees=lambda gate, position: True):
     """At 2 m/s from the origin, seeing what is ahead and within 10 m."""
     mission, rng = bench.mission(bench.gate(0, 0)), np.random.default_rng(0)
     demonstration = Demonstration(mission.vehicle, mission.settings.mapping, (1.5, 1.5))
@@ -27,7 +27,7 @@ def walk(bench, points, gates, marks=()):
             state = bench.state(stamp, position, math.atan2(way[1], way[0]), velocity=2 * way)
             offsets = [(gate, gate.position - position) for gate in gates]
             ahead = [g for g, to in offsets if 1 < 0.6 * np.linalg.norm(to) < min(to @ way, 6)]
-            seen = tuple(bench.see(gate, state, rng) for gate in ahead)
+            seen = tuple(bench.see(gate, state, rng) for gate in ahead if sees(gate, position))
             demonstration.add_measurements(GateMeasurements(stamp, seen))
             demonstration.add_odometry(state)
             if marks and np.linalg.norm(marks[0].position - position) < 0.1:
@@ -81,6 +81,24 @@ def test_a_gate_that_was_seen_but_not_flown_earns_a_warning(bench):
     sketch = walk(bench, through(gates[0]), gates).sketch("walk")
     assert_same(sketch.track.gates, gates[:1])
     assert any("(12.0, 3.0) was seen but never flown" in line for line in sketch.warnings)
+
+
+def test_what_shows_from_afar_but_not_from_close_by_is_no_gate(bench):
+    first, ghost, last = bench.gate(7, 0), bench.gate(19, 0), bench.gate(27, 0)
+    gates, points = [first, ghost, last], through(first, last)
+    demonstration = walk(
+        bench, points, gates, sees=lambda gate, at: gate is not ghost or at[0] < 11
+    )
+    assert_same(demonstration.sketch("walk").track.gates, [first, last])
+
+
+def test_a_gate_that_the_camera_only_glimpsed_is_kept(bench):
+    gates = [bench.gate(7, 0), bench.gate(17, 0), bench.gate(27, 0)]
+    points = [*through(gates[0]), (12, 0, 2), (12, 4, 2), (16.5, 4, 2), (15.8, 0, 2), (19, 0, 2)]
+    demonstration = walk(
+        bench, [*points, *through(gates[2])], gates, sees=lambda gate, at: at[1] == 0 or at[0] < 7
+    )
+    assert_same(demonstration.sketch("walk").track.gates, gates)
 
 
 def test_gates_can_be_marked_without_a_camera(bench, loop):

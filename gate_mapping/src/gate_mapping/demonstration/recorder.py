@@ -45,7 +45,8 @@ class Demonstration:
         self, vehicle: Vehicle, settings: MappingSettings, gate_size: tuple[float, float]
     ) -> None:
         self._vehicle, self._settings, self._size = vehicle, settings, gate_size
-        self._survey, self._history = Survey(settings, gate_size), StateHistory()
+        self._survey = Survey(settings, gate_size, vehicle.camera.mount)
+        self._history = StateHistory()
         self._waiting: deque[GateMeasurements] = deque(maxlen=_MAX_WAITING)
         self._start_yaw = 0.0
         self._path: list[Array] = []
@@ -118,6 +119,7 @@ class Demonstration:
         state = self._history.at(image.stamp)
         if state is None:
             return
+        self._survey.views.add(state)
         camera_body = np.array(self._vehicle.camera.mount.position)
         for gate in filter(is_valid, image.gates):
             seen = observe(gate.mean, gate.variance, state, camera_body, self._settings)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gate_mapping.corroboration import squared_distances
+from gate_mapping.demonstration.views import Views
 from gate_mapping.observation import Observation
+from racing_common.camera import Mount
 from racing_common.geometry import Array, norm, wrap_angle
 from racing_common.settings import MappingSettings
 from racing_common.track import Gate
@@ -44,8 +46,9 @@ class Pass:
 class Survey:
     """Sorts observations into landmarks, with a small filter for each."""
 
-    def __init__(self, settings: MappingSettings, size: tuple[float, float]) -> None:
+    def __init__(self, settings: MappingSettings, size: tuple[float, float], mount: Mount) -> None:
         self.landmarks: list[Landmark] = []
+        self.views = Views(mount)
         self._settings, self._size = settings, size
         self._drift = np.diag(np.square(settings.drift))  # per metre
 
@@ -76,7 +79,7 @@ class Survey:
         """The passes of a path (n, 3) in order, and the landmarks that it never went through."""
         found, unflown = [], []
         for landmark in self.landmarks:
-            if len(landmark.arcs) >= MIN_SIGHTINGS:
+            if self._is_real(landmark):
                 passes = self._passes_of(landmark, path, arcs)
                 found += passes
                 unflown += [] if passes else [landmark]
@@ -86,6 +89,13 @@ class Survey:
             if all(abs(arcs[each.index] - arcs[other.index]) > min(self._size) for other in kept):
                 kept.append(each)
         return sorted(kept, key=lambda each: each.index), unflown
+
+    def _is_real(self, landmark: Landmark) -> bool:
+        """Measurements that fall short lie on the way to their gate, and get flown through."""
+        if len(landmark.arcs) < MIN_SIGHTINGS:
+            return False
+        gate, _ = self._estimate(landmark, landmark.arcs[-1])
+        return not self.views.refute(gate, [each.stamp for each in landmark.sightings])
 
     def _predicted(self, landmark: Landmark, arc: float) -> Array:
         covariance: Array = landmark.covariance + self._drift[:3, :3] * abs(arc - landmark.arcs[-1])
