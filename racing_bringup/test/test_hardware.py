@@ -98,3 +98,15 @@ def test_px4_is_armed_only_after_streaming_and_never_against_the_pilot():
     for armed in (True, False):
         link.add_state(armed, "POSCTL")
         assert (link.update(6.0 + armed, True), link.is_overridden) == (None, True)
+
+
+@pytest.mark.parametrize("short_of_it", [0.6, 1.2])
+def test_the_guard_does_not_come_down_on_a_frame(sprint, short_of_it):
+    """It stops in the second gate's opening."""
+    scenario = upboard(sprint)
+    trial, gate = HardwareLockstep(scenario), scenario.world.gates[1]
+    while np.linalg.norm(trial.simulator.truth.position - gate.position) > short_of_it + 0.6:
+        trial.step()
+    trial.simulator.close()
+    log = FaultyLockstep(scenario, Fault.MPC_DIES, moment=trial.now).run()
+    assert log.outcome is Outcome.LANDED_EARLY

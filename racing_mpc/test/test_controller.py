@@ -175,3 +175,42 @@ def test_the_guard_brakes_when_commands_stop_and_keeps_control(rig):
     assert guard.command(now).rates_body[1] < -1
     guard.add_command(now, Command(now, 0.0, np.zeros(3)))
     assert guard.command(now).thrust == 0
+
+
+def descending_guard(rig):
+    guard = Guard(rig.mission())
+    guard.add_command(0.0, Command(0.0, 7.0, np.zeros(3)))
+    feel(guard, rig, 0.0, 1.2, (0, 0, -0.7), lambda _, thrust: thrust)
+    return guard
+
+
+def feel(guard, rig, begin, end, velocity, force):
+    """Returns the commands. ``force`` is the accelerometer's, by the time and the last thrust."""
+    commands, mass = [guard.command(begin)], rig.mission().vehicle.mass
+    for now in np.arange(begin + 0.01, end, 0.01):
+        guard.add_odometry(rig.state(now, (0, 0, 1), velocity))
+        guard.add_imu(Imu(now, np.zeros(3), force(now, commands[-1].thrust / mass) * UP))
+        commands.append(guard.command(now))
+    return commands
+
+
+@pytest.mark.parametrize(
+    "force",
+    [
+        lambda now, _: 3 * GRAVITY if round(100 * now) % 9 < 3 else 0.0,
+        lambda now, _: -2 * GRAVITY if now < 1.3 else -GRAVITY,
+    ],
+    ids=["bouncing", "on its back"],
+)
+def test_on_the_ground_the_guard_stops_whatever_its_velocity_seems_to_be(rig, force):
+    commands = feel(descending_guard(rig), rig, 1.23, 2.5, (3, 0, -0.7), force)
+    assert commands[-1].thrust == 0
+
+
+def test_a_knock_in_the_air_does_not_stop_the_motors(rig):
+    def force(now, thrust):
+        return thrust + 20 * (now < 1.26)
+
+    commands = feel(descending_guard(rig), rig, 1.2, 3.0, (0, 0, -0.7), force)
+    assert min(command.thrust for command in commands) > 0
+    assert commands[-1].thrust == pytest.approx(commands[0].thrust, rel=0.05)

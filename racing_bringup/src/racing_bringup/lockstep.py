@@ -112,8 +112,8 @@ class Lockstep:
         if gate_map is not None:
             self._tell("gate_map", self.now, gate_map)
             self.log.gate_map = gate_map
-            self.planner.add_gate_map(gate_map)
-            self.controller.health.add_gate_map(gate_map)
+            for node in (self.planner, self.controller.health, self.guard):
+                node.add_gate_map(gate_map)
 
     def plan(self, odometry: State | None) -> None:
         """The planner node."""

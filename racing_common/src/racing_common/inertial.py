@@ -7,34 +7,30 @@ from collections import deque
 import numpy as np
 
 from racing_common.geometry import (
-    GRAVITY,
-    Array,
-    clip_norm,
     quaternion_from_rotation_vector,
     quaternion_product,
 )
 from racing_common.history import has_restarted
+from racing_common.imu_calibration import ImuCalibration
 from racing_common.signals import Imu, State
 
 _MEMORY = 0.5  # s of IMU samples: the most that odometry may be late
 _MAX_STEP = 0.1  # s between two samples that are still integrated
 _BIAS_SPAN = 0.25  # s of dead reckoning that are compared with odometry at a time
 _MAX_IMU_LAG = 0.03  # s behind the odometry, which the last sample then fills
-_BIAS_GAIN = 0.2  # of the difference that is then put down to bias
-_MAX_BIAS = 1.0  # m/s²
 
 
 class InertialPropagator:
     """Odometry is taken as true at its stamp, and the IMU bridges the time since.
 
-    The accelerometer's bias is learnt on the way, so that `state` stays usable for the seconds
-    that a landing takes after odometry has stopped.
+    The IMU's biases are learnt on the way, so that `state` stays usable for the seconds that a
+    landing takes after odometry has stopped.
     """
 
     def __init__(self) -> None:
         self._samples: deque[Imu] = deque()
         self._state: State | None = None
-        self._bias_body = np.zeros(3)
+        self._calibration = ImuCalibration()
         self._checkpoint: State | None = None
 
     @property
@@ -53,10 +49,8 @@ class InertialPropagator:
         if checkpoint is not None and _BIAS_SPAN <= span < 1.5 * _BIAS_SPAN:
             reckoned = self._integrate(checkpoint, odometry.stamp)
             if self._samples and odometry.stamp - reckoned.stamp < _MAX_IMU_LAG:
-                reckoned = _step(reckoned, self._samples[-1], odometry.stamp, self._bias_body)
-                excess = (reckoned.velocity - odometry.velocity) @ odometry.rotation / span
-                bias = self._bias_body + _BIAS_GAIN * clip_norm(excess, _MAX_BIAS)
-                self._bias_body = clip_norm(bias, _MAX_BIAS)
+                reckoned = self._step(reckoned, self._samples[-1], odometry.stamp)
+                self._calibration.learn(reckoned, odometry, span)
         if not 0 <= span < _BIAS_SPAN:
             self._checkpoint = odometry
 
@@ -82,15 +76,15 @@ class InertialPropagator:
         for imu in reversed(newer):
             if state.stamp >= until:
                 break
-            state = _step(state, imu, min(imu.stamp, until), self._bias_body)
+            state = self._step(state, imu, min(imu.stamp, until))
         return state
 
-
-def _step(state: State, imu: Imu, stamp: float, bias_body: Array) -> State:
-    span = min(stamp - state.stamp, _MAX_STEP)
-    turn = quaternion_from_rotation_vector((state.rates_body + imu.rates_body) * (span / 2))
-    gained = state.rotation.dot(imu.specific_force_body - bias_body) * span
-    gained[2] -= GRAVITY * span
-    position = state.position + (state.velocity + gained / 2) * span
-    orientation = quaternion_product(state.orientation, turn)
-    return State(stamp, position, orientation, state.velocity + gained, imu.rates_body)
+    def _step(self, state: State, imu: Imu, stamp: float) -> State:
+        span, learnt = min(stamp - state.stamp, _MAX_STEP), self._calibration
+        rates = (state.rates_body + imu.rates_body) / 2 - learnt.rate_bias_body
+        force = state.rotation.dot(imu.specific_force_body - learnt.force_bias_body)
+        gained = (force + learnt.gravity) * span
+        position = state.position + (state.velocity + gained / 2) * span
+        turn = quaternion_from_rotation_vector(rates * span)
+        orientation = quaternion_product(state.orientation, turn)
+        return State(stamp, position, orientation, state.velocity + gained, imu.rates_body)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from racing_common.anchor import Anchor, start_pose
-from racing_common.geometry import Array, norm
+from racing_common.geometry import norm
 from racing_common.history import has_restarted
 from racing_common.mission import Mission
 from racing_common.signals import GateMap, Reference, State
@@ -25,7 +25,7 @@ class Health:
         self.state: State | None = None
         self.reference: Reference | None = None
         self.last_pass = -math.inf  # when the map last counted a gate
-        self._gate_map: GateMap | None = None
+        self.gate_map: GateMap | None = None
         self._output_report = -math.inf, ""
         self._mission, self._safety = mission, mission.settings.safety
         track = mission.track
@@ -40,7 +40,7 @@ class Health:
             return False
         last = self.state
         if last is not None and has_restarted(last.stamp, state.stamp):
-            self.state, self.reference, self._gate_map = state, None, None
+            self.state, self.reference, self.gate_map = state, None, None
             return True
         if last is not None and state.stamp <= last.stamp:
             return False
@@ -63,9 +63,9 @@ class Health:
         """Takes the next gate map."""
         if not math.isfinite(gate_map.poses.sum() + gate_map.start_pose.sum()):
             return
-        if self._gate_map is not None and gate_map.passed != self._gate_map.passed:
+        if self.gate_map is not None and gate_map.passed != self.gate_map.passed:
             self.last_pass = gate_map.stamp
-        self._gate_map = gate_map
+        self.gate_map = gate_map
         self._to_track = Anchor.between(gate_map.start_pose, start_pose(self._mission.track))
 
     def add_output_report(self, now: float, fault: str) -> None:
@@ -78,7 +78,7 @@ class Health:
 
     def race_fault(self, now: float) -> str | None:
         """Why the race can't go on, if so."""
-        safety, gate_map = self._safety, self._gate_map
+        safety, gate_map = self._safety, self.gate_map
         if gate_map is None or now - gate_map.stamp > safety.camera_timeout:
             return "no gate map: check the mapping node"
         if (
@@ -111,14 +111,3 @@ class Health:
         """The fence is a box round the track, and drifts with the map."""
         position = self._to_track.points(state.position).tolist()
         return any(not low < x < high for x, low, high in zip(position, *self._fence))
-
-    def clear_of_frames(self, position: Array, gap: float) -> Array:
-        """A point near ``position`` with no frame under it, reached along that frame's axis."""
-        if self._gate_map is None:
-            return position
-        reach = self._mission.vehicle.radius + gap
-        for frame in self._mission.track.with_frames(self._gate_map.poses).frames:
-            x, y, _ = frame.to_gate(position)
-            if abs(x) < reach and abs(y) < frame.size[0] / 2 + frame.frame_width + reach:
-                position = position + (math.copysign(reach, x) - x) * frame.normal
-        return position

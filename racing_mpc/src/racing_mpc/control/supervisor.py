@@ -10,6 +10,7 @@ from racing_common.geometry import GRAVITY, UP, Array, norm, yaw_of
 from racing_common.mission import Mission
 from racing_common.signals import Phase, Reference, State
 from racing_mpc.control.health import Health
+from racing_mpc.control.landing import landing_spot
 from racing_mpc.follower import Follower
 from racing_mpc.paths import TimedPolyline, heading_point, stop_along, straight_stop
 
@@ -26,7 +27,6 @@ _PILOT_LANDED_TIME = 0.5  # s without motion down there, after which the pilot h
 _PILOT_PERCHED_TIME = 10.0  # s higher up, where an autopilot's position hold can be as still
 _TAKEOFF_PATIENCE = 8.0  # s, enough for a flight controller to arm
 _BELOW_FLOOR = 30.0  # m to which a landing is planned, since height drifts
-_LANDING_GAP = 0.7  # m between the rotors and a frame on the way down
 
 FLYING = (Phase.TAKEOFF, Phase.RACE, Phase.HOLD, Phase.LAND)
 ROUTINE = ("the operator asked", "took off", "resumed", "finished")  # reasons that are no faults
@@ -198,7 +198,7 @@ class Supervisor:
                 self._enter(Phase.IDLE, self.reason, now)
         elif settled:
             self._descending = True
-            spot = self._health.clear_of_frames(state.position, _LANDING_GAP)
+            spot = landing_spot(self._mission, self._health.gate_map, state.position)
             self._move(now, state, [spot, spot - _BELOW_FLOOR * UP], self._safety.landing_speed)
 
     def _stop_on_request(self, phase: Phase, now: float) -> str | None:

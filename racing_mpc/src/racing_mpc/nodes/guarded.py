@@ -11,6 +11,7 @@ import numpy as np
 import rospy
 from mav_msgs.msg import RateThrust
 from nav_msgs.msg import Odometry
+from racing_msgs import msg
 from sensor_msgs.msg import Imu as ImuMessage
 from std_msgs.msg import String
 
@@ -56,6 +57,7 @@ class GuardedOutput(abc.ABC):
             node.subscribe("output_fault", String, self._on_report)
         node.subscribe("command/rate_thrust", RateThrust, self._on_command)
         node.subscribe("odometry", Odometry, self._on_odometry)
+        node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
         node.subscribe("imu", ImuMessage, self._on_imu, queue=10)
         rospy.Timer(rospy.Duration(_WATCH_PERIOD), self._on_timer, reset=True)
 
@@ -94,6 +96,11 @@ class GuardedOutput(abc.ABC):
     def _on_odometry(self, message: Odometry) -> None:
         with self.lock:
             self._guard.add_odometry(conversions.state_from(message))
+
+    def _on_gate_map(self, message: msg.GateMap) -> None:
+        gate_map = conversions.gate_map_from(message)
+        with self.lock:
+            self._guard.add_gate_map(gate_map)
 
     def _on_imu(self, message: ImuMessage) -> None:
         with self.lock:
