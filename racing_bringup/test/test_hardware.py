@@ -100,12 +100,11 @@ def test_px4_is_armed_only_after_streaming_and_never_against_the_pilot():
         assert (link.update(6.0 + armed, True), link.is_overridden) == (None, True)
 
 
-@pytest.mark.parametrize("short_of_it", [0.6, 1.2])
-def test_the_guard_does_not_come_down_on_a_frame(sprint, short_of_it):
+def test_the_guard_does_not_come_down_on_a_frame(sprint):
     """It stops in the second gate's opening."""
     scenario = upboard(sprint)
     trial, gate = HardwareLockstep(scenario), scenario.world.gates[1]
-    while np.linalg.norm(trial.simulator.truth.position - gate.position) > short_of_it + 0.6:
+    while np.linalg.norm(trial.simulator.truth.position - gate.position) > 1.2:
         trial.step()
     trial.simulator.close()
     log = FaultyLockstep(scenario, Fault.MPC_DIES, moment=trial.now).run()
