@@ -41,7 +41,7 @@ def test_it_resumes_and_forgets_results_of_other_code(tmp_path, sprint, monkeypa
 
 def test_the_baseline_flies_gates_that_are_in_view(sprint):
     result = fly_in_lockstep(Case("", {"track": sprint, "speed": 4}, 1, "baseline"), 0)
-    assert result["gates_passed"] >= 2
+    assert result["finished"]
 
 
 def test_success_is_the_share_of_gates_passed(tmp_path):

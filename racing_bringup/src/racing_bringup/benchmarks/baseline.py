@@ -11,7 +11,14 @@ from racing_bringup.scenario import Scenario
 from racing_common.geometry import Array, clip_norm, from_spherical, norm
 from racing_common.history import StateHistory
 from racing_common.mission import Mission
-from racing_common.signals import ControllerStatus, GateMap, GateMeasurements, Reference, State
+from racing_common.signals import (
+    ControllerStatus,
+    GateMap,
+    GateMeasurements,
+    Phase,
+    Reference,
+    State,
+)
 from racing_mpc.paths import STEP
 
 _SAMPLES = 50  # of a reference
@@ -23,8 +30,8 @@ _MAX_SLOPE = 0.5  # of the line of sight
 class LineOfSight:
     """Stands in for the planner. It is told the speed cap and the camera's place, and no gate."""
 
-    gain = 5.0  # 1/s at which the velocity turns onto the line of sight
-    acceleration = 15.0  # m/s²
+    gain = 10.0  # 1/s at which the velocity turns onto the line of sight
+    acceleration = 22.0  # m/s²
     blind_range = 2.0  # m from a gate, within which it keeps its course until it is through
     memory = 0.4  # s for which it holds on to a gate, rather than go for one behind it
 
@@ -92,6 +99,13 @@ class BaselineLockstep(Lockstep):
         super().__init__(scenario, self._hear)
         self._pilot = LineOfSight(scenario.mission)
         self.planner = self._pilot  # type: ignore[assignment]
+
+    def step(self) -> None:
+        """It counts no gates, so an operator lands it after the last."""
+        super().step()
+        referee, supervisor = self.log.referee, self.controller.supervisor
+        if len(referee.pass_times) == referee.passes_needed and supervisor.phase is Phase.RACE:
+            supervisor.land(self.now)
 
     def _hear(self, topic: str, _: float, value: GateMeasurements) -> None:
         if topic == "gate_measurements":

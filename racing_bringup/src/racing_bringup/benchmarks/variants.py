@@ -22,7 +22,7 @@ from racing_common.signals import GateMeasurements
 from racing_common.track import Track
 from racing_sim.conditions import GateMotion
 
-_TYPICAL_VARIANCE = np.square([0.2, 0.005, 0.005, 0.12])  # the network's, at about 7 m
+_TYPICAL_VARIANCE = np.square([0.35, 0.004, 0.003, 0.13])  # the network's mean, at 7 m
 _MOVE = 3.0  # m
 _SWAY, _SWAY_SPEED = 0.5, 0.5  # m, m/s
 _FISHEYE = Camera(640, 480, (280.0, 280.0), (322.0, 237.0), "equidistant", (-0.01, 0.02, -0.01, 0))
