@@ -2,7 +2,7 @@
 <launch>
   <arg name="out" default="" doc="a folder for flight.bag; without one, the bag is named by the time"/>
   <arg name="bag" default="flight.bag"/>
-  <arg name="topics" default="" doc="further topics"/>
+  <arg name="topics" default="camera/image_raw camera/camera_info" doc="the sensors' topics"/>
 
   <node pkg="racing_bringup" type="recorder" name="recorder" output="screen">
     <param name="out" type="str" value="$(arg out)"/>

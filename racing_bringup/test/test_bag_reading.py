@@ -100,6 +100,12 @@ def test_a_strangers_topics_are_found_by_type(path):
     assert recording.warnings() == []
 
 
+def test_the_calibration_that_the_flight_used_comes_first(path):
+    write(path, [(1.0, "/drone/calibration", lens(55)), *flight()])
+    assert frames(Recording(path))[-1].camera.focal == (55, 55)
+    assert frames(Recording(path, TopicNames(image="/cam/image_raw")))[-1].camera.focal == (40, 40)
+
+
 def test_two_cameras_need_a_flag(path):
     write(path, flight() + stream("/down/image/compressed", compressed, 2))
     with pytest.raises(InputError, match=r"/cam/image_raw, /down/image/compressed with --image-t"):

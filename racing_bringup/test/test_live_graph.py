@@ -12,7 +12,9 @@ import pytest
 
 pytest.importorskip("roslaunch")
 
+from racing_bringup.bags.recording import Frame, Recording
 from racing_bringup.launcher import launch
+from racing_common.mission import load_vehicle
 from racing_common.track_file import load_track
 
 HERE = Path(__file__).parent
@@ -61,7 +63,7 @@ def test_ctrl_c_keeps_the_results_and_leaves_no_process(tmp_path):
 
 def test_the_drone_waits_for_its_operator_and_races_through_px4(tmp_path, sprint, wait_until):
     arguments = {"track": sprint, "output": "px4", "speed": 3, "operator": False, "out": tmp_path}
-    with launch("stand_in.launch", arguments) as running:
+    with launch("stand_in.launch", {**arguments, "record": True}) as running:
         wait_until(lambda: "mpc" in running.nodes(), "the nodes start")
         topics = "--odometry-topic", "/drone/vio/odometry", "--imu-topic", "/drone/vio/imu"
 
@@ -77,6 +79,9 @@ def test_the_drone_waits_for_its_operator_and_races_through_px4(tmp_path, sprint
         start = "rosservice", "call", "/drone/start"
         wait_until(lambda: "success: True" in run(running, *start).stdout, "the start")
         assert outcome(running, tmp_path)["outcome"] == "finished"
+    # Its camera_info does not stand beside its images.
+    frame = next(it for it in Recording(tmp_path / "flight.bag").sensors() if isinstance(it, Frame))
+    assert frame.camera == load_vehicle("upboard").camera.pinhole
 
 
 @pytest.mark.parametrize(("output", "victim"), [("rate_thrust", "mpc"), ("sbus", "command_output")])

@@ -1,4 +1,4 @@
-"""camera/image_raw and camera/camera_info in, gate_measurements out."""
+"""camera/image_raw and camera/camera_info in; gate_measurements, and the calibration in use, out."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from gate_perception.detector import GateDetector
 from racing_common.calibration import load_camera
+from racing_common.camera import Camera
 from racing_common.errors import InputError
 from racing_common.ros import node
-from racing_common.ros.camera_info import camera_from
+from racing_common.ros.camera_info import camera_from, camera_info_message
 from racing_common.ros.conversions import measurements_message
 from racing_common.ros.images import image_from
 from racing_common.signals import GateMeasurements
@@ -26,9 +27,11 @@ class PerceptionNode:
         calibration = node.file_parameter("~calibration")
         self._calibration = load_camera(calibration) if calibration else None
         self._info: CameraInfo | None = None
+        self._in_use: Camera | None = None
         self._mission = node.wait_for_mission()
         self._diagnostics = node.Diagnostics()
         self._publish = node.publisher("gate_measurements", msg.GateMeasurements)
+        self._publish_calibration = node.publisher("calibration", CameraInfo, latch=True)
         if not self._mission.settings.race.vision:
             return
         node.subscribe("camera/camera_info", CameraInfo, self._on_info)
@@ -55,6 +58,9 @@ class PerceptionNode:
             self._diagnostics.report(node.ERROR, str(error))
             return
         self._publish(measurements_message(GateMeasurements(stamp, gates)))
+        if camera != self._in_use:
+            self._in_use = camera
+            self._publish_calibration(camera_info_message(camera, stamp))
         self._diagnostics.report(node.OK, "detecting", image_age=rospy.get_time() - stamp)
 
 

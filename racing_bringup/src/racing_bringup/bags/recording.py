@@ -58,7 +58,7 @@ class Recording:
         mission = topics.find_ours(bag, "mission", _MISSION)
         odometry = topics.find_odometry(bag, names.odometry, mission)
         self.image_topic = topics.find_image(bag, names.image)
-        self.camera_info_topic = topics.find_camera_info(bag, names.camera_info, self.image_topic)
+        self.camera_info_topic = topics.find_camera_info(bag, names, self.image_topic)
         absent = []
         if odometry is None:
             absent.append("onboard odometry (name a nav_msgs/Odometry topic with --odometry-topic)")

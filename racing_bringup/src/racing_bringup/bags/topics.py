@@ -48,13 +48,15 @@ def find_image(bag: BagFile, name: str | None) -> Topic | None:
     )
 
 
-def find_camera_info(bag: BagFile, name: str | None, image: Topic | None) -> Topic | None:
-    """The calibration that stands beside the images. Another camera's is never taken."""
+def find_camera_info(bag: BagFile, names: TopicNames, image: Topic | None) -> Topic | None:
+    """The calibration that the flight used, or that beside the images; never another camera's."""
     kind = "sensor_msgs/CameraInfo"
-    if name:
-        return _find(bag, [kind], name, "camera-info")
+    if names.camera_info:
+        return _find(bag, [kind], names.camera_info, "camera-info")
     if image is None:
         return None
+    if not names.image and (used := find_ours(bag, "calibration", kind)):
+        return used
     camera = posixpath.dirname(re.sub(r"/compressed$", "", image.name))
     beside = posixpath.join(camera, "camera_info")
     return next((t for t in bag.counts if (t.name, t.type) == (beside, kind)), None)

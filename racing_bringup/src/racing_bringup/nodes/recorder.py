@@ -14,9 +14,9 @@ import rospy
 from racing_common.ros.node import launch_folder
 
 _TOPICS = (
-    *("mission", "world", "odometry", "imu", "ground_truth/odometry"),
-    *("camera/image_raw", "camera/camera_info", "gate_measurements", "gate_map", "reference"),
-    *("horizon", "controller_status", "command/rate_thrust", "radio_override", "/diagnostics"),
+    *("mission", "world", "odometry", "imu", "ground_truth/odometry", "calibration"),
+    *("gate_measurements", "gate_map", "reference", "horizon", "controller_status"),
+    *("command/rate_thrust", "radio_override", "/diagnostics"),
 )
 
 

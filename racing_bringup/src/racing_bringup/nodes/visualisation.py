@@ -51,7 +51,7 @@ class VisualisationNode:
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
         node.subscribe("reference", msg.Reference, self._on_reference)
         node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements)
-        node.subscribe("camera/camera_info", CameraInfo, self._on_info)
+        node.subscribe("calibration", CameraInfo, self._on_info)
         if rospy.get_param("~compressed", False):
             topic = rospy.resolve_name("camera/image_raw") + "/compressed"
             node.subscribe(topic, CompressedImage, self._on_image)
