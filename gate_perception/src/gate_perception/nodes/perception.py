@@ -1,4 +1,4 @@
-"""camera/image_raw and camera/camera_info in; gate_measurements, and the calibration in use, out."""
+"""camera/image_raw and camera/camera_info in; gate_measurements and calibration out."""
 
 from __future__ import annotations
 
