@@ -79,6 +79,17 @@ def test_displacement_keeps_to_its_definition(seed):
     assert np.abs(wrap_angle(offsets[:, 3])).max() <= math.radians(10)
 
 
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("radius", [0.1, 0.5])
+def test_gates_that_touch_can_be_displaced(radius, seed):
+    tower = tuple(Gate(np.array([5, 0, 1.35 + 2.7 * n]), 0.0, (1.5, 1.5), 0.6) for n in range(3))
+    track = Track("tower", False, np.zeros(3), 0.0, (1.5, 1.5), tower)
+    offsets = frame_poses(displaced(track, radius, np.random.default_rng(seed))) - frame_poses(
+        track
+    )
+    assert np.linalg.norm(offsets[:, :2], axis=1).min() >= radius / 2
+
+
 @pytest.mark.parametrize(
     ("points", "speed", "outcome", "passes"),
     [

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from racing_common.anchor import frame_poses
 from racing_common.errors import InputError
 from racing_common.geometry import Array, norm, wrap_angle
 from racing_common.track import Gate, Track
 
-_TRIES = 2000
+_TRIES = 2000  # for one gate
+_RESTARTS = 5  # for them all, as the first ones can leave a later one no room
 _FLOOR_GAP = 0.02  # m under a frame
-_FRAME_GAP = 0.2  # m between two frames
+_FRAME_GAP = 0.2  # m between two frames, unless they stood closer before
 _OUTLINE_POINTS = 8  # to a side of an opening
 
 _LEG_LENGTHS = (6.0, 14.0)  # m, in a random track
@@ -30,19 +30,12 @@ def displaced(track: Track, radius: float, rng: np.random.Generator) -> Track:
     """
     if radius == 0:
         return track
-    poses = frame_poses(track)
-    placed: list[Gate] = []
-    for index, frame in enumerate(track.frames):
-        for _ in range(_TRIES):
-            pose = poses[index] + _random_offset(radius, rng)
-            moved = Gate(pose[:3], pose[3], frame.size, frame.frame_width)
-            if _sinks(moved, frame) or any(_too_close(moved, other) for other in placed):
-                continue
-            placed.append(moved)
-            break
-        else:
-            raise InputError(f"{track.name}: no room to displace gate {index + 1} by {radius:g} m")
-    return track.with_frames([np.append(frame.position, frame.yaw) for frame in placed])
+    for _ in range(_RESTARTS):
+        placed = _place(track.frames, radius, rng)
+        if len(placed) == len(track.frames):
+            return track.with_frames([np.append(frame.position, frame.yaw) for frame in placed])
+    gate = track.frame_of.index(len(placed)) + 1
+    raise InputError(f"{track.name}: no room to displace gate {gate} by {radius:g} m")
 
 
 def random_track(rng: np.random.Generator, gate_count: int) -> Track:
@@ -73,6 +66,25 @@ def _random_loop(rng: np.random.Generator, count: int) -> Array:
     return np.column_stack([ground, rng.uniform(*_HEIGHTS, count)])
 
 
+def _place(frames: tuple[Gate, ...], radius: float, rng: np.random.Generator) -> list[Gate]:
+    """The frames moved in turn, up to the first that finds no room."""
+    placed: list[Gate] = []
+    for index, frame in enumerate(frames):
+        gaps = [min(_gap(frame, other), _FRAME_GAP) for other in frames[:index]]
+        for _ in range(_TRIES):
+            offset = _random_offset(radius, rng)
+            moved = Gate(
+                frame.position + offset[:3], frame.yaw + offset[3], frame.size, frame.frame_width
+            )
+            is_clear = all(_gap(moved, other) >= gap for other, gap in zip(placed, gaps))
+            if is_clear and not _sinks(moved, frame):
+                placed.append(moved)
+                break
+        else:
+            break
+    return placed
+
+
 def _random_offset(radius: float, rng: np.random.Generator) -> Array:
     distance, bearing = rng.uniform(radius / 2, radius), rng.uniform(0, 2 * math.pi)
     rise, turn = rng.uniform(-1, 1, 2) * (radius / 8, math.radians(5 * radius))
@@ -84,9 +96,9 @@ def _sinks(moved: Gate, original: Gate) -> bool:
     return bool(moved.position[2] < min(lowest, original.position[2]))
 
 
-def _too_close(gate: Gate, other: Gate) -> bool:
+def _gap(gate: Gate, other: Gate) -> float:
     if norm(gate.position - other.position) > sum(gate.size) + sum(other.size):
-        return False
+        return math.inf
     corners = gate.corners()
     outline = np.linspace(corners, np.roll(corners, 1, axis=0), _OUTLINE_POINTS)
-    return bool(other.clearance(outline).min() < gate.frame_width + _FRAME_GAP)
+    return float(other.clearance(outline).min()) - gate.frame_width
