@@ -62,6 +62,37 @@ def test_the_path_passes_every_gate_and_touches_nothing(rig, planner, name):
     assert thrust.max() < mission.vehicle.max_thrust / mission.vehicle.mass
 
 
+# Where the second gate of a pair stands, in outer widths of the first, and which way it is flown.
+PAIRS = {
+    "ladder up": (0, 0, 1, 0),
+    "ladder down": (0, 0, -1, 0),
+    "split-S": (0, 0, -1, 180),
+    "side by side": (0, 1.2, 0, 0),
+    "hairpin": (0, 1.2, 0, 180),
+    "tunnel": (0.6, 0, 0, 0),
+}
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", list(PAIRS))
+def test_gates_that_stand_together_are_flown_without_a_stop(rig, planner, name, seed):
+    rng, width = np.random.default_rng(seed), (0.1, 0.3, 0.6)[seed]
+    *steps, turn = PAIRS[name]
+    x, y, rise = (1.5 + 2 * width) * np.array(steps) + (rng.uniform(0.4, 0.7), 0, 0)
+    z = 0.8 + width - min(rise, 0)
+    pair = [rig.gate(9, 0, z, frame_width=width)]
+    pair.append(rig.gate(9 + x, y, z + rise, turn, frame_width=width))
+    last = rig.gate(18, rng.uniform(-6, 6))
+    speed = 20 if planner is PlannerKind.RACING else 4
+    mission = rig.mission(*pair, last, planner=planner, speed=speed, vision=False)
+    rows, passed, activities = follow(rig, mission)
+    assert passed == 3
+    assert Activity.RACING not in activities[activities.index(Activity.STOPPING) :]
+    path = np.linspace(rows[:-1, :3], rows[1:, :3], 4)
+    assert min(gate.clearance(path).min() for gate in pair) > mission.vehicle.radius + 0.1
+
+
 @BOTH
 def test_via_points_are_flown(rig, planner):
     via = np.array([[8.0, 6, 3]])

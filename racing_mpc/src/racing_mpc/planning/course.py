@@ -11,7 +11,7 @@ from racing_common.anchor import Anchor, start_pose
 from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.signals import GateMap
-from racing_common.track import Gate
+from racing_common.track import FRAME_DEPTH, Gate
 
 
 class Course:
@@ -27,7 +27,7 @@ class Course:
         self._drift = Anchor.between(start_pose(mission.track), gate_map.start_pose)
         self._gates: dict[int, Gate] = {}
         self._frames: dict[int, Gate] = {}
-        self._frame_radii = mission.track.frame_radii
+        self._frame_radii, self._radius = mission.track.frame_radii, mission.vehicle.radius
         self.floor = float(self._drift.shift[2])  # m, its height in the odometry frame
 
         variances = np.einsum("nii->ni", gate_map.covariances)[:, :2].max(axis=1)
@@ -57,6 +57,22 @@ class Course:
             pose = self._poses[index]
             self._frames[index] = replace(self._track.frames[index], position=pose[:3], yaw=pose[3])
         return self._frames[index]
+
+    def on_axis(self, number: int, distance: float) -> Array:
+        """A point behind a gate or, if negative, before it; at most halfway to the next frame."""
+        gate = self.gate(number)
+        far = gate.position + 2 * distance * gate.normal
+        share = 1.0
+        for index in np.flatnonzero(self.frame_gaps(gate.position[None], far[None])[0] < 0):
+            frame = self.frame(index)
+            near_end, far_end = frame.to_gate(gate.position), frame.to_gate(far)
+            if near_end[0] * far_end[0] < 0 and abs(near_end[0]) > FRAME_DEPTH:
+                meets = near_end[0] / (near_end[0] - far_end[0])
+                across = np.abs(near_end + meets * (far_end - near_end))[1:]
+                if (across < np.divide(frame.size, 2) + frame.frame_width + self._radius).all():
+                    share = min(share, meets)
+        point: Array = gate.position + share * distance * gate.normal
+        return point
 
     def frame_gaps(self, starts: Array, ends: Array) -> Array:
         """For lines (m, 3), a lower bound (m, frames) of their distance to each frame."""

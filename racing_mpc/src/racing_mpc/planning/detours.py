@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from racing_common.geometry import Array
+from racing_common.geometry import Array, norm
 from racing_common.track import Gate
 from racing_mpc.planning.course import Course
 
 _SEARCH_RADIUS = 3.0  # m from the straight line within which frames may shape a detour
 _CORNER_GAP = 0.15  # m between a frame's box and the points of a detour round it
+_WIDE_GAP = 0.9  # m, of a second ring of such points
 _MAX_DOUBT = 1.0  # m by which a box grows with its gate's sigma
+_SAMPLE_STEP = 0.15  # m along a line that is checked against the frames themselves
+_SLACK = 0.9  # of its ends' clearance, which such a line must keep
 _CLIMB_COST = 1.3  # against horizontal distance: the camera sees little of what is below
 
 
@@ -21,18 +24,44 @@ def detour(start: Array, end: Array, course: Course, clearance: float, lowest: f
     if gaps.min() > 2 * clearance + _MAX_DOUBT:
         return np.zeros((0, 3))
     frames = [course.frame(index) for index in near]
-    points = _way_out(start, frames, clearance)
-    start = points[-1] if points else start
-
     margins = clearance + np.minimum(course.frame_sigmas[near], _MAX_DOUBT)
-    boxes = _Boxes(frames, margins, np.array([start, end]), clearance)
-    if boxes.blocks(start, end):
-        corners = boxes.corners((start[2] + end[2]) / 2)
+    points = _way_out(start, frames, clearance)
+    outside = points[-1] if points else start
+    boxes = _Boxes(frames, margins, np.array([outside, end]), clearance)
+    is_blocked = boxes.blocks(outside, end)
+    if (points or is_blocked) and _is_clear(start, end, frames, margins):
+        return np.zeros((0, 3))
+    if is_blocked:
+        points += _way_round(outside, end, boxes, lowest)
+    return np.reshape(points, (-1, 3))
+
+
+def _is_clear(start: Array, end: Array, frames: list[Gate], margins: Array) -> bool:
+    """Whether a line is no nearer to a frame than its ends are, as between two gates in a row."""
+    line = np.linspace(start, end, int(norm(end - start) / _SAMPLE_STEP) + 2)
+    for frame, margin in zip(frames, margins):
+        distances = frame.clearance(line)
+        if distances.min() < _SLACK * min(distances[0], distances[-1], margin / _SLACK):
+            return False
+        if frame.is_passed(start, end) or frame.is_passed(end, start):
+            return False
+    return True
+
+
+def _way_round(start: Array, end: Array, boxes: _Boxes, lowest: float) -> list[Array]:
+    """Few corners serve for a gate by itself; the nooks between several need more."""
+    for heights, gaps in (
+        ([(start[2] + end[2]) / 2], [_CORNER_GAP]),
+        ([start[2], end[2]], [_CORNER_GAP, _WIDE_GAP]),
+    ):
+        corners = np.vstack([boxes.corners(height, gap) for height in heights for gap in gaps])
         nodes = np.vstack([start, end, corners[corners[:, 2] >= lowest]])
         lengths = np.linalg.norm((nodes[:, None] - nodes) * (1, 1, _CLIMB_COST), axis=2)
         lengths[boxes.blocks(nodes[:, None], nodes)] = np.inf
-        points += [nodes[node] for node in _shortest_path(lengths)]
-    return np.reshape(points, (-1, 3))
+        path = _shortest_path(lengths)
+        if path:
+            return list(nodes[path])
+    return []
 
 
 def _way_out(start: Array, frames: list[Gate], clearance: float) -> list[Array]:
@@ -46,16 +75,18 @@ def _way_out(start: Array, frames: list[Gate], clearance: float) -> list[Array]:
 
 
 class _Boxes:
-    """Frames as solid boxes with a margin, shrunk where that would swallow an end of the way."""
+    """Frames as solid boxes with a margin, thinned where that would swallow an end of the way."""
 
     def __init__(self, frames: list[Gate], margins: Array, ends: Array, clearance: float) -> None:
         self._frames = frames
         self._centres = np.array([frame.position for frame in frames])
         self._rotations = np.array([frame.rotation for frame in frames])
         bare = np.array([[0.0, *np.add(f.size, 2 * f.frame_width) / 2] for f in frames])
-        room = (np.abs(self._local(ends)) - bare).max(axis=2).min(axis=0) - 0.02
-        self._halves = bare + np.maximum(np.minimum(margins, room), 0.0)[:, None]
-        self._corner_halves = np.maximum(self._halves, bare + clearance) + _CORNER_GAP
+        room = np.abs(self._local(ends)) - bare - 0.02
+        # Only along the axis on which that end is furthest out, so the other sides keep theirs.
+        room = np.where(room == room.max(axis=2, keepdims=True), room, np.inf).min(axis=0)
+        self._halves = bare + np.clip(room, 0.0, margins[:, None])
+        self._corner_halves = np.maximum(self._halves, bare + clearance)
 
     def blocks(self, starts: Array, ends: Array) -> Array:
         """Whether each line meets any box, by the slab test."""
@@ -68,10 +99,10 @@ class _Boxes:
         blocked: Array = (enters < leaves).any(axis=-1)
         return blocked
 
-    def corners(self, height: float) -> Array:
+    def corners(self, height: float, gap: float) -> Array:
         """Round each box: its upright edges at ``height``, and the middles of its top edges."""
         points = []
-        for frame, (x, y, z) in zip(self._frames, self._corner_halves):
+        for frame, (x, y, z) in zip(self._frames, self._corner_halves + gap):
             level = np.clip(height - frame.position[2], -z, z)
             local = [[x, y, level], [x, -y, level], [-x, y, level], [-x, -y, level]]
             points.append(frame.from_gate(np.array([*local, [x, 0, z], [-x, 0, z]])))

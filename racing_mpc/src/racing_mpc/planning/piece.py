@@ -25,6 +25,7 @@ PARAMETER_SIZE = 35
 
 _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
+_BAR_REACH = 0.2  # m from a frame's plane, within which a line is pushed off a bar sideways
 _SMOOTHING = 2e-5  # s of lap time that (1 m/s³)² costs per second
 
 # The coefficients of 1, s, … s⁵ from (p₀, v₀T, a₀T², p₁, v₁T, a₁T²), with s = t / T.
@@ -82,12 +83,14 @@ def _residuals(piece: Any, parameters: Any) -> Any:
     knots = ca.horzcat(*(vector * duration ** (index % 3) for index, vector in enumerate(ends)))
     share = ca.sqrt(duration / len(_SAMPLES))
     residuals = [_at_end(ends[3], ends[4], ends[5], parameters)]
+    last = ends[0]
     for sample in (0.0, *_SAMPLES):
         bases = [sample ** np.arange(6) @ matrix for matrix in _DERIVATIVES]
         position, *motion = (knots @ basis / duration**n for n, basis in enumerate(bases))
         on_motion = share * _on_motion(motion, parameters)
         # At the start only the jerk is new: the rest is the end of the piece before.
-        residuals += [on_motion, _on_position(position, parameters)] if sample else [on_motion[0]]
+        residuals += [on_motion, _on_step(last, position, parameters)] if sample else [on_motion[0]]
+        last = position
     return ca.vertcat(*residuals)
 
 
@@ -104,16 +107,27 @@ def _on_motion(motion: list[Any], parameters: Any) -> Any:
     )
 
 
-def _on_position(position: Any, parameters: Any) -> Any:
+def _on_step(last: Any, position: Any, parameters: Any) -> Any:
+    """A bar is thinner than a step, so the point where a step meets its plane counts too."""
     residuals = [0.1 * _excess(parameters[LOWEST] - position[2], 0.04)]
     for obstacle in OBSTACLES:
         frame = parameters[obstacle]
-        x, y, z = _in_frame(position - frame[:3], frame[3])
-        half_width, half_height, width, clearance = ca.vertsplit(frame[4:])
-        beyond = ca.fmax(ca.fabs(y) - half_width, ca.fabs(z) - half_height)
-        across = ca.fmax(ca.fabs(beyond - width / 2) - width / 2, 0)
-        residuals.append(0.1 * _excess(clearance - _length(ca.vertcat(x, across)), 0.03))
+        start, end = (ca.vertcat(*_in_frame(at - frame[:3], frame[3])) for at in (last, position))
+        nearest = ca.fabs(start[0]) / (ca.fabs(start[0]) + ca.fabs(end[0]) + 1e-9)
+        crossing = ca.if_else(start[0] * end[0] < 0, start + nearest * (end - start), end)
+        distance = ca.fmin(_to_bar(crossing, frame), _to_bar(end, frame))
+        residuals.append(0.1 * _excess(frame[7] - distance, 0.03))
     return ca.vertcat(*residuals)
+
+
+def _to_bar(point_gate: Any, frame: Any) -> Any:
+    """The distance; it goes on falling towards a bar's middle, so that there is a way out."""
+    x, y, z = ca.vertsplit(point_gate)
+    half_width, half_height, width = ca.vertsplit(frame[4:7])
+    beyond = ca.fmax(ca.fabs(y) - half_width, ca.fabs(z) - half_height)
+    across = ca.fabs(beyond - width / 2) - width / 2
+    depth = -ca.fmin(across, 0) * ca.exp(-((x / _BAR_REACH) ** 2))
+    return _length(ca.vertcat(x, ca.fmax(across, 0))) - depth
 
 
 def _at_end(position: Any, velocity: Any, acceleration: Any, parameters: Any) -> Any:

@@ -114,19 +114,20 @@ class RacingLine:
         via = None
         way = [start[:3]]
         if self._legs and self._legs[-1].via is None:  # leave the last gate along its axis
-            behind = course.gate(self._legs[-1].number)
-            way.append(behind.position + planning.waypoint_offset * behind.normal)
+            way.append(course.on_axis(self._legs[-1].number, planning.waypoint_offset))
+        corners: list[Array] = []
         if number == course.passes:
             way.append(way[-1] + (way[-1] - way[0]) * (_RUN_OUT / planning.waypoint_offset - 1))
         elif via_done < len(course.via(number)):
             via = via_done
-            way += way_between(way[-1], course.via(number)[via], self._mission, course)
+            *corners, point = way_between(way[-1], course.via(number)[via], self._mission, course)
+            way += [*corners, point]
         else:
-            gate = course.gate(number)
-            before = gate.position - planning.waypoint_offset * gate.normal
-            way += [*way_between(way[-1], before, self._mission, course), gate.position]
+            before = course.on_axis(number, -planning.waypoint_offset)
+            *corners, point = way_between(way[-1], before, self._mission, course)
+            way += [*corners, point, course.gate(number).position]
 
-        knots, durations = _seed(np.array(way), speed, norm(start[3:6]))
+        knots, durations = _seed(np.array(way), speed, norm(start[3:6]), bool(corners))
         if number == course.passes:
             knots[-1, 3:] = 0.0
         self._knots = np.vstack([self._knots, knots])
@@ -200,21 +201,29 @@ def _target(leg: _Leg, course: Course) -> Array:
     return gate.position if leg.via is None else gate.via[leg.via]
 
 
-def _seed(way: Array, speed: float, start_speed: float) -> tuple[Array, Array]:
-    """Knots after the first, and durations, that follow straight lines at an easy pace."""
+def _seed(way: Array, speed: float, start_speed: float, is_detour: bool) -> tuple[Array, Array]:
+    """Knots after the first, and durations, that follow straight lines at an easy pace.
+
+    A detour has a knot at every corner, as cutting one would lead into the frame that it avoids.
+    """
     arcs = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(way, axis=0), axis=1)))
-    count = max(math.ceil(arcs[-1] / _PIECE_LENGTH), len(way) - 1, 2)
-    spacing = max(arcs[-1] / count, 0.1)
-    places = np.linspace(0.0, arcs[-1], count + 1)[1:]
+    marks, fewest = (arcs, 1) if is_detour else (arcs[[0, -1]], max(len(way) - 1, 2))
+    places = np.concatenate(
+        [
+            np.linspace(begin, end, max(math.ceil((end - begin) / _PIECE_LENGTH), fewest) + 1)[1:]
+            for begin, end in zip(marks, marks[1:])
+        ]
+    )
+    spacings = np.maximum(np.diff(places, prepend=0.0), 0.1)
 
     def along(where: Array) -> Array:
         return np.column_stack([np.interp(where, arcs, axis) for axis in way.T])
 
     directions = along(places + 0.5) - along(places - 0.5)
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-6)
-    durations = np.full(count, spacing / speed)
-    durations[0] = 2 * spacing / (speed + start_speed)
-    return np.hstack([along(places), speed * directions, np.zeros((count, 3))]), durations
+    durations = spacings / speed
+    durations[0] = 2 * spacings[0] / (speed + start_speed)
+    return np.hstack([along(places), speed * directions, np.zeros_like(directions)]), durations
 
 
 def _blend(times: Array, when: Array, shifts: Array) -> Array:

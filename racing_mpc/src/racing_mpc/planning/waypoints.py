@@ -87,11 +87,10 @@ class WaypointLine:
         first, done = self._next
         offset = self._mission.settings.planning.waypoint_offset
         for number in range(first, min(first + _MAX_GATES_AHEAD, course.passes)):
-            gate = course.gate(number)
             behind = offset
             if number == course.passes - 1:  # room to stop in
                 behind *= 2
-            along = [gate.position + distance * gate.normal for distance in (-offset, 0, behind)]
-            points = [*course.via(number), *along]
+            before, after = course.on_axis(number, -offset), course.on_axis(number, behind)
+            points = [*course.via(number), before, course.gate(number).position, after]
             for index in range(done if number == first else 0, len(points)):
                 yield _Goal(number, index, points[index], len(points) - 1 - index)
