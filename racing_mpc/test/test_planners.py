@@ -14,7 +14,7 @@ RACING = ControllerStatus(0.0, Phase.RACE, "", 0, 0.0, 1.0, 0.0)
 BOTH = pytest.mark.parametrize("planner", list(PlannerKind))
 
 
-def follow(rig, mission, sigma=0.02, ignored_passes=0, seconds=60):
+def follow(rig, mission, sigma=0.02, uncounted=None, seconds=60):
     """The path's rows of position, velocity and acceleration; the passes; the activities."""
     planner, traversal, gates = Planner(mission), Traversal(), mission.track.gates
     planner.add_status(RACING)
@@ -28,9 +28,10 @@ def follow(rig, mission, sigma=0.02, ignored_passes=0, seconds=60):
         table = np.hstack([reference.positions, reference.velocities, reference.accelerations])
         for row in table[1:3]:
             rows.append(row)
-            is_racing = traversal.passed < len(gates)
-            if is_racing and traversal.advance(gates[traversal.passed], row[:3]) and ignored_passes:
-                traversal.passed, ignored_passes = traversal.passed - 1, ignored_passes - 1
+            number = traversal.passed
+            has_passed = number < len(gates) and traversal.advance(gates[number], row[:3])
+            if has_passed and number == uncounted:
+                traversal.passed, uncounted = number, None
     return np.array(rows), traversal.passed, activities
 
 
@@ -104,11 +105,17 @@ def test_via_points_are_flown(rig, planner):
 @BOTH
 def test_a_gate_that_the_map_did_not_count_is_flown_again(rig, planner):
     mission = rig.mission(rig.gate(6, 0), rig.gate(20, 0), planner=planner, speed=4)
-    rows, passed, _ = follow(rig, mission, ignored_passes=1)
+    rows, passed, _ = follow(rig, mission, uncounted=0)
     first = mission.track.gates[0]
     assert passed == 2
     assert sum(first.is_passed(*step) for step in zip(rows[:, :3], rows[1:, :3])) == 2
     assert first.clearance(rows[:, :3]).min() > mission.vehicle.radius
+
+
+@BOTH
+def test_so_is_a_last_gate_with_little_room_behind_it(rig, planner):
+    mission = rig.mission(rig.gate(7.6, 0), rig.gate(6, 0), planner=planner, speed=4)
+    assert follow(rig, mission, uncounted=1)[1] == 2
 
 
 @BOTH

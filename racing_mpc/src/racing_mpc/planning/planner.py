@@ -28,6 +28,7 @@ _LINES: dict[PlannerKind, Callable[[Mission, Array, int, int], Line]] = {
 _LOOK_AHEAD = 0.25  # s before a gate at which the camera turns to the next
 _MISS_DISTANCE = 1.0  # m behind a gate, and
 _MISS_TIME = 0.3  # s, by which the map should have counted it
+_AT_REST = 0.05  # m/s
 _VIA_REACH = 1.5  # m from a via point at which it counts as passed
 _STOP_GAP = (0.2, 1.5)  # m left before a frame when stopping for it: too late, and soon enough
 _SWEEP = math.radians(60)  # to each side while searching
@@ -146,7 +147,8 @@ class Planner:
             return False
         self._overdue_since = min(self._overdue_since, state.stamp)
         away = norm(state.position - course.gate(number).position) > _MISS_DISTANCE
-        return away and state.stamp - self._overdue_since > _MISS_TIME
+        has_ended = np.abs(stretch.velocities).max() < _AT_REST
+        return (away or has_ended) and state.stamp - self._overdue_since > _MISS_TIME
 
     def _is_blocked(self, stretch: Stretch, speed: float, course: Course) -> bool:
         """Whether the line touches a frame, and this is the last good moment to stop short."""
