@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,6 +74,8 @@ def run(args: argparse.Namespace) -> int:
     defaults = _FROM_SCRATCH if args.scratch else _FINE_TUNING
     recipe = Recipe(args.steps or defaults.steps, args.rate or defaults.rate, args.seed)
     torch.manual_seed(recipe.seed)
+    # The loader needs a core, and torch's threads spin while they wait for one that it has taken.
+    torch.set_num_threads(max(min(torch.get_num_threads(), len(os.sched_getaffinity(0)) - 1), 1))
     network = GateNetwork() if args.scratch else load_network(args.weights or SHIPPED)
     datasets = [read_dataset(folder) for folder in args.datasets]
 
