@@ -32,7 +32,9 @@ def detour(start: Array, end: Array, course: Course, clearance: float, lowest: f
     if (points or is_blocked) and _is_clear(start, end, frames, margins):
         return np.zeros((0, 3))
     if is_blocked:
-        points += _way_round(outside, end, boxes, lowest)
+        # With no way round, the straight line may still lead through an opening.
+        way = _way_round(outside, end, boxes, lowest)
+        points = points + way if way else []
     return np.reshape(points, (-1, 3))
 
 
@@ -65,12 +67,16 @@ def _way_round(start: Array, end: Array, boxes: _Boxes, lowest: float) -> list[A
 
 
 def _way_out(start: Array, frames: list[Gate], clearance: float) -> list[Array]:
-    """From inside an opening, the only safe way is along its axis."""
+    """From inside an opening, the only safe way is along its axis, unless that leads to another."""
+
+    def is_in(frame: Gate, point: Array) -> bool:
+        return bool((np.abs(frame.to_gate(point)) < (clearance, *np.divide(frame.size, 2))).all())
+
     for frame in frames:
-        local = frame.to_gate(start)
-        if (np.abs(local) < (clearance, frame.size[0] / 2, frame.size[1] / 2)).all():
-            depth = np.copysign(clearance + _CORNER_GAP, local[0])
-            return [frame.from_gate(np.array([depth, 0.0, 0.0]))]
+        if is_in(frame, start):
+            depth = np.copysign(clearance + _CORNER_GAP, frame.to_gate(start)[0])
+            point = frame.from_gate(np.array([depth, 0.0, 0.0]))
+            return [] if any(is_in(other, point) for other in frames) else [point]
     return []
 
 
