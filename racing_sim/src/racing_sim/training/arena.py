@@ -20,6 +20,7 @@ from racing_sim.training.optics import HEIGHT, WIDTH, develop
 from racing_sim.training.paint import Painter
 
 _LOOKS = (1_000_000, 2**31)  # seeds of the scenery, clear of those that races use
+_FRAME_WIDTHS = (0.04, 0.72)  # m, in half of the arenas
 _MAX_HEIGHT = 9.0  # m
 _FRONT_GAP = 0.3  # m by which a frame must be nearer than a point to hide it
 
@@ -30,9 +31,10 @@ class Arena:
     def __init__(self, painter: Painter) -> None:
         self._painter, rng = painter, painter.rng
         track = random_track(rng, int(rng.integers(5, 10)))
-        below = track.gates[0]
-        stacked = replace(below, position=below.position + rng.uniform(1.8, 2.8) * UP)
-        self._gates = (*track.gates, stacked)
+        width = rng.uniform(*_FRAME_WIDTHS) if painter.chance(0.5) else track.gates[0].frame_width
+        gates = [replace(gate, frame_width=width) for gate in track.gates]
+        rise = gates[0].size[1] + 2 * width + rng.uniform(0, 1)
+        self._gates = (*gates, replace(gates[0], position=gates[0].position + rise * UP))
         self.camera = Camera.pinhole(WIDTH, HEIGHT, round(rng.uniform(85, 110)))
         world = replace(track, gates=self._gates)
         self._renderer = CameraRenderer(world, self.camera, Mount(), int(rng.integers(*_LOOKS)))

@@ -76,7 +76,7 @@ class Hall:
             bar = width * rng.uniform(0.07, 0.15)
             depth, printed = painter.spread(0.02, 0.16), painter.chance(0.4)
         else:
-            bar = width * rng.uniform(0.14, 0.34)
+            bar = width * rng.uniform(0.14, 0.48)
             depth, printed = painter.spread(0.01, 0.12), painter.chance(0.9)
         if painter.chance(0.45 if kind < 0.35 else 0.12):
             paint = painter.vivid(_ORANGE)
