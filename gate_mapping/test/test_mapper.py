@@ -134,6 +134,17 @@ def test_only_a_forward_crossing_inside_the_opening_counts(bench, yaw_deg, xs, y
     assert traversal.passed == passes
 
 
+@pytest.mark.parametrize(
+    ("xs", "passes"),
+    [((-1, 0.02, -0.2), 0), ((-1, 0.02, -0.2, -0.1, 0.1), 1), ((-1, 0.1, 0.4, -1), 1)],
+)
+def test_a_pass_is_taken_back_if_the_vehicle_backs_out_of_the_opening(bench, xs, passes):
+    gates, traversal = (bench.gate(0, 0), bench.gate(9, 0)), Traversal()
+    for x in xs:
+        traversal.advance(gates[traversal.passed], np.array([x, 0.0, 2.0]))
+    assert traversal.passed == passes
+
+
 def test_a_pass_counts_when_an_update_moves_the_gate_across_the_vehicle(bench):
     traversal = Traversal()
     traversal.advance(bench.gate(0.1, 0), np.array([0.0, 0, 2]))

@@ -5,23 +5,37 @@ from __future__ import annotations
 from racing_common.geometry import Array
 from racing_common.track import Gate
 
+_SURE_DEPTH = 0.2  # m behind a gate, from where the map's error can't undo a pass
+_BACKED_OUT = 0.05  # m before it
+
 
 class Traversal:
     """A pass is a crossing of the next gate's plane, forwards and inside its frame.
 
     Positions are remembered in the gate's own frame, so a pass also counts when an update of the
-    map moves the plane across the vehicle.
+    map moves the plane across the vehicle. One is taken back if the vehicle stops in the opening
+    and backs out, as it may then never have crossed the real plane.
     """
 
     def __init__(self) -> None:
         self.passed = 0
         self._last_gate: Array | None = None
+        self._doubtful: Gate | None = None  # the gate that was passed last, until that is sure
 
     def advance(self, next_gate: Gate, position: Array) -> bool:
-        """Takes the vehicle's next position; true if it has just passed ``next_gate``."""
+        """Takes the vehicle's next position; true if `passed` has changed."""
         last, self._last_gate = self._last_gate, next_gate.to_gate(position)
-        if last is None or not next_gate.is_passed(next_gate.from_gate(last), position):
+        if last is not None and next_gate.is_passed(next_gate.from_gate(last), position):
+            self.passed += 1
+            self._last_gate, self._doubtful = None, next_gate
+            return True
+        if self._doubtful is None:
             return False
-        self.passed += 1
-        self._last_gate = None
-        return True
+        depth = self._doubtful.to_gate(position)[0]
+        if depth < -_BACKED_OUT:
+            self.passed -= 1
+            self._last_gate = self._doubtful = None
+            return True
+        if depth > _SURE_DEPTH:
+            self._doubtful = None
+        return False
