@@ -27,9 +27,9 @@ class ImuCalibration:
 
     def learn(self, reckoned: State, odometry: State, span: float) -> None:
         """Takes the outcome of ``span`` seconds of dead reckoning with the present values."""
-        gained = (reckoned.velocity - odometry.velocity) @ odometry.rotation
+        gained: Array = (reckoned.velocity - odometry.velocity) @ odometry.rotation
         turn = odometry.rotation.T @ reckoned.rotation
-        turned = (turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2
+        turned: Array = (turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2
         excess = np.append(
             clip_norm(gained / span, _MAX_FORCE), clip_norm(turned / span, _MAX_RATE)
         )

@@ -150,7 +150,7 @@ class Guard:
             return clip_norm(_SHIFT_GAIN * (self._spot - state.position) * (1, 1, 0), _SHIFT_SPEED)
         # Dead reckoning can miss the touchdown and sink on. Asking for more then finds the ground.
         under = max(self._ground - state.position[2], 0.0)
-        return -(self._safety.landing_speed + _HASTE * under) * UP
+        return np.array([0.0, 0.0, -self._safety.landing_speed - _HASTE * under])
 
     def _feel_for_ground(self, felt: float, span: float) -> None:
         """In the air the accelerometer feels only thrust; on the ground, the whole weight."""
