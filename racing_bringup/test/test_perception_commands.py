@@ -51,17 +51,18 @@ def test_detect_refuses_a_meaningless_gate_size(image, side):
         main(["detect", image, "--gate-size", side, "1"])
 
 
-def test_the_shipped_weights_on_held_out_images(tmp_path, capsys):
+def test_the_shipped_weights_on_held_out_images(tmp_path, capsys, monkeypatch):
     """Guards the documented figures, with room for a small sample and for having no photographs."""
+    monkeypatch.setattr("racing_bringup.datasets._PACKAGED_PHOTOS", tmp_path / "none")
     data, out = tmp_path / "data", tmp_path / "out"
-    assert main(["dataset", "--held-out", "--count", "425", "--out", str(data)]) == 0
+    assert main(["dataset", "--held-out", "--count", "850", "--out", str(data)]) == 0
     assert main(["dataset", "--out", str(data)]) == 2
     assert "already holds a data set" in capsys.readouterr().err
-    assert len(read_dataset(data)) == 425
+    assert len(read_dataset(data)) == 850
 
     assert main(["evaluate", str(data), "--out", str(out)]) == 0
     scores = json.loads((out / "scores.json").read_text())
-    assert scores["gates"] > 250
+    assert scores["gates"] > 500
     assert scores["recall"] > 0.62
     assert scores["nearest_recall"] > scores["recall"]
     assert scores["false_gate_share"] < 0.2
