@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, clip_norm
+from racing_common.geometry import GRAVITY, UP, Array, clip_norm
 from racing_common.signals import State
 
 # The state: the accelerometer's bias (m/s²), the gyroscope's (rad/s), and gravity (m/s²).
