@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, Array, clip_norm
+from racing_common.geometry import GRAVITY, UP, clip_norm
 from racing_common.signals import State
 
 # The state: the accelerometer's bias (m/s²), the gyroscope's (rad/s), and gravity (m/s²).
@@ -27,9 +27,9 @@ class ImuCalibration:
 
     def learn(self, reckoned: State, odometry: State, span: float) -> None:
         """Takes the outcome of ``span`` seconds of dead reckoning with the present values."""
-        gained: Array = (reckoned.velocity - odometry.velocity) @ odometry.rotation
+        gained = (reckoned.velocity - odometry.velocity) @ odometry.rotation
         turn = odometry.rotation.T @ reckoned.rotation
-        turned: Array = (turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2
+        turned = np.asarray(turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2
         excess = np.append(
             clip_norm(gained / span, _MAX_FORCE), clip_norm(turned / span, _MAX_RATE)
         )
