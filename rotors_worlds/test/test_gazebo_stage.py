@@ -27,6 +27,7 @@ def test_the_services_are_those_of_gazebo_ros_pkgs():
     assert srv.DeleteModel._md5sum == "9ce56b4e9e54616de25d796dc972a262"
     assert srv.SetModelState._md5sum == "5b3ab0281d4f5445def017e3a2e4a07b"
     assert srv.GetWorldProperties._md5sum == "36bb0f2eccf4d8be971410c22818ba3f"
+    assert srv.GetPhysicsProperties._md5sum == "575a5e74786981b7df2e3afc567693a6"
 
 
 @pytest.fixture
@@ -38,7 +39,7 @@ def gazebo(monkeypatch):
         def call(*arguments):
             fake.calls[service[len("/gazebo/") :]] = kind._request_class(*arguments)
             return SimpleNamespace(
-                model_names=fake.models, success=fake.success, status_message="no"
+                model_names=fake.models, time_step=0.01, success=fake.success, status_message="no"
             )
 
         return call
@@ -52,6 +53,11 @@ def bare_system(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("ROS_PACKAGE_PATH", str(tmp_path))
     monkeypatch.delenv("DISPLAY", raising=False)
+
+
+def test_the_step_is_asked_of_gazebo_itself(gazebo):
+    assert stage.physics_step() == 0.01
+    assert "get_physics_properties" in gazebo.calls
 
 
 def test_only_the_gates_of_an_earlier_race_are_removed(gazebo):

@@ -53,7 +53,7 @@ class GazeboNode:
 
     def _attach(self) -> None:
         print("attaching to the Gazebo that is running", flush=True)
-        step = rospy.get_param("/gazebo/time_step", sdf.STEP)
+        step = stage.physics_step()
         if step > 2 * sdf.STEP:
             rospy.logwarn(
                 f"Gazebo's step of {step:g} s delays every command; set it with: "

@@ -30,6 +30,11 @@ def answers(timeout: float) -> bool:
     return True
 
 
+def physics_step() -> float:
+    """In seconds. The parameter /gazebo/time_step misses a change by `gz physics`."""
+    return float(_call("get_physics_properties", srv.GetPhysicsProperties).time_step)
+
+
 def replace_gates(world: Track) -> None:
     """Adds the gates, and removes those of earlier races."""
     for name in _models():
