@@ -1,11 +1,18 @@
 import json
+from contextlib import closing
 
 import numpy as np
 import pytest
 
+from gate_perception.detector import GateDetector
 from racing_bringup.cli import main
 from racing_common.dataset import read_dataset
+from racing_common.geometry import UP, quaternion_from_euler
+from racing_common.mission import load_vehicle
 from racing_common.pictures import read_image, write_image
+from racing_common.signals import State
+from racing_common.track import Gate, Track
+from racing_sim.rendering import CameraRenderer
 
 
 @pytest.fixture
@@ -49,6 +56,18 @@ def test_detect_names_a_calibration_that_does_not_fit(image, tmp_path, capsys):
 def test_detect_refuses_a_meaningless_gate_size(image, side):
     with pytest.raises(SystemExit, match="2"):
         main(["detect", image, "--gate-size", side, "1"])
+
+
+@pytest.mark.parametrize("frame_width", [0.05, 0.3, 0.7])
+def test_the_shipped_weights_find_thin_and_wide_frames(frame_width):
+    gate, onboard = Gate(np.array([6, 0, 1.8]), 0.3, (1.5, 1.5), frame_width), load_vehicle().camera
+    track = Track("one", False, np.zeros(3), 0.0, gate.size, (gate,))
+    state = State(0.0, 1.5 * UP, quaternion_from_euler(0, 0.2), np.zeros(3), np.zeros(3))
+    for seed in range(3):
+        with closing(CameraRenderer(track, onboard.pinhole, onboard.mount, seed)) as renderer:
+            view = renderer.render(state)
+        found = GateDetector().detect(view, onboard.pinhole, onboard.mount, gate.size)
+        assert [each.mean[0] for each in found[:1]] == pytest.approx([5.94], rel=0.04)
 
 
 def test_the_shipped_weights_on_held_out_images(tmp_path, capsys, monkeypatch):
