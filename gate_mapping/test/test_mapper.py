@@ -145,6 +145,15 @@ def test_a_pass_is_taken_back_if_the_vehicle_backs_out_of_the_opening(bench, xs,
     assert traversal.passed == passes
 
 
+def test_so_is_the_last_pass_of_a_race(bench):
+    mission = bench.mission(bench.gate(0, 0))
+    mapper, counts = Mapper(replace(mission, track=replace(mission.track, closed=False))), []
+    for step, x in enumerate((-1, 0.02, -0.2, -0.1, 1, -1, 1)):
+        mapper.add_odometry(bench.state(step, (x, 0, 2)))
+        counts.append(mapper.estimate().passed)
+    assert counts == [0, 1, 0, 0, 1, 1, 1]
+
+
 def test_a_pass_counts_when_an_update_moves_the_gate_across_the_vehicle(bench):
     traversal = Traversal()
     traversal.advance(bench.gate(0.1, 0), np.array([0.0, 0, 2]))

@@ -119,6 +119,31 @@ def test_so_is_a_last_gate_with_little_room_behind_it(rig, planner):
 
 
 @BOTH
+def test_via_points_are_not_flown_again_after_a_pass_is_taken_back(rig, planner):
+    gates = rig.gate(16, 0, via=np.array([[8.0, 6, 3]])), rig.gate(24, 0)
+    mission = rig.mission(*gates, planner=planner, speed=4)
+    under_test = Planner(mission)
+    for now, passed, x in ((0.0, 1, 16.02), (1.0, 0, 15.9)):
+        under_test.add_gate_map(rig.gate_map(mission, now, passed))
+        reference = under_test.add_odometry(rig.state(now, (x, 0, 2)))
+    assert np.abs(reference.positions[:, 1]).max() < 0.5
+    assert reference.positions[-1, 0] > 17
+
+
+@pytest.mark.parametrize("behind", [(), (0.3,), (1.0,)])
+def test_a_race_does_not_end_in_the_last_opening(rig, behind):
+    mission = rig.mission(*(rig.gate(6 + gap, 0) for gap in behind), rig.gate(6, 0))
+    planner, position, ends = Planner(mission), (6.02, 0.2, 2), []
+    planner.add_status(RACING)
+    for now in np.arange(0, 3, 0.05):
+        planner.add_gate_map(rig.gate_map(mission, now, mission.passes))
+        reference = planner.add_odometry(rig.state(now, position))
+        position = reference.positions[min(2, len(reference.positions) - 1)]
+        ends += [position[0] - 6] * reference.finished
+    assert min(ends) == pytest.approx(behind[0] / 2 if behind else 1.1, abs=0.01)
+
+
+@BOTH
 def test_an_uncertain_gate_is_looked_for_from_a_distance(rig, planner):
     mission = rig.mission(rig.gate(12, 0), planner=planner)
     rows, passed, activities = follow(rig, mission, sigma=1.2, seconds=8)

@@ -26,6 +26,7 @@ from racing_common.signals import (
     GateMeasurements,
     State,
 )
+from racing_common.track import Gate
 
 _SUPPORT_TO_USE = 1  # earlier observations that must agree before one is believed
 _SUPPORT_TO_MOVE = 4  # and before a gate is taken to have been moved
@@ -115,11 +116,7 @@ class Mapper:
         self._history.add(state)
         last = self._predicted_for
         is_due = last is None or state.stamp - last.stamp > _MAX_MAP_AGE
-        if self._traversal.passed == self._passes:
-            return is_due
-        entry = self._traversal.passed % len(self._track.gates)
-        gate = self._track.entry_at(entry, self._filters.poses)
-        return self._traversal.advance(gate, state.position) or is_due
+        return self._traversal.advance(self._next_gate(), state.position) or is_due
 
     def add_status(self, status: ControllerStatus) -> None:
         """Starts afresh at each take-off."""
@@ -155,6 +152,12 @@ class Mapper:
             self._traversal.passed,
             self._image_stamp,
         )
+
+    def _next_gate(self) -> Gate | None:
+        passed = self._traversal.passed
+        if passed == self._passes:
+            return None
+        return self._track.entry_at(passed % len(self._track.gates), self._filters.poses)
 
     def _predict(self, state: State) -> None:
         last, self._predicted_for = self._predicted_for, state

@@ -22,20 +22,19 @@ class Traversal:
         self._last_gate: Array | None = None
         self._doubtful: Gate | None = None  # the gate that was passed last, until that is sure
 
-    def advance(self, next_gate: Gate, position: Array) -> bool:
-        """Takes the vehicle's next position; true if `passed` has changed."""
-        last, self._last_gate = self._last_gate, next_gate.to_gate(position)
-        if last is not None and next_gate.is_passed(next_gate.from_gate(last), position):
-            self.passed += 1
-            self._last_gate, self._doubtful = None, next_gate
-            return True
-        if self._doubtful is None:
-            return False
-        depth = self._doubtful.to_gate(position)[0]
-        if depth < -_BACKED_OUT:
-            self.passed -= 1
-            self._last_gate = self._doubtful = None
-            return True
-        if depth > _SURE_DEPTH:
-            self._doubtful = None
-        return False
+    def advance(self, next_gate: Gate | None, position: Array) -> bool:
+        """Takes the next position, with no gate after the last; true if `passed` has changed."""
+        before = self.passed
+        if next_gate is not None:
+            last, self._last_gate = self._last_gate, next_gate.to_gate(position)
+            if last is not None and next_gate.is_passed(next_gate.from_gate(last), position):
+                self.passed += 1
+                self._last_gate, self._doubtful = None, next_gate
+        if self._doubtful is not None:
+            depth = self._doubtful.to_gate(position)[0]
+            if depth < -_BACKED_OUT:
+                self.passed -= 1
+                self._last_gate = self._doubtful = None
+            elif depth > _SURE_DEPTH:
+                self._doubtful = None
+        return self.passed != before

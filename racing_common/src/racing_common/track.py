@@ -72,13 +72,29 @@ class Gate:
         distance: Array = np.hypot(along, inside + outside)
         return distance
 
+    def is_in_opening(self, point: Array, depth: float) -> bool:
+        """Whether a point lies within the opening's outline, less than ``depth`` from its plane."""
+        x, y, z = self.to_gate(point).tolist()
+        return abs(x) < depth and self._surrounds(y, z, 0.0)
+
     def is_passed(self, before: Array, after: Array) -> bool:
         """Whether the step from ``before`` to ``after`` goes forwards through the opening."""
-        start, end = self.to_gate(before), self.to_gate(after)
-        if not start[0] < 0.0 <= end[0]:
-            return False
-        _, y, z = start + (end - start) * (start[0] / (start[0] - end[0]))
-        return bool(abs(y) < self.size[0] / 2 and abs(z) < self.size[1] / 2)
+        return self.crossing(before, after) is not None
+
+    def crossing(self, before: Array, after: Array, margin: float = 0.0) -> float | None:
+        """The share of a step at which it passes forwards, through or ``margin`` by the opening."""
+        x, y, z = self.to_gate(before).tolist()
+        if not x < 0.0:
+            return None
+        x_after, y_after, z_after = self.to_gate(after).tolist()
+        if not x_after >= 0.0:
+            return None
+        share: float = x / (x - x_after)
+        is_through = self._surrounds(y + share * (y_after - y), z + share * (z_after - z), margin)
+        return share if is_through else None
+
+    def _surrounds(self, y: float, z: float, margin: float) -> bool:
+        return abs(y) < self.size[0] / 2 + margin and abs(z) < self.size[1] / 2 + margin
 
 
 @dataclass(frozen=True, eq=False)

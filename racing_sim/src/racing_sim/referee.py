@@ -104,10 +104,8 @@ class Referee:
         passed, gates = len(self.pass_times), self.world.gates
         if passed == self.passes_needed:
             return None
-        gate = gates[passed % len(gates)]
-        if gate.is_passed(last.position, truth.position):
-            before, after = (gate.to_gate(last.position)[0], gate.to_gate(truth.position)[0])
-            share = float(before / (before - after))
+        share = gates[passed % len(gates)].crossing(last.position, truth.position)
+        if share is not None:
             self.pass_times.append(last.stamp + share * (truth.stamp - last.stamp))
             self._deadline = truth.stamp + self._patience
             return None

@@ -39,7 +39,10 @@ class Course:
         entry = number % len(self._track.gates)
         if entry not in self._gates:
             gate = self._track.entry_at(entry, self._poses)
-            self._gates[entry] = replace(gate, via=self._drift.points(gate.via))
+            has_via = len(gate.via) > 0
+            self._gates[entry] = (
+                replace(gate, via=self._drift.points(gate.via)) if has_via else gate
+            )
         return self._gates[entry]
 
     def via(self, number: int) -> Array:
@@ -63,14 +66,12 @@ class Course:
         gate = self.gate(number)
         far = gate.position + 2 * distance * gate.normal
         share = 1.0
-        for index in np.flatnonzero(self.frame_gaps(gate.position[None], far[None])[0] < 0):
-            frame = self.frame(index)
-            near_end, far_end = frame.to_gate(gate.position), frame.to_gate(far)
-            if near_end[0] * far_end[0] < 0 and abs(near_end[0]) > FRAME_DEPTH:
-                meets = near_end[0] / (near_end[0] - far_end[0])
-                across = np.abs(near_end + meets * (far_end - near_end))[1:]
-                if (across < np.divide(frame.size, 2) + frame.frame_width + self._radius).all():
-                    share = min(share, meets)
+        for frame in self._neighbours(number, 2 * abs(distance)):
+            depth = frame.to_gate(gate.position)[0]
+            step = (gate.position, far) if depth < 0 else (far, gate.position)
+            meets = frame.crossing(*step, frame.frame_width + self._radius)
+            if meets is not None and abs(depth) > FRAME_DEPTH:
+                share = min(share, meets if depth < 0 else 1 - meets)
         point: Array = gate.position + share * distance * gate.normal
         return point
 
@@ -90,3 +91,10 @@ class Course:
         far = np.full(len(path), math.inf)
         nearest: Array = np.min([far, *(self.frame(index).clearance(path) for index in near)], 0)
         return nearest
+
+    def _neighbours(self, number: int, reach: float) -> list[Gate]:
+        """The other frames that may come within ``reach`` of a gate's centre."""
+        own = self._track.frame_of[number % len(self._track.gates)]
+        squares = np.square(self._poses[:, :3] - self._poses[own, :3]).sum(axis=1)
+        near = (squares < np.square(self._frame_radii + reach)).nonzero()[0].tolist()
+        return [self.frame(index) for index in near if index != own]

@@ -68,15 +68,11 @@ def _way_round(start: Array, end: Array, boxes: _Boxes, lowest: float) -> list[A
 
 def _way_out(start: Array, frames: list[Gate], clearance: float) -> list[Array]:
     """From inside an opening, the only safe way is along its axis, unless that leads to another."""
-
-    def is_in(frame: Gate, point: Array) -> bool:
-        return bool((np.abs(frame.to_gate(point)) < (clearance, *np.divide(frame.size, 2))).all())
-
     for frame in frames:
-        if is_in(frame, start):
+        if frame.is_in_opening(start, clearance):
             depth = np.copysign(clearance + _CORNER_GAP, frame.to_gate(start)[0])
             point = frame.from_gate(np.array([depth, 0.0, 0.0]))
-            return [] if any(is_in(other, point) for other in frames) else [point]
+            return [] if any(other.is_in_opening(point, clearance) for other in frames) else [point]
     return []
 
 

@@ -49,6 +49,7 @@ class Planner:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self._settings = mission.settings.planning
+        self._slow_speed = min(self._settings.search_speed, mission.settings.race.speed)
         self._flight = 0
         self._followed = False
         self.reset()
@@ -114,16 +115,24 @@ class Planner:
 
     def _set_off(self, now: float, position: Array, course: Course) -> Reference:
         if course.passed >= course.passes:
-            self.activity = Activity.STOPPING
-            gate = course.gate(course.passes - 1)
-            stay = TimedPolyline(np.array([position, position]), 1.0, 1.0)
-            return replace(stay.reference(now, heading_point(position, gate.yaw)), finished=True)
+            return self._finish(now, position, course)
         if self._should_search(position, 0.0, course):
             return self._search(now, position, course)
         self.activity, self._overdue_since = Activity.RACING, math.inf
         kind = _LINES[self._mission.settings.race.planner]
         self._line = kind(self._mission, position, course.passed, self._via_done[1])
         return self._reference(now, self._line.advance(0.0, course), course)
+
+    def _finish(self, now: float, position: Array, course: Course) -> Reference:
+        """Leaves the last opening first, as in there the vehicle may not have passed it yet."""
+        self.activity, settings = Activity.STOPPING, self._settings
+        gate = course.gate(course.passes - 1)
+        behind = course.on_axis(course.passes - 1, settings.waypoint_offset)
+        is_inside = gate.is_in_opening(position, norm(behind - gate.position) / 2)
+        way = np.array([position, behind if is_inside else position])
+        path = TimedPolyline(way, self._slow_speed, settings.acceleration)
+        reference = path.reference(now, heading_point(position, gate.yaw))
+        return replace(reference, finished=not is_inside)
 
     def _race(self, follower: Follower, state: State, course: Course) -> Reference:
         assert self._line is not None
@@ -180,8 +189,7 @@ class Planner:
         gate, settings = course.gate(course.passed), self._settings
         viewpoint = gate.position - settings.look_distance * gate.normal
         way = np.array([position, *way_between(position, viewpoint, self._mission, course)])
-        speed = min(settings.search_speed, self._mission.settings.race.speed)
-        path = TimedPolyline(way, speed, settings.acceleration, 0.0, settings.corner_cut)
+        path = TimedPolyline(way, self._slow_speed, settings.acceleration, 0.0, settings.corner_cut)
         times = np.arange(0.0, max(path.duration, settings.search_time) + 2 * STEP, STEP)
         _, positions, velocities = path.at(times)
         sight = gate.position - positions
@@ -190,9 +198,15 @@ class Planner:
         return Reference(now, STEP, positions, velocities, np.zeros_like(positions), look_at)
 
     def _note_via(self, position: Array, course: Course) -> None:
-        number, done = self._via_done if self._via_done[0] == course.passed else (course.passed, 0)
-        reached = np.linalg.norm(course.via(number)[done:] - position, axis=1) < _VIA_REACH
-        self._via_done = number, done + int(reached[:1].sum())
+        (last_number, done), number = self._via_done, course.passed
+        via = course.via(number)
+        if number != last_number:
+            is_at_gate = norm(course.gate(number).position - position) < _VIA_REACH
+            is_taken_back = number < last_number and is_at_gate
+            done = len(via) if is_taken_back else 0
+        if done < len(via) and norm(via[done] - position) < _VIA_REACH:
+            done += 1
+        self._via_done = number, done
 
     def _reference(self, now: float, stretch: Stretch, course: Course) -> Reference:
         lead = np.minimum(np.arange(len(TIMES)) + round(_LOOK_AHEAD / STEP), len(TIMES) - 1)

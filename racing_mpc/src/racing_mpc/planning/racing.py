@@ -115,19 +115,19 @@ class RacingLine:
         way = [start[:3]]
         if self._legs and self._legs[-1].via is None:  # leave the last gate along its axis
             way.append(course.on_axis(self._legs[-1].number, planning.waypoint_offset))
-        corners: list[Array] = []
         if number == course.passes:
-            way.append(way[-1] + (way[-1] - way[0]) * (_RUN_OUT / planning.waypoint_offset - 1))
+            approach = [way[-1] + (way[-1] - way[0]) * (_RUN_OUT / planning.waypoint_offset - 1)]
+            way += approach
         elif via_done < len(course.via(number)):
             via = via_done
-            *corners, point = way_between(way[-1], course.via(number)[via], self._mission, course)
-            way += [*corners, point]
+            approach = way_between(way[-1], course.via(number)[via], self._mission, course)
+            way += approach
         else:
             before = course.on_axis(number, -planning.waypoint_offset)
-            *corners, point = way_between(way[-1], before, self._mission, course)
-            way += [*corners, point, course.gate(number).position]
+            approach = way_between(way[-1], before, self._mission, course)
+            way += [*approach, course.gate(number).position]
 
-        knots, durations = _seed(np.array(way), speed, norm(start[3:6]), bool(corners))
+        knots, durations = _seed(np.array(way), speed, norm(start[3:6]), len(approach) > 1)
         if number == course.passes:
             knots[-1, 3:] = 0.0
         self._knots = np.vstack([self._knots, knots])
