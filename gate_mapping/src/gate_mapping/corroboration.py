@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from racing_common.geometry import Array
 
 _MEMORY = 0.7  # s
 _SLACK = 0.1  # m by which a gate may sway between two sightings
+_SLACK_COVARIANCE = _SLACK**2 * np.eye(3)
 _SIGMAS = 3.0
 
 
@@ -22,19 +24,16 @@ class RecentObservations:
     def __init__(self) -> None:
         self._recent: deque[Observation] = deque()
 
-    def support(self, observation: Observation, max_sigma: float = math.inf) -> int:
-        """How many recent observations, of those that are precise enough, agree with this one."""
-        earlier = [
+    def supports(self, observation: Observation, count: int, max_sigma: float = math.inf) -> bool:
+        """Whether so many recent observations, of those that are precise enough, agree with it."""
+        agreeing = (
             each
-            for each in self._recent
-            if 0 < observation.stamp - each.stamp < _MEMORY and each.sigma < max_sigma
-        ]
-        if not earlier:
-            return 0
-        offsets = np.array([each.pose[:3] for each in earlier]) - observation.pose[:3]
-        spreads = np.array([each.covariance[:3, :3] for each in earlier])
-        spreads += observation.covariance[:3, :3] + _SLACK**2 * np.eye(3)
-        return int((squared_distances(offsets, spreads) < _SIGMAS**2).sum())
+            for each in reversed(self._recent)
+            if 0 < observation.stamp - each.stamp < _MEMORY
+            and each.sigma < max_sigma
+            and _agree(each, observation)
+        )
+        return len(list(islice(agreeing, count))) == count
 
     def remember(self, observations: Sequence[Observation]) -> None:
         """Adds one image's observations and forgets old ones."""
@@ -47,3 +46,11 @@ def squared_distances(offsets: Array, covariances: Array) -> Array:
     """The squared Mahalanobis length of each offset (n, k) under its covariance (n, k, k)."""
     squares: Array = (offsets * np.linalg.solve(covariances, offsets[..., None])[..., 0]).sum(1)
     return squares
+
+
+def _agree(one: Observation, other: Observation) -> bool:
+    offset = one.pose[:3] - other.pose[:3]
+    if offset.dot(offset) > _SIGMAS**2 * (one.sigma**2 + other.sigma**2 + _SLACK**2):
+        return False  # whichever way their errors point
+    spread = one.covariance[:3, :3] + other.covariance[:3, :3] + _SLACK_COVARIANCE
+    return bool(offset.dot(np.linalg.solve(spread, offset)) < _SIGMAS**2)

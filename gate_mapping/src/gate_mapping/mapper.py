@@ -231,12 +231,12 @@ class Mapper:
         if settings.assignment is Assignment.NEXT_GATE:
             return Verdict.USED if match.frame == self._frame_ahead(0) else Verdict.NOT_NEXT
         if self._fits(match):
-            is_confirmed = self._recent.support(seen) >= _SUPPORT_TO_USE
+            is_confirmed = self._recent.supports(seen, _SUPPORT_TO_USE)
             return Verdict.USED if is_confirmed else Verdict.UNCONFIRMED
         has_moved = (
             absence > _ABSENCE_TO_MOVE
             and seen.sigma < _SIGMA_TO_MOVE
-            and self._recent.support(seen, _SIGMA_TO_MOVE) >= _SUPPORT_TO_MOVE
+            and self._recent.supports(seen, _SUPPORT_TO_MOVE, _SIGMA_TO_MOVE)
             and self._may_have_moved(match)
         )
         return Verdict.MOVED if has_moved else Verdict.NO_GATE
