@@ -68,8 +68,8 @@ class Course:
         share = 1.0
         for frame in self._neighbours(number, 2 * abs(distance)):
             depth = frame.to_gate(gate.position)[0]
-            step = (gate.position, far) if depth < 0 else (far, gate.position)
-            meets = frame.crossing(*step, frame.frame_width + self._radius)
+            before, after = (gate.position, far) if depth < 0 else (far, gate.position)
+            meets = frame.crossing(before, after, frame.frame_width + self._radius)
             if meets is not None and abs(depth) > FRAME_DEPTH:
                 share = min(share, meets if depth < 0 else 1 - meets)
         point: Array = gate.position + share * distance * gate.normal
