@@ -1,18 +1,22 @@
 """The benchmark's machinery, on a few short flights."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from racing_bringup.benchmarks import journal, suites, tables
+from racing_bringup.benchmarks.baseline import LineOfSight
 from racing_bringup.benchmarks.grids import draw_grids
 from racing_bringup.benchmarks.ipopt import IpoptMpc
 from racing_bringup.benchmarks.suites import Case
 from racing_bringup.benchmarks.trials import fly_in_lockstep, scenario_of
 from racing_bringup.benchmarks.variants import VARIANTS
 from racing_bringup.cli import main
+from racing_bringup.scenario import make_scenario
 from racing_common.geometry import UP, quaternion_from_euler
 from racing_common.mission import load_settings, load_vehicle
-from racing_common.signals import State
+from racing_common.signals import GateMeasurement, GateMeasurements, State
 from racing_mpc.control import model
 from racing_mpc.control.mpc import Mpc
 from racing_mpc.follower import Follower
@@ -42,6 +46,22 @@ def test_it_resumes_and_forgets_results_of_other_code(tmp_path, sprint, monkeypa
 def test_the_baseline_flies_gates_that_are_in_view(sprint):
     result = fly_in_lockstep(Case("", {"track": sprint, "speed": 4}, 1, "baseline"), 0)
     assert result["finished"]
+
+
+def test_the_baseline_is_not_drawn_off_by_one_false_gate():
+    pilot = LineOfSight(make_scenario({"track": "oval", "speed": 4}).mission)
+
+    def sidestep(now, azimuth):
+        """Its speed to the left after an image of a gate, as soon as it has replanned."""
+        state = State(now, 2 * UP, quaternion_from_euler(), np.zeros(3), np.zeros(3))
+        mean = np.array([6, np.pi / 2, azimuth, 0])
+        gate = GateMeasurement(mean, np.ones(4), 0.99, np.zeros(2), np.ones((4, 3)))
+        pilot.add_odometry(state)
+        pilot.add_measurements(GateMeasurements(now, (gate,)))
+        return pilot.add_odometry(replace(state, stamp=now + 0.06)).velocities[-1, 1]
+
+    assert sidestep(0.0, -0.6) == sidestep(0.2, 0.6) == 0
+    assert sidestep(0.4, 0.6) > 2
 
 
 def test_success_is_the_share_of_gates_passed(tmp_path):

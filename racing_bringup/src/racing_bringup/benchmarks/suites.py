@@ -68,7 +68,7 @@ LOCKSTEP_SUITES = {
         _case("oval", 3, 1.5, 10, "no vision", vision=False),
         _case("hall", 6, 1, 3, "640×480 grey fisheye", "grey_fisheye"),
     ],
-    "demonstration": [_waypoints(track, 4, 1, 1, "", "demonstrated") for track in TRACKS],
+    "demonstration": [_waypoints(track, 4, 1, 10, "", "demonstrated") for track in TRACKS],
     "random": [_waypoints(RANDOM, 3, 1, 50)],
     "hardware": [
         _hardware(2, "20% heavier, 3 m/s wind", mass_factor=1.2, wind=3),
