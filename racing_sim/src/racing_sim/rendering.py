@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import weakref
+from typing import Any
 
 import cv2
 import numpy as np
@@ -40,6 +42,8 @@ class CameraRenderer:
         self._gl = mujoco.GLContext(width, height)
         self._gl.make_current()
         self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_50)
+        self._free = weakref.finalize(self, _free, self._gl, self._context)
+        self._free.atexit = False
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         self._viewport = mujoco.MjrRect(0, 0, width, height)
         self._scene = mujoco.MjvScene(self._model, self._model.ngeom)
@@ -83,9 +87,14 @@ class CameraRenderer:
 
     def close(self) -> None:
         """Frees the OpenGL resources."""
-        self._gl.make_current()
-        self._context.free()
-        self._gl.free()
+        self._free()
+
+
+def _free(gl: Any, context: Any) -> None:
+    """Left to itself, MuJoCo's context would free its namesakes in whichever one is current."""
+    gl.make_current()
+    context.free()
+    gl.free()
 
 
 def _flat_view(camera: Camera) -> tuple[Camera, Array | None]:
