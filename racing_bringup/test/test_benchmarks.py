@@ -1,5 +1,6 @@
 """The benchmark's machinery, on a few short flights."""
 
+import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -41,6 +42,15 @@ def test_it_resumes_and_forgets_results_of_other_code(tmp_path, sprint, monkeypa
     assert "| short | 2 of 2 | 100% |" in capsys.readouterr().out
     monkeypatch.setattr(journal, "_fingerprint", lambda: "other")
     assert journal.Journal(tmp_path / "flights.jsonl").get(case, 3000) is None
+
+
+@pytest.mark.parametrize("package", ["racing_mpc", "rotors_worlds", "racing_bringup"])
+def test_a_changed_file_makes_it_other_code(package, tmp_path, monkeypatch):
+    before = journal._fingerprint()
+    (tmp_path / "new.yaml").write_text("format: 1")
+    folders = [*importlib.import_module(package).__path__, str(tmp_path)]
+    monkeypatch.setattr(f"{package}.__path__", folders)
+    assert journal._fingerprint() != before
 
 
 def test_the_baseline_flies_gates_that_are_in_view(sprint):

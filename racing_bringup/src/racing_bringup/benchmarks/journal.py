@@ -13,11 +13,14 @@ from racing_bringup.benchmarks.suites import Case
 from racing_common.errors import InputError
 
 FORMAT = 1
-_MEASURED = ("racing_common", "gate_perception", "gate_mapping", "racing_mpc", "racing_sim")
+_MEASURED = (
+    *("racing_common", "gate_perception", "gate_mapping", "racing_mpc"),
+    *("racing_sim", "rotors_worlds", "racing_bringup"),
+)
 
 
 class Journal:
-    """Results of other flight code, settings or weights stay in the file, but don't count."""
+    """Results of other code, tracks, settings or weights stay in the file, but don't count."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._build = path, _fingerprint()
