@@ -2,7 +2,7 @@
 <package format="3">
   <name>racing_bringup</name>
   <version>0.1.0</version>
-  <description>Launch files, hardware adapters, the command line and benchmarks of the racing stack.</description>
+  <description>Launch files and the command line of the racing stack.</description>
   <maintainer email="maintainers@drone-racing.invalid">The drone_racing authors</maintainer>
   <license>MIT</license>
 
@@ -10,33 +10,15 @@
   <buildtool_depend>python3-setuptools</buildtool_depend>
   <exec_depend>gate_mapping</exec_depend>
   <exec_depend>gate_perception</exec_depend>
-  <exec_depend>genpy</exec_depend>
-  <exec_depend>geometry_msgs</exec_depend>
-  <exec_depend>nav_msgs</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
-  <exec_depend>python3-psutil</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>racing_bench</exec_depend>
   <exec_depend>racing_common</exec_depend>
-  <exec_depend>racing_compat</exec_depend>
-  <exec_depend>racing_mpc</exec_depend>
-  <exec_depend>racing_msgs</exec_depend>
+  <exec_depend>racing_onboard</exec_depend>
+  <exec_depend>racing_replay</exec_depend>
   <exec_depend>racing_sim</exec_depend>
-  <exec_depend>rosbag</exec_depend>
-  <exec_depend>rosgraph</exec_depend>
-  <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>roslaunch</exec_depend>
-  <exec_depend>roslib</exec_depend>
-  <exec_depend>roslz4</exec_depend>
-  <exec_depend>rospy</exec_depend>
-  <exec_depend>rotors_worlds</exec_depend>
   <exec_depend>rviz</exec_depend>
-  <exec_depend>sensor_msgs</exec_depend>
-  <exec_depend>std_msgs</exec_depend>
-  <exec_depend>std_srvs</exec_depend>
-  <exec_depend>tf2_msgs</exec_depend>
-  <exec_depend>visualization_msgs</exec_depend>
   <test_depend>rostest</test_depend>
 </package>

@@ -2,7 +2,7 @@
 <package format="3">
   <name>rotors_worlds</name>
   <version>0.1.0</version>
-  <description>Race tracks, their Gazebo worlds, and the RotorS vehicle with its camera.</description>
+  <description>Gazebo worlds for race tracks, and the RotorS vehicle with its camera.</description>
   <maintainer email="maintainers@drone-racing.invalid">The drone_racing authors</maintainer>
   <license>MIT</license>
 
@@ -13,6 +13,7 @@
   <exec_depend>python3-rospkg</exec_depend>
   <exec_depend>racing_common</exec_depend>
   <exec_depend>racing_compat</exec_depend>
+  <exec_depend>racing_msgs</exec_depend>
   <exec_depend>roslib</exec_depend>
   <exec_depend>rospy</exec_depend>
   <exec_depend>std_srvs</exec_depend>

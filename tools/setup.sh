@@ -52,7 +52,7 @@ build_solver() {
   local inputs
   inputs=$(
     echo "$RACING_CACHE_DIR ${ACADOS_SOURCE_DIR:-}" && listed acados.txt
-    cd "$checkout" && cat racing_mpc/src/*/{.,control}/*.py racing_common/src/*/config/*.yaml
+    cd "$checkout" && cat racing_mpc/src/*/{.,control,planning}/*.py racing_common/src/*/config/*.yaml
   )
   step solver "Compiling the MPC solver" "$inputs" run_inside python -P -m racing_mpc.solver_cache
 }

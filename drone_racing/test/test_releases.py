@@ -19,10 +19,10 @@ from gate_perception.detector import GateDetector
 from racing_bringup.cli import main
 from racing_bringup.lockstep import Lockstep
 from racing_bringup.scenario import make_scenario
-from racing_common.dataset import read_dataset
 from racing_common.errors import InputError
+from racing_common.formats.dataset import read_dataset
+from racing_common.formats.schema import to_plain
 from racing_common.mission import load_settings, load_vehicle
-from racing_common.schema import to_plain
 from racing_common.track_file import load_track, save_track
 
 ROOT = Path(__file__).parents[2]
@@ -171,8 +171,8 @@ def test_its_bag_replays(release, tmp_path, capsys):
 
 
 def test_its_benchmark_journal_is_read(release, tmp_path, monkeypatch):
-    from racing_bringup.benchmarks import journal
-    from racing_bringup.benchmarks.suites import Case
+    from racing_bench import journal
+    from racing_bench.suites import Case
 
     text = (release / "flights.jsonl").read_text()
     (tmp_path / "flights.jsonl").write_text(text)

@@ -49,13 +49,13 @@ def loop(bench):
 
 
 def test_an_open_track(bench, loop):
-    track = walk(bench, through(*loop), loop[::-1]).sketch("walk").track
+    track = walk(bench, through(*loop), loop[::-1]).surveyed_track("walk").track
     assert_same(track.gates, loop)
     assert not track.closed
 
 
 def test_a_second_lap_closes_the_track_and_adds_no_gate(bench, loop):
-    track = walk(bench, through(*loop, *loop[:2]), loop).sketch("walk").track
+    track = walk(bench, through(*loop, *loop[:2]), loop).surveyed_track("walk").track
     assert_same(track.gates, loop)
     assert track.closed
 
@@ -63,7 +63,7 @@ def test_a_second_lap_closes_the_track_and_adds_no_gate(bench, loop):
 def test_a_gate_flown_there_and_back_is_one_frame(bench):
     gates = [bench.gate(7, 0), bench.gate(16, 0), bench.gate(7, 0, yaw_deg=180)]
     points = [*through(*gates[:2]), (18, 2.5, 2), (14, 2.5, 2), *through(gates[2])]
-    track = walk(bench, points, gates[:2]).sketch("walk", closed=False).track
+    track = walk(bench, points, gates[:2]).surveyed_track("walk", closed=False).track
     assert_same(track.gates, gates)
     assert track.frame_of == (0, 1, 0)
 
@@ -71,16 +71,16 @@ def test_a_gate_flown_there_and_back_is_one_frame(bench):
 def test_a_way_round_something_becomes_a_via_point(bench):
     gates = [bench.gate(7, 0), bench.gate(27, 0)]
     points = [*through(gates[0]), (16, 5, 2), (21, 0, 2), *through(gates[1])]
-    first, second = walk(bench, points, gates).sketch("walk").track.gates
+    first, second = walk(bench, points, gates).surveyed_track("walk").track.gates
     assert len(first.via) == 0
     assert second.via[0] == pytest.approx([16, 5, 2], abs=0.3)
 
 
 def test_a_gate_that_was_seen_but_not_flown_earns_a_warning(bench):
     gates = [bench.gate(9, 0), bench.gate(12, 3)]
-    sketch = walk(bench, through(gates[0]), gates).sketch("walk")
-    assert_same(sketch.track.gates, gates[:1])
-    assert any("(12.0, 3.0) was seen but never flown" in line for line in sketch.warnings)
+    surveyed = walk(bench, through(gates[0]), gates).surveyed_track("walk")
+    assert_same(surveyed.track.gates, gates[:1])
+    assert any("(12.0, 3.0) was seen but never flown" in line for line in surveyed.warnings)
 
 
 def test_what_shows_from_afar_but_not_from_close_by_is_no_gate(bench):
@@ -89,7 +89,7 @@ def test_what_shows_from_afar_but_not_from_close_by_is_no_gate(bench):
     demonstration = walk(
         bench, points, gates, sees=lambda gate, at: gate is not ghost or at[0] < 11
     )
-    assert_same(demonstration.sketch("walk").track.gates, [first, last])
+    assert_same(demonstration.surveyed_track("walk").track.gates, [first, last])
 
 
 def test_a_gate_that_the_camera_only_glimpsed_is_kept(bench):
@@ -98,13 +98,15 @@ def test_a_gate_that_the_camera_only_glimpsed_is_kept(bench):
     demonstration = walk(
         bench, [*points, *through(gates[2])], gates, sees=lambda gate, at: at[1] == 0 or at[0] < 7
     )
-    assert_same(demonstration.sketch("walk").track.gates, gates)
+    assert_same(demonstration.surveyed_track("walk").track.gates, gates)
 
 
 def test_gates_can_be_marked_without_a_camera(bench, loop):
-    assert_same(walk(bench, through(*loop), [], marks=loop).sketch("walk").track.gates, loop)
+    assert_same(
+        walk(bench, through(*loop), [], marks=loop).surveyed_track("walk").track.gates, loop
+    )
 
 
 def test_a_walk_through_no_gate_is_refused(bench):
     with pytest.raises(InputError, match="no pass through a gate in 5 m"):
-        walk(bench, [(5, 0, 2)], []).sketch("walk")
+        walk(bench, [(5, 0, 2)], []).surveyed_track("walk")

@@ -16,9 +16,9 @@ from gate_perception.training.network import GateNetwork
 from gate_perception.training.variances import train_variances
 from gate_perception.weights_file import SHIPPED
 from racing_common.camera import Camera, Mount
-from racing_common.dataset import Sample, label_gate
 from racing_common.errors import InputError
-from racing_common.pictures import write_image
+from racing_common.formats.dataset import Sample, label_gate
+from racing_common.formats.pictures import write_image
 from racing_common.track import Gate
 
 CAMERA = Camera.pinhole(320, 240)

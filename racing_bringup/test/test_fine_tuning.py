@@ -12,7 +12,7 @@ import rosbag
 
 from racing_bringup.cli import main
 from racing_common.anchor import Anchor
-from racing_common.dataset import label_gate, read_dataset
+from racing_common.formats.dataset import label_gate, read_dataset
 from racing_common.geometry import quaternion_from_euler
 from racing_common.mission import load_vehicle
 from racing_common.ros.camera_info import camera_info_message

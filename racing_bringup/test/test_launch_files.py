@@ -15,7 +15,7 @@ from roslaunch.config import ROSLaunchConfig
 from roslaunch.core import RLException
 from roslaunch.xmlloader import XmlLoader
 
-from racing_bringup.nodes.player import vehicle_topics
+from racing_replay.nodes.player import vehicle_topics
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "racing_bringup/launch"

@@ -12,10 +12,10 @@ import pytest
 
 pytest.importorskip("roslaunch")
 
-from racing_bringup.bags.recording import Frame, Recording
-from racing_bringup.launcher import launch
+from racing_bench.launcher import launch
+from racing_common.formats.track_file import load_track
 from racing_common.mission import load_vehicle
-from racing_common.track_file import load_track
+from racing_replay.bags.recording import Frame, Recording
 
 HERE = Path(__file__).parent
 RACE = [sys.executable, "-m", "racing_bringup"]

@@ -9,7 +9,7 @@ import pytest
 
 from racing_bringup.cli import main
 from racing_common.anchor import Anchor, frame_poses
-from racing_common.track_file import load_track, save_track
+from racing_common.formats.track_file import load_track, save_track
 
 
 def fly(out, *words):

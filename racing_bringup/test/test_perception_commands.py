@@ -6,10 +6,10 @@ import pytest
 
 from gate_perception.detector import GateDetector
 from racing_bringup.cli import main
-from racing_common.dataset import read_dataset
+from racing_common.formats.dataset import read_dataset
+from racing_common.formats.pictures import read_image, write_image
 from racing_common.geometry import UP, quaternion_from_euler
 from racing_common.mission import load_vehicle
-from racing_common.pictures import read_image, write_image
 from racing_common.signals import State
 from racing_common.track import Gate, Track
 from racing_sim.rendering import CameraRenderer

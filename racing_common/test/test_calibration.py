@@ -4,9 +4,9 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from racing_common.calibration import camera_from_info, check_fit, load_camera
 from racing_common.camera import Camera
 from racing_common.errors import InputError
+from racing_common.formats.calibration import camera_from_info, check_fit, load_camera
 
 EXPECTED = Camera(640, 480, (280.0, 281.0), (318.0, 242.0), "equidistant", (-0.01, 0.02, 0, 1e-3))
 ROS = """\

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 
 from racing_common.camera import Camera, Mount
-from racing_common.dataset import LABELS, Sample, label_gate, read_dataset, write_dataset
 from racing_common.errors import InputError
-from racing_common.pictures import read_image, write_image
+from racing_common.formats.dataset import LABELS, Sample, label_gate, read_dataset, write_dataset
+from racing_common.formats.pictures import read_image, write_image
 from racing_common.track import Gate
 
 CAMERA = Camera(64, 48, (30.0, 31.0), (32.0, 24.0), "equidistant", (0.01, 0.0, 0.0, 0.0))

@@ -3,9 +3,9 @@
 import pytest
 import yaml
 
-from racing_common import document
-from racing_common.document import parse_document, read_document
 from racing_common.errors import InputError
+from racing_common.formats import document
+from racing_common.formats.document import parse_document, read_document
 
 CLEAN = """\
 # Measured by Zoë

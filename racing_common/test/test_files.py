@@ -5,7 +5,7 @@ import os
 import pytest
 
 from racing_common.errors import InputError
-from racing_common.files import replacing, write_text
+from racing_common.formats.atomic import replacing, write_text
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):

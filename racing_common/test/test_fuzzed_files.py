@@ -10,8 +10,8 @@ import re
 import pytest
 
 from racing_common.errors import InputError
+from racing_common.formats.track_file import load_track
 from racing_common.mission import Mission, load_settings, load_vehicle
-from racing_common.track_file import load_track
 
 RUNS = int(os.environ.get("RACING_FUZZ_RUNS", "250"))
 TABLE = """\

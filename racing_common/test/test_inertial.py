@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from racing_common.geometry import GRAVITY, UP, norm, quaternion_from_euler, quaternion_product
-from racing_common.inertial import InertialPropagator
+from racing_common.inertial.propagator import InertialPropagator
 from racing_common.signals import Imu, State
 
 

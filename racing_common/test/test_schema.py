@@ -7,9 +7,9 @@ from typing import Optional, Tuple
 import pytest
 import yaml
 
-from racing_common.document import parse_document
 from racing_common.errors import InputError
-from racing_common.schema import above, build, to_plain, within
+from racing_common.formats.document import parse_document
+from racing_common.formats.schema import above, build, to_plain, within
 
 
 class Colour(enum.Enum):

@@ -6,9 +6,9 @@ import os
 import numpy as np
 import pytest
 
-from racing_common.document import parse_document
 from racing_common.errors import InputError
-from racing_common.track_file import dump_track, load_track, parse_track, save_track
+from racing_common.formats.document import parse_document
+from racing_common.formats.track_file import dump_track, load_track, parse_track, save_track
 
 HEAD = "start: {position: [1, 2, 0], yaw_deg: 90}\ngate_size: [1.5, 1.2]\ngates:\n"
 FIRST = "  - {position: [5, 0, 2], yaw_deg: -45}\n"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from racing_common.errors import InputError
-from racing_common.track_file import dump_track, load_track
+from racing_common.formats.track_file import dump_track, load_track
 
 YAML = """\
 start: {position: [0, 1, 0], yaw_deg: 0}

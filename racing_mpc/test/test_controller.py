@@ -8,10 +8,10 @@ import pytest
 
 from racing_common.geometry import GRAVITY, UP, quaternion_from_euler
 from racing_common.signals import Command, Imu, Phase
-from racing_mpc.control.controller import Controller
 from racing_mpc.control.fallback import input_bounds
-from racing_mpc.control.guard import Guard
 from racing_mpc.paths import TimedPolyline, heading_point
+from racing_mpc.safety.controller import Controller
+from racing_mpc.safety.guard import Guard
 
 
 class Desk:

@@ -3,7 +3,7 @@ import pytest
 
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
-from racing_common.pictures import write_image
+from racing_common.formats.pictures import write_image
 from racing_common.track import Gate
 from racing_sim.training.canvas import Board, Canvas, pixel_rays
 from racing_sim.training.images import render_samples

@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from racing_common.catalogue import find_track, shipped_tracks
+from racing_common.formats.track_file import load_track
 from racing_common.geometry import UP, yaw_rotation
 from racing_common.track import Gate, Track
-from racing_common.track_file import load_track
 from rotors_worlds import scenery, sdf
-from rotors_worlds.catalogue import find_track, shipped_tracks
 
 LIBRARY = next(filter(None, map(ctypes.util.find_library, ["sdformat12", "sdformat9"])), None)
 needs_sdformat = pytest.mark.skipif(LIBRARY is None, reason="libsdformat is not installed")

@@ -12,9 +12,9 @@ from gate_perception.cascade import look_for_gates
 from gate_perception.pyramid import Pyramid, overview_size
 from gate_perception.runtime import Networks, OnnxNetworks
 from gate_perception.weights_file import SHIPPED
-from racing_common.calibration import check_fit
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
+from racing_common.formats.calibration import check_fit
 from racing_common.gate_pose import pose_error, solve_gate
 from racing_common.geometry import Array
 from racing_common.signals import GateMeasurement

@@ -10,7 +10,7 @@ import numpy as np
 
 from gate_perception import quads
 from racing_common.camera import Camera, Mount
-from racing_common.dataset import Sample
+from racing_common.formats.dataset import Sample
 from racing_common.geometry import Array
 from racing_common.signals import GateMeasurement
 

@@ -12,7 +12,7 @@ import numpy as np
 from gate_perception import quads
 from gate_perception.detector import GateDetector
 from racing_common.camera import Mount
-from racing_common.dataset import GateLabel, Sample
+from racing_common.formats.dataset import GateLabel, Sample
 from racing_common.gate_pose import pose_error, solve_gate
 from racing_common.geometry import Array, from_spherical, norm
 from racing_common.signals import GateMeasurement

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from racing_common.errors import InputError
-from racing_common.files import replacing
+from racing_common.formats.atomic import replacing
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "weights" / "gates.zip"

@@ -1,1 +1,1 @@
-"""Launch files, nodes, bags and the command line: the one package that knows all others."""
+"""Launch files and the command line."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from racing_common.dataset import write_dataset
+from racing_common.formats.dataset import write_dataset
 
 _PACKAGED_PHOTOS = Path("/usr/share/doc/opencv-doc")
 

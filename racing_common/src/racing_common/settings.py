@@ -6,7 +6,7 @@ import enum
 from dataclasses import dataclass
 from typing import Tuple
 
-from racing_common.schema import above, within
+from racing_common.formats.schema import above, within
 
 
 class PlannerKind(enum.Enum):

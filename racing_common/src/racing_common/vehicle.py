@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Optional, Tuple
 
 from racing_common.camera import Camera, Mount
-from racing_common.schema import above, within
+from racing_common.formats.schema import above, within
 
 
 @dataclass(frozen=True)

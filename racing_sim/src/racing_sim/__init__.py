@@ -1,1 +1,1 @@
-"""The embedded simulator, odometry drift, the referee and training images."""
+"""The embedded simulator, its sensors, stand-in autopilots, the referee and training images."""

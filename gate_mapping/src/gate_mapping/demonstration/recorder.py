@@ -29,7 +29,7 @@ _MAX_WAITING = 30  # images held while their odometry is on its way
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class SurveyedTrack:
     """A track, with what a user needs to judge it."""
 
     track: Track
@@ -84,7 +84,7 @@ class Demonstration:
         self._marks.append(Pass(len(self._path) - 1, Gate(state.position, yaw, self._size)))
         return len(self._marks)
 
-    def sketch(self, name: str, closed: bool | None = None) -> Sketch:
+    def surveyed_track(self, name: str, closed: bool | None = None) -> SurveyedTrack:
         """The track so far. Whether it is ``closed`` is worked out unless it is given."""
         path, arcs = np.reshape(self._path, (-1, 3)), np.array(self._arcs)
         seen, unflown = self._survey.passes(path, arcs)
@@ -113,7 +113,7 @@ class Demonstration:
         track = Track(name, closed, path[0] * (1, 1, 0), self._start_yaw, self._size, tuple(gates))
         lines = [f"gate {entry + 1} {text}" for entry, text in warnings.items()]
         lines += _unflown_warnings(unflown, passes)
-        return Sketch(track, path - floor * UP, tuple(warnings), tuple(lines))
+        return SurveyedTrack(track, path - floor * UP, tuple(warnings), tuple(lines))
 
     def _look(self, image: GateMeasurements) -> None:
         state = self._history.at(image.stamp)

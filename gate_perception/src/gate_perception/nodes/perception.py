@@ -9,9 +9,9 @@ from racing_msgs import msg
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from gate_perception.detector import GateDetector
-from racing_common.calibration import load_camera
 from racing_common.camera import Camera
 from racing_common.errors import InputError
+from racing_common.formats.calibration import load_camera
 from racing_common.ros import node
 from racing_common.ros.camera_info import camera_from, camera_info_message
 from racing_common.ros.conversions import measurements_message

@@ -11,7 +11,7 @@ import numpy as np
 
 from gate_perception import outputs, quads
 from gate_perception.pyramid import OVERVIEW, Pyramid
-from racing_common.dataset import Sample
+from racing_common.formats.dataset import Sample
 from racing_common.geometry import Array
 
 CELLS = outputs.cells_of(*OVERVIEW)

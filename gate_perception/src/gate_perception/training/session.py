@@ -18,9 +18,9 @@ from tqdm import tqdm
 from gate_perception.training.examples import Batch, load_batch
 from gate_perception.training.means import BATCH, MeanTrainer, best_device, learning_rate
 from gate_perception.training.network import GateNetwork
-from racing_common.dataset import Sample
 from racing_common.errors import InputError
-from racing_common.files import replacing
+from racing_common.formats.atomic import replacing
+from racing_common.formats.dataset import Sample
 
 _FORMAT = 1  # of checkpoints
 _CHECKPOINT_PERIOD = 60.0  # s

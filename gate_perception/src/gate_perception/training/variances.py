@@ -14,7 +14,7 @@ from gate_perception.training import examples
 from gate_perception.training.losses import variance_loss
 from gate_perception.training.means import learning_rate
 from gate_perception.training.network import Refiner
-from racing_common.dataset import Sample
+from racing_common.formats.dataset import Sample
 from racing_common.geometry import Array
 
 _BATCH = 256  # crops

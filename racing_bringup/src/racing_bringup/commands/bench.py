@@ -6,16 +6,16 @@ import argparse
 import os
 from pathlib import Path
 
-from racing_bringup.benchmarks import tables
-from racing_bringup.benchmarks.grids import draw_grids
-from racing_bringup.benchmarks.journal import Journal
-from racing_bringup.benchmarks.runner import fly_all
-from racing_bringup.benchmarks.suites import LIVE_SUITES, LOCKSTEP_SUITES
-from racing_bringup.benchmarks.timing import measure_timing
+from racing_bench import tables
+from racing_bench.grids import draw_grids
+from racing_bench.journal import Journal
+from racing_bench.runner import fly_all
+from racing_bench.suites import LIVE_SUITES, LOCKSTEP_SUITES
+from racing_bench.timing import measure_timing
 from racing_bringup.flag_types import SEED, bounded
 from racing_common.errors import InputError
-from racing_common.files import write_text
-from racing_common.schema import suggestion
+from racing_common.formats.atomic import write_text
+from racing_common.formats.schema import suggestion
 
 _TIMING = "timing"
 _SUITES = (_TIMING, *LOCKSTEP_SUITES, *LIVE_SUITES)

@@ -6,16 +6,16 @@ import argparse
 import importlib.util
 from typing import Callable, Iterable, Iterator
 
-from racing_bringup.preflight.computer import (
+from racing_common.errors import InputError
+from racing_common.geometry import GRAVITY
+from racing_onboard.preflight.computer import (
     check_network,
     check_planner,
     check_priority,
     check_solver,
 )
-from racing_bringup.preflight.findings import Finding, Grade
-from racing_bringup.scenario import Scenario, make_scenario
-from racing_common.errors import InputError
-from racing_common.geometry import GRAVITY
+from racing_onboard.preflight.findings import Finding, Grade
+from racing_sim.scenario import Scenario, make_scenario
 
 _TOPICS = ("odometry", "imu", "image", "camera_info")
 
@@ -72,6 +72,6 @@ def _describe_files(scenario: Scenario) -> Iterator[Finding]:
 def _check_sensors(args: argparse.Namespace, scenario: Scenario) -> Iterable[Finding]:
     if args.offline or not all(map(importlib.util.find_spec, ("rospy", "racing_msgs"))):
         return [Finding("sensors", "not checked")]
-    from racing_bringup.nodes.sensor_check import check_sensors
+    from racing_onboard.nodes.sensor_check import check_sensors
 
     return check_sensors({name: getattr(args, name) for name in _TOPICS}, scenario.conditions.lens)

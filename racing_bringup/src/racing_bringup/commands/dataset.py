@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from gate_perception.drawing import contact_sheet, labelled
-from racing_bringup.bags.topics import TopicNames, add_topic_arguments
 from racing_bringup.datasets import add_photos_argument, render_dataset
 from racing_bringup.flag_types import GATE_SIDE, SEED, bounded
-from racing_common.calibration import load_camera
-from racing_common.dataset import LABELS, read_dataset, write_dataset
 from racing_common.errors import InputError
+from racing_common.formats.calibration import load_camera
+from racing_common.formats.dataset import LABELS, read_dataset, write_dataset
+from racing_common.formats.pictures import write_image
 from racing_common.mission import load_vehicle
-from racing_common.pictures import write_image
 from racing_common.track import Gate
+from racing_replay.bags.topics import TopicNames, add_topic_arguments
 
 _PREVIEWED = 16  # images
 
@@ -69,8 +69,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _from_bag(args: argparse.Namespace) -> None:
-    from racing_bringup.bags.labelling import label_recording  # needs ROS's libraries
-    from racing_bringup.bags.recording import Recording
+    from racing_replay.bags.labelling import label_recording  # needs ROS's libraries
+    from racing_replay.bags.recording import Recording
 
     recording = Recording(args.bag, TopicNames.from_arguments(args))
     if not (args.gate and args.gate_size):

@@ -13,10 +13,10 @@ import numpy as np
 from gate_perception.detector import GateDetector
 from gate_perception.drawing import annotated
 from racing_bringup.flag_types import GATE_SIDE
-from racing_common.calibration import check_fit, load_camera
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
-from racing_common.pictures import read_image, write_image
+from racing_common.formats.calibration import check_fit, load_camera
+from racing_common.formats.pictures import read_image, write_image
 from racing_common.signals import GateMeasurement
 
 

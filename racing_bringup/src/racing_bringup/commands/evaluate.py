@@ -14,11 +14,11 @@ from tqdm import tqdm
 
 from gate_perception.detector import GateDetector
 from gate_perception.evaluation import SCORED_RANGE, Scores, judge, summarise
-from gate_perception.report import draw_errors, draw_worst
 from gate_perception.weights_file import SHIPPED
+from racing_bench.detector_report import draw_errors, draw_worst
 from racing_bringup.datasets import add_photos_argument, render_dataset
-from racing_common.dataset import LABELS, Sample, read_dataset
-from racing_common.files import write_text
+from racing_common.formats.atomic import write_text
+from racing_common.formats.dataset import LABELS, Sample, read_dataset
 
 _FORMAT = 1  # of scores.json
 _HELD_OUT_IMAGES = 4000

@@ -12,12 +12,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from racing_bringup.launcher import launch
-from racing_bringup.progress import LIVE_VARIABLE, ProgressLine
-from racing_bringup.scenario import Options, Scenario, make_scenario
+from racing_bench.launcher import launch
+from racing_common.catalogue import shipped_tracks
 from racing_common.errors import InputError
 from racing_common.settings import PlannerKind, RaceSettings
-from rotors_worlds.catalogue import shipped_tracks
+from racing_sim.progress import LIVE_VARIABLE, ProgressLine
+from racing_sim.scenario import Options, Scenario, make_scenario
 
 _RESULTS = ("result.json", "flight.csv", "world.yaml", "map.yaml", "report.png", "flight.bag")
 _FILE_OPTIONS = ("track", "map", "vehicle", "settings", "weights", "camera")
@@ -81,12 +81,12 @@ def _prepare_folder(out: Path, args: argparse.Namespace) -> None:
 
 
 def _fly_in_lockstep(scenario: Scenario, out: Path, record: bool) -> None:
-    from racing_bringup.lockstep import Lockstep  # loads MuJoCo, acados and the network
+    from racing_sim.lockstep import Lockstep  # loads MuJoCo, acados and the network
 
     with ExitStack() as stack:
         listener = None
         if record:
-            from racing_bringup.bags.writer import recording  # needs ROS's libraries
+            from racing_replay.bags.writer import recording  # needs ROS's libraries
 
             listener = stack.enter_context(recording(out / "flight.bag", scenario))
         flight = Lockstep(scenario, listener)

@@ -10,13 +10,13 @@ from tqdm import tqdm
 
 from gate_mapping.demonstration.recorder import Demonstration
 from gate_perception.detector import GateDetector
-from racing_bringup.bags.recording import Frame, Recording
-from racing_bringup.bags.topics import TopicNames, add_topic_arguments
-from racing_bringup.sketches import check_destination, save_sketch
-from racing_common.calibration import load_camera
 from racing_common.errors import InputError
+from racing_common.formats.calibration import load_camera
 from racing_common.mission import load_settings, load_vehicle
 from racing_common.signals import GateMeasurements
+from racing_replay.bags.recording import Frame, Recording
+from racing_replay.bags.topics import TopicNames, add_topic_arguments
+from racing_replay.surveys import check_destination, save_surveyed_track
 
 _USUAL_GATE = (1.5, 1.5)  # m
 
@@ -68,8 +68,8 @@ def run(args: argparse.Namespace) -> int:
     for warning in recording.warnings():
         print(f"warning: {warning}", file=sys.stderr)
     try:
-        sketch = demonstration.sketch(args.out.stem, args.closed)
+        surveyed = demonstration.surveyed_track(args.out.stem, args.closed)
     except InputError as error:
         raise InputError(f"{args.bag}: {error}") from error
-    print(save_sketch(sketch, args.out))
+    print(save_surveyed_track(surveyed, args.out))
     return 0

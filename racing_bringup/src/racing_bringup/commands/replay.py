@@ -9,15 +9,15 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from racing_bringup.bags.source import Changes, Source
-from racing_bringup.bags.topics import TopicNames, add_topic_arguments, lacking
-from racing_bringup.replay import outputs, summary
-from racing_bringup.replay.offline import Replay
-from racing_bringup.replay.report import MAX_GATES, draw_report, frames_to_show
 from racing_common.anchor import estimated_track
 from racing_common.errors import InputError
-from racing_common.files import replacing
-from racing_common.track_file import save_track
+from racing_common.formats.atomic import replacing
+from racing_common.formats.track_file import save_track
+from racing_replay import outputs, summary
+from racing_replay.bags.source import Changes, Source
+from racing_replay.bags.topics import TopicNames, add_topic_arguments, lacking
+from racing_replay.offline import Replay
+from racing_replay.report import MAX_GATES, draw_report, frames_to_show
 
 _RESULTS = ("map.yaml", "report.png", "video.mp4", "measurements.csv")
 _VIDEO_RATES = (1, 120)  # Hz, the least and the most

@@ -18,9 +18,9 @@ from gate_perception.training.variances import train_variances
 from gate_perception.weights_file import SHIPPED
 from racing_bringup.datasets import add_photos_argument, render_dataset
 from racing_bringup.flag_types import SEED, bounded
-from racing_common.dataset import LABELS, read_dataset
 from racing_common.errors import InputError
-from racing_common.files import replacing
+from racing_common.formats.atomic import replacing
+from racing_common.formats.dataset import LABELS, read_dataset
 
 
 @dataclass(frozen=True)

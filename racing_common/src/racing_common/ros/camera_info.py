@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from sensor_msgs.msg import CameraInfo
 
-from racing_common.calibration import camera_from_info
 from racing_common.camera import Camera
+from racing_common.formats.calibration import camera_from_info
 from racing_common.ros.conversions import CAMERA_FRAME, header
 
 

@@ -1,1 +1,1 @@
-"""From a reference to commands, with the supervision that keeps that safe."""
+"""From a reference to thrust and body rates."""

@@ -25,7 +25,7 @@ INPUT_SIZE = 4
 
 # The parameters of each stage. The first fifteen are a row of a `Follower`'s table.
 TARGET = slice(0, 15)
-THRUST_SCALE, PUSH, DRAG, RATE_LAGS = 15, slice(16, 19), 19, slice(20, 23)
+THRUST_SCALE, WIND_ACCELERATION, DRAG, RATE_LAGS = 15, slice(16, 19), 19, slice(20, 23)
 CAMERA_PAN, CAMERA_TILT = 23, 24
 DISTURBANCE = slice(15, 19)  # the thrust scale and the push together
 PARAMETER_SIZE = 25
@@ -56,7 +56,7 @@ def dynamics(state: Any, command: Any, parameters: Any) -> Any:
         velocity,
         -ca.dot(imaginary, rates) / 2,
         (real * rates + ca.cross(imaginary, rates)) / 2,
-        thrust * axis - drag + parameters[PUSH] - GRAVITY * UP,
+        thrust * axis - drag + parameters[WIND_ACCELERATION] - GRAVITY * UP,
         (command[RATE_COMMAND] - rates) / parameters[RATE_LAGS],
     )
 
@@ -70,7 +70,7 @@ def residuals(state: Any, command: Any, parameters: Any) -> tuple[Any, Any]:
     rotation = rotation_of(state[ORIENTATION])
 
     # Differential flatness gives the attitude, thrust and rates that fly the target exactly.
-    force = acceleration + GRAVITY * UP - parameters[PUSH]
+    force = acceleration + GRAVITY * UP - parameters[WIND_ACCELERATION]
     drag = _drag(_length(force), parameters)
     lift = _length(force + drag * velocity)
     axis = (force + drag * velocity) / lift

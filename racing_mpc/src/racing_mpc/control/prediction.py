@@ -16,7 +16,7 @@ from racing_mpc.native import NativeFunction
 
 _HISTORY = 60  # commands
 _SCALE_RANGE = (0.6, 1.5)
-_MAX_PUSH = 4.0  # m/s² along each axis
+_MAX_DISTURBANCE = 4.0  # m/s² along each axis
 _MAX_GAP = 0.15  # s between two states that the observer still compares
 _MAX_STEP = 0.02  # s for which one command is integrated at a time
 
@@ -35,7 +35,7 @@ class Predictor:
         self._state, self._command, parameters, self._span = (x[0] for x in self._advance.inputs)
         parameters[:] = model.vehicle_parameters(vehicle)
         self.disturbance = parameters[model.DISTURBANCE]
-        self._surprise = np.zeros(3)  # m/s, the velocity less the observer's own
+        self._residual = np.zeros(3)  # m/s, the velocity less the observer's own
         self._last: State | None = None
 
     @property
@@ -61,10 +61,10 @@ class Predictor:
             return
         self._run(last, state.stamp)
         scalars = self._command[model.THRUST], state.stamp - last.stamp, self._bandwidth
-        arguments = self._state, state.velocity, self.disturbance, self._surprise, scalars
+        arguments = self._state, state.velocity, self.disturbance, self._residual, scalars
         np.concatenate(arguments, out=self._observe.inputs[0][0])
         self._observe()
-        (self.disturbance[:],), (self._surprise[:],) = self._observe.outputs
+        (self.disturbance[:],), (self._residual[:],) = self._observe.outputs
 
     def _run(self, state: State, end: float) -> None:
         """Leaves in ``_state`` what the commands make of ``state`` by ``end``."""
@@ -97,19 +97,19 @@ def advance() -> Any:
 
 
 def observe() -> Any:
-    """One step of a critically damped observer of velocity: the new disturbance and surprise."""
+    """One step of a critically damped observer of velocity: the new disturbance and residual."""
     sizes = model.STATE_SIZE, 3, 1, 3, 3, 1, 1, 1
     arguments = [ca.SX.sym("argument", size) for size in sizes]
-    expected, velocity, scale, push, surprise, thrust, span, bandwidth = arguments
-    surprise = ca.exp(-2 * bandwidth * span) * surprise + velocity - expected[model.VELOCITY]
-    correction = bandwidth**2 * span * surprise
+    expected, velocity, scale, push, residual, thrust, span, bandwidth = arguments
+    residual = ca.exp(-2 * bandwidth * span) * residual + velocity - expected[model.VELOCITY]
+    correction = bandwidth**2 * span * residual
     axis = model.rotation_of(expected[model.ORIENTATION])[:, 2]
     along = ca.dot(correction, axis)
     # Little thrust says little of its scale, and the mixer adds to it to make torque.
     scale = _clip(scale + along * thrust / ca.fmax(thrust, GRAVITY) ** 2, *_SCALE_RANGE)
-    push = _clip(push + correction - along * axis, -_MAX_PUSH, _MAX_PUSH)
+    push = _clip(push + correction - along * axis, -_MAX_DISTURBANCE, _MAX_DISTURBANCE)
     disturbance = ca.densify(ca.vertcat(scale, push[:2], 0))
-    return ca.Function("observe", [ca.vertcat(*arguments)], [disturbance, surprise])
+    return ca.Function("observe", [ca.vertcat(*arguments)], [disturbance, residual])
 
 
 def _clip(value: Any, low: float, high: float) -> Any:

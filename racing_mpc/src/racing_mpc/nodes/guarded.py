@@ -18,7 +18,7 @@ from std_msgs.msg import String
 from racing_common.mission import Mission
 from racing_common.ros import conversions, node
 from racing_common.signals import Command, Imu
-from racing_mpc.control.guard import RELIEF_TIME, Guard
+from racing_mpc.safety.guard import RELIEF_TIME, Guard
 
 _WATCH_PERIOD = 0.01  # s
 _REPORT_PERIOD = 0.03  # s; the report is the heartbeat too

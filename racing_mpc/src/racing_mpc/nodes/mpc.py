@@ -18,7 +18,7 @@ from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node
 from racing_common.signals import Phase
-from racing_mpc.control.controller import Controller
+from racing_mpc.safety.controller import Controller
 
 _REPORT_PERIOD = 0.1  # s
 _CLOCK_SKEW = 0.02  # s by which /clock may arrive after the odometry that it stamped

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from racing_common.camera import Camera, Mount
-from racing_common.dataset import GateLabel, label_gate
+from racing_common.formats.dataset import GateLabel, label_gate
 from racing_common.geometry import UP, Array, quaternion_from_euler, quaternion_product
 from racing_common.signals import State
 from racing_common.track import Gate

@@ -9,7 +9,7 @@ from typing import Iterator, Sequence
 import numpy as np
 
 from racing_common.camera import Mount
-from racing_common.dataset import GateLabel, label_gate
+from racing_common.formats.dataset import GateLabel, label_gate
 from racing_common.geometry import UP, Array, norm, quaternion_from_euler, rotation_matrix
 from racing_common.track import Gate
 from racing_sim.training.canvas import Board, Canvas, pixel_rays

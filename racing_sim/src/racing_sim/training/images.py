@@ -9,9 +9,9 @@ from typing import Iterator, Sequence
 import cv2
 import numpy as np
 
-from racing_common.dataset import Sample
+from racing_common.formats.dataset import Sample
+from racing_common.formats.pictures import write_image
 from racing_common.geometry import Array
-from racing_common.pictures import write_image
 from racing_sim.training.arena import Arena
 from racing_sim.training.hall import Hall
 from racing_sim.training.paint import Painter

@@ -1,0 +1,1 @@
+"""Benchmark suites, fault injection, baselines and their tables."""

@@ -1,0 +1,116 @@
+"""Which flights each benchmark is made of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Mapping
+
+from racing_bench.faults import Fault
+
+TRACKS = ("oval", "figure8", "hall", "split_s")
+GRID_SPEEDS, GRID_DISPLACEMENTS = (4, 8, 20), (1, 2, 3)
+RANDOM = "random"  # in place of a track: a new one for each seed
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One row of a table: the same flight on several seeds."""
+
+    label: str
+    options: Mapping[str, Any]  # of `make_scenario`
+    seeds: int
+    variant: str = "full"  # one of `VARIANTS`, or for a live flight its launch file
+
+
+def _case(
+    track: str,
+    speed: float,
+    displace: float,
+    seeds: int,
+    note: str = "",
+    variant: str = "full",
+    **more: Any,
+) -> Case:
+    label = ", ".join(filter(None, [track, f"cap {speed:g} m/s", f"{displace:g} m off", note]))
+    return Case(label, dict(track=track, speed=speed, displace=displace, **more), seeds, variant)
+
+
+def _waypoints(*arguments: Any, **options: Any) -> Case:
+    return _case(*arguments, planner="waypoints", **options)
+
+
+def _hardware(seeds: int, note: str, variant: str = "hardware", **options: Any) -> Case:
+    return _case("hall", 3, 1, seeds, note, variant, vehicle="upboard", **options)
+
+
+def _rotors(track: str, speed: float, displace: float, seeds: int) -> Case:
+    """Slowed, since Gazebo waits for no node that the computer starves."""
+    options = {"gui": False, "real_time_factor": 0.45}
+    return _case(track, speed, displace, seeds, "", "rotors.launch", **options)
+
+
+LOCKSTEP_SUITES = {
+    "pace": [
+        *(_case(track, 20, 0.5, 20) for track in TRACKS),
+        *(_case(track, 20, 2, 20) for track in TRACKS[:2]),
+    ],
+    "paper": [
+        _waypoints("oval", 4, 2, 10),
+        _waypoints("figure8", 4, 2, 10),
+        _waypoints("hall", 2, 2, 10),
+        _waypoints("split_s", 2, 1, 10),
+        _waypoints("hall", 3.5, 0, 10, "2% drift", drift=2),
+        _waypoints("hall", 3.5, 0, 10, "a gate moved 3 m after lap 1", "moved_gate"),
+        _waypoints("hall", 3.5, 0, 5, "a gate sways at 0.5 m/s", "swaying_gate", laps=1),
+    ],
+    "vision": [
+        _case("oval", 3, 1.5, 10),
+        _case("oval", 3, 1.5, 10, "no vision", vision=False),
+        _case("hall", 6, 1, 3, "640×480 grey fisheye", "grey_fisheye"),
+    ],
+    "demonstration": [_waypoints(track, 4, 1, 10, "", "demonstrated") for track in TRACKS],
+    "random": [_waypoints(RANDOM, 3, 1, 50)],
+    "hardware": [
+        _hardware(2, "20% heavier, 3 m/s wind", mass_factor=1.2, wind=3),
+        _hardware(2, "20% lighter, 3 m/s wind", mass_factor=0.8, wind=3),
+        _case("hall", 20, 0.5, 5, "", "hardware", vehicle="upboard"),
+    ],
+    "faults": [
+        Case(fault.value[0], _hardware(10, "", laps=1).options, 10, fault.name) for fault in Fault
+    ],
+    "ablations": [
+        _case(track, 20, 2, 5, note, variant, **options)
+        for track in ("oval", "hall", "split_s")
+        for note, variant, options in (
+            ("", "full", {}),
+            ("the paper's assignment", "paper_rule", {}),
+            ("fixed variance", "fixed_variance", {}),
+            ("no filter", "no_filter", {}),
+            ("no vision", "full", {"vision": False}),
+        )
+    ],
+    "grid": [
+        _case(track, speed, displace, 5, note, variant)
+        for note, variant in (("", "full"), ("line of sight", "baseline"))
+        for track in TRACKS
+        for speed in GRID_SPEEDS
+        for displace in GRID_DISPLACEMENTS
+    ],
+}
+
+LIVE_SUITES = {
+    "live": [
+        _case("hall", 3, 1, 5, variant="sim.launch"),
+        *(_case(track, 20, 0.5, 1, variant="sim.launch") for track in TRACKS),
+    ],
+    "outputs": [
+        _hardware(1, output, "stand_in.launch", output=output)
+        for output in ("rate_thrust", "sbus", "px4")
+    ],
+    "endurance": [_case("hall", 8, 1, 1, "30 minutes", "sim.launch", laps=175)],
+    "rotors": [
+        _rotors("oval", 20, 0.5, 1),
+        _rotors("oval", 3, 1, 3),
+        _rotors("hall", 3, 1, 3),
+    ],
+}

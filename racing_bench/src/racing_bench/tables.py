@@ -1,0 +1,103 @@
+"""Results as Markdown tables."""
+
+from __future__ import annotations
+
+from statistics import mean
+from typing import Any, Dict, Iterable, List, Sequence, Tuple
+
+from racing_bench.suites import Case
+
+Result = Dict[str, Any]
+Row = Tuple[Case, List[Result]]
+
+_FLIGHT_NODES = (
+    *("mission", "perception", "mapping", "planner", "mpc", "rate_loop"),
+    *("odometry_adapter", "command_output", "standby_output"),
+)
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def success(results: Sequence[Result]) -> float:
+    """The paper's measure: the share of gates passed before the first crash or miss."""
+    return float(mean(each["gates_passed"] / each["gates_total"] for each in results))
+
+
+def races(rows: Sequence[Row]) -> str:
+    """Pace and clearance are those of the flights that finished."""
+
+    def cells(case: Case, results: list[Result]) -> list[str]:
+        finished = [each for each in results if each["finished"] and each.get("same_track", True)]
+        line = [case.label, f"{len(finished)} of {len(results)}", f"{success(results):.0%}"]
+        if not finished:
+            return [*line, "", ""]
+        paces = [each["pace"] for each in finished]
+        clearance = min(each["min_clearance"] for each in finished)
+        return [*line, f"{mean(paces):.1f} ({min(paces):.1f})", f"{clearance:.2f}"]
+
+    header = "flight", "finished", "gates", "pace, m/s (slowest)", "least clearance, m"
+    return markdown(header, (cells(*row) for row in rows))
+
+
+def faults(rows: Sequence[Row]) -> str:
+    """A flight counts as landed only if its motors stopped too."""
+
+    def cells(case: Case, results: list[Result]) -> list[object]:
+        finished = [each for each in results if each["finished"]]
+        down = [each for each in results if each["outcome"] == "landed_early"]
+        landed = sum(each["motors_off"] for each in down)
+        crashed = sum(each["outcome"].startswith("hit_") for each in results)
+        other = len(results) - len(finished) - landed - crashed
+        run_on = [each["run_on"] for each in results if not each["finished"]]
+        furthest = f"{max(run_on):.1f}" if run_on else ""
+        bad = sum(each["bad_commands"] for each in results)
+        return [case.label, len(finished), landed, crashed, other, furthest, bad]
+
+    header = "fault", "raced on", "landed", "crashed", "other", "furthest, m", "bad commands"
+    return markdown(header, (cells(*row) for row in rows))
+
+
+def graph(rows: Sequence[Row]) -> str:
+    """The worst of each case's live flights, with the flight nodes added up."""
+
+    def cells(case: Case, results: list[Result]) -> list[str]:
+        def total(figure: str) -> float:
+            nodes = (each["nodes"] for each in results)
+            return float(max(sum(it[n][figure] for n in _FLIGHT_NODES if n in it) for it in nodes))
+
+        delay = max(each.get("command_delay_99", 0.0) for each in results)
+        return [
+            case.label,
+            f"{min(each['real_time_factor'] for each in results):.2f}",
+            f"{min(each['command_rate'] for each in results):.1f}",
+            f"{1000 * delay:.1f}" if delay else "",
+            f"{total('cores'):.2f}",
+            f"{total('proportional'):.0f} ({total('resident'):.0f})",
+            f"{total('growth'):.1f}",
+        ]
+
+    header = "flight", "real-time factor", "commands, Hz", "delay (99%), ms", "cores"
+    return markdown([*header, "MB (resident)", "growth, MB"], (cells(*row) for row in rows))
+
+
+def nodes(result: Result) -> str:
+    """Each flight node of one live flight."""
+    usages = [(name, result["nodes"][name]) for name in _FLIGHT_NODES if name in result["nodes"]]
+    return markdown(
+        ("node", "cores", "MB (resident)"),
+        (
+            (name, f"{it['cores']:.2f}", f"{it['proportional']:.0f} ({it['resident']:.0f})")
+            for name, it in usages
+        ),
+    )
+
+
+def lockstep_speed(rows: Sequence[Row]) -> str:
+    """One line."""
+    results = [each for _, flown in rows for each in flown]
+    flown, taken = (sum(each[key] for each in results) for key in ("duration", "processor_time"))
+    return f"{flown:.0f} s of flight, at {flown / taken:.1f} times real time on a core.\n"

@@ -1,1 +1,0 @@
-"""ROS nodes that need more than one of the other packages."""

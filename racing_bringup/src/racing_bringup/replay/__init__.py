@@ -1,1 +1,0 @@
-"""Running the stack on a recording, to see why a flight went as it did."""

@@ -1,0 +1,1 @@
+"""Filters that integrate the IMU."""

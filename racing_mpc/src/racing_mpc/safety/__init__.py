@@ -1,0 +1,1 @@
+"""Flight phases, fault detection, and the guard in front of the motors."""

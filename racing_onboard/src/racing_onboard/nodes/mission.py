@@ -1,0 +1,22 @@
+"""Reads and checks the user's files once, and publishes the mission for the flight nodes."""
+
+from __future__ import annotations
+
+from racing_msgs import msg
+
+from racing_common.ros import node
+from racing_common.ros.conversions import mission_message
+from racing_sim.nodes.arguments import launched_scenario
+
+
+class MissionNode:
+    """It stays, as the topic is latched."""
+
+    def __init__(self) -> None:
+        mission = launched_scenario().mission
+        node.publisher("mission", msg.Mission, latch=True)(mission_message(mission))
+
+
+def main() -> None:
+    """Runs the node."""
+    node.run_node("mission", MissionNode)

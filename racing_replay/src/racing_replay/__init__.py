@@ -1,0 +1,1 @@
+"""Bags, replay and visualisation."""

@@ -1,0 +1,76 @@
+"""Judges a simulated flight, shows its progress, writes its results and ends the launch."""
+
+from __future__ import annotations
+
+import threading
+import time
+from dataclasses import replace
+
+import rospy
+from racing_msgs import msg
+from std_msgs.msg import Float64
+
+from racing_common.ros import conversions, node
+from racing_common.signals import State
+from racing_sim.nodes.arguments import launched_scenario
+from racing_sim.nodes.truth import subscribe_to_truth
+from racing_sim.progress import ProgressLine
+from racing_sim.results import FlightLog
+
+_RATE = 100.0  # Hz
+_POLL = 0.1  # s
+
+
+class RefereeNode:
+    """The results so far are written on Ctrl-C too."""
+
+    def __init__(self) -> None:
+        world = node.wait_for_mission("world").track
+        self._log = FlightLog(replace(launched_scenario(), world=world))
+        self._out = node.file_parameter("~out")
+        self._lock = threading.Lock()
+        self._takeoff: tuple[float, float] | None = None  # by the wall and by the simulation
+        self._commands = 0
+        subscribe_to_truth(self._on_truth, _RATE, queue=2000)
+        node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
+        node.subscribe("controller_status", msg.ControllerStatus, self._on_status, queue=10)
+        node.subscribe("command/rate_thrust", rospy.AnyMsg, self._on_command, queue=200)
+        node.subscribe("command_delay", Float64, self._on_delay)
+
+    def run(self) -> None:
+        """Returns when the flight is over."""
+        progress = ProgressLine(self._log)
+        while not rospy.is_shutdown() and self._log.referee.outcome is None:
+            progress.update()
+            time.sleep(_POLL)
+        with self._lock:
+            progress.finish()
+            if self._out:
+                self._log.save(self._out)
+
+    def _on_truth(self, truth: State) -> None:
+        with self._lock:
+            wall, stamp = self._takeoff or (0.0, truth.stamp)
+            flown, measured = truth.stamp - stamp, self._log.measured
+            if self._log.referee.outcome is None and flown > 0:
+                measured["real_time_factor"] = flown / (time.monotonic() - wall)
+                measured["command_rate"] = self._commands / flown
+            self._log.add_truth(truth)
+
+    def _on_gate_map(self, message: msg.GateMap) -> None:
+        self._log.gate_map = conversions.gate_map_from(message)
+
+    def _on_status(self, message: msg.ControllerStatus) -> None:
+        self._log.add_status(conversions.status_from(message))
+
+    def _on_delay(self, message: Float64) -> None:
+        self._log.measured["command_delay_99"] = message.data
+
+    def _on_command(self, _: rospy.AnyMsg) -> None:
+        self._takeoff = self._takeoff or (time.monotonic(), rospy.get_time())
+        self._commands += 1
+
+
+def main() -> None:
+    """Runs the node."""
+    node.run_node("referee", RefereeNode)

@@ -1,0 +1,87 @@
+"""The embedded simulator behind RotorS's topics, in real time, as the source of /clock."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import rospy
+from mav_msgs.msg import Actuators
+from nav_msgs.msg import Odometry
+from racing_msgs import msg
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CameraInfo, Image, Imu
+
+from racing_common.mission import Mission
+from racing_common.ros import conversions, node
+from racing_common.ros.camera_info import camera_info_message
+from racing_common.ros.images import image_message
+from racing_sim.nodes.arguments import launched_scenario
+from racing_sim.nodes.pacing import Pacer
+from racing_sim.physics import STEP
+from racing_sim.simulator import Simulator
+
+_CLOCK_STEPS = 2  # of physics to each /clock and ground truth, as every node pays for those
+_SLACK = 0.012  # s by which a message may be overdue before time waits for it
+
+
+class SimulatorNode:
+    """With ``~patient`` false, physics waits for nobody, as in Gazebo."""
+
+    def __init__(self) -> None:
+        scenario = launched_scenario()
+        self._simulator = Simulator(
+            scenario.world, scenario.mission.vehicle, scenario.conditions, scenario.seed
+        )
+        self._rotor_speeds = np.zeros(4)
+        self._publish_clock = node.publisher("/clock", Clock, queue=None)
+        self._publish_truth = node.publisher("ground_truth/odometry", Odometry, queue=None)
+        self._publish_imu = node.publisher("imu", Imu, queue=None)
+        self._publish_image = node.publisher("camera/image_raw", Image)
+        self._publish_info = node.publisher("camera/camera_info", CameraInfo)
+        # First, as rospy decodes a topic by the type of its first subscriber.
+        node.subscribe("command/motor_speed", Actuators, self._on_speeds)
+        silences = _silences(scenario.mission) if rospy.get_param("~patient", True) else {}
+        self._pacer = Pacer(STEP, silences)
+        world = conversions.mission_message(replace(scenario.mission, track=scenario.world))
+        node.publisher("world", msg.Mission, latch=True)(world)
+
+    def run(self) -> None:
+        """Steps until shutdown."""
+        while not rospy.is_shutdown():
+            self._step()
+            self._pacer.wait(self._simulator.truth.stamp)
+        self._simulator.close()
+
+    def _step(self) -> None:
+        imu = self._simulator.step(self._rotor_speeds)
+        self._publish_imu(conversions.imu_message(imu))
+        if round(imu.stamp / STEP) % _CLOCK_STEPS == 0:
+            truth = conversions.state_message(self._simulator.truth, "world")
+            self._publish_truth(truth)
+            self._publish_clock(Clock(truth.header.stamp))
+        if self._simulator.is_frame_due():
+            self._publish_info(camera_info_message(self._simulator.lens, imu.stamp))
+            self._publish_image(image_message(self._simulator.image(), imu.stamp))
+
+    def _on_speeds(self, message: Actuators) -> None:
+        speeds = np.array(message.angular_velocities)
+        if speeds.shape == (4,) and np.isfinite(speeds).all():
+            self._rotor_speeds = speeds
+
+
+def _silences(mission: Mission) -> dict[str, float]:
+    control = 1 / mission.settings.mpc.rate + _SLACK
+    return {
+        "command/motor_speed": STEP + _SLACK,
+        "odometry": control,
+        "command/rate_thrust": control,
+        "reference": 2 / mission.settings.planning.rate,
+        "gate_map": 0.1 + 3 * _SLACK,
+        "gate_measurements": 1 / mission.vehicle.camera.rate + 4 * _SLACK,
+    }
+
+
+def main() -> None:
+    """Runs the node."""
+    node.run_node("simulator", SimulatorNode)

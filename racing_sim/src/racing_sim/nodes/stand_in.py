@@ -1,0 +1,83 @@
+"""Puts the simulator behind the topics of the paper's hardware, for drone.launch to fly."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+import rospy
+from geometry_msgs.msg import Vector3
+from mav_msgs.msg import Actuators
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Image, Imu
+from snap_msgs.msg import InternalStates
+from std_srvs.srv import Trigger
+
+from racing_common.ros import conversions, node
+from racing_common.signals import Command, State
+from racing_common.vehicle import Axes
+from racing_mpc.control.rate_loop import RateLoop
+from racing_onboard.odometry import reorient_imu
+from racing_sim.delay import Delay
+from racing_sim.nodes.arguments import launched_scenario
+from racing_sim.nodes.stand_in_autopilots import AUTOPILOTS
+from racing_sim.nodes.truth import subscribe_to_truth
+from racing_sim.stand_in import snapdragon
+
+_OPERATOR_PATIENCE = 1.0  # s
+
+
+class StandInNode:
+    """snap_vio, a late camera, and a flight controller behind a slow link."""
+
+    def __init__(self) -> None:
+        node.wait_for_mission("world")
+        scenario = launched_scenario()
+        self._source = snapdragon.Snapdragon(scenario)
+        self._rate_loop = RateLoop(scenario.mission.vehicle)
+        self._images: Delay[Image] = Delay(snapdragon.CAMERA_DELAY)
+        self._commands: Delay[Command] = Delay(snapdragon.COMMAND_DELAY)
+        self._acting = Command(0.0, 0.0, np.zeros(3))
+        self._autopilot = AUTOPILOTS[rospy.get_param("~output")](scenario.mission.vehicle)
+        self._publish_odometry = node.publisher("vio/odometry", Odometry)
+        self._publish_quality = node.publisher("vio/internal_states", InternalStates)
+        self._publish_imu = node.publisher("vio/imu", Imu, queue=None)
+        self._publish_image = node.publisher("forward/image_raw", Image)
+        self._publish_speeds = node.publisher("command/motor_speed", Actuators, queue=None)
+        subscribe_to_truth(self._on_truth, 100.0, queue=20)
+        node.subscribe("imu", Imu, self._on_imu, queue=10)
+        node.subscribe("camera/image_raw", Image, self._on_image)
+
+    def run(self) -> None:
+        """With ``~operator``, asks for a start until the pre-flight check lets it."""
+        if rospy.get_param("~operator", False):
+            rospy.wait_for_service("start")
+            while not rospy.is_shutdown() and not rospy.ServiceProxy("start", Trigger)().success:
+                time.sleep(_OPERATOR_PATIENCE)
+        rospy.spin()
+
+    def _on_truth(self, truth: State) -> None:
+        for raw in self._source.measure(truth):
+            message = conversions.state_message(raw, "imu_start")
+            message.child_frame_id = "imu"
+            message.twist.twist.linear = Vector3(*raw.velocity.tolist())
+            self._publish_quality(InternalStates(header=message.header))
+            self._publish_odometry(message)
+        for image in self._images.take(truth.stamp):
+            self._publish_image(image)
+
+    def _on_image(self, message: Image) -> None:
+        self._images.put(message.header.stamp.to_sec(), message)
+
+    def _on_imu(self, message: Imu) -> None:
+        imu = conversions.imu_from(message)
+        self._commands.put(imu.stamp, self._autopilot.command(imu.stamp))
+        self._acting = [self._acting, *self._commands.take(imu.stamp)][-1]
+        speeds = self._rate_loop.rotor_speeds(self._acting, imu.rates_body).tolist()
+        self._publish_speeds(Actuators(message.header, [], speeds, []))
+        self._publish_imu(conversions.imu_message(reorient_imu(imu, Axes.FORWARD_RIGHT_DOWN)))
+
+
+def main() -> None:
+    """Runs the node."""
+    node.run_node("stand_in", StandInNode)

@@ -1,0 +1,121 @@
+"""What a simulated flight leaves behind, whichever simulator flew it."""
+
+from __future__ import annotations
+
+import json
+from array import array
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from racing_common.anchor import estimated_track
+from racing_common.formats.atomic import replacing, write_text
+from racing_common.formats.track_file import save_track
+from racing_common.geometry import Array, norm
+from racing_common.signals import ControllerStatus, GateMap, Phase, State
+from racing_sim.referee import Outcome, Referee
+from racing_sim.scenario import Scenario
+
+FORMAT = 1  # of result.json, and with it of the folder
+_COLUMNS = "t,x,y,z,qw,qx,qy,qz,vx,vy,vz"
+
+
+class FlightLog:
+    """The referee, the true path, the last map and the controller's phases."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        mission = scenario.mission
+        self.scenario = scenario
+        self.referee = Referee(scenario.world, mission.vehicle, mission.settings.race.laps)
+        self.gate_map: GateMap | None = None
+        self.events: list[ControllerStatus] = []  # each change of phase
+        self.measured: dict[str, float] = {}  # further figures for result.json
+        self._rows = array("d")
+        self._truth: State | None = None
+
+    def add_truth(self, truth: State) -> None:
+        """Takes the next true state, until the flight is over."""
+        if self.referee.outcome is None:
+            self.referee.observe(truth)
+            self._truth = truth
+            parts = truth.position.tolist() + truth.orientation.tolist() + truth.velocity.tolist()
+            self._rows.extend([truth.stamp, *parts])
+
+    def add_status(self, status: ControllerStatus) -> None:
+        """Takes the controller's next status."""
+        last = self.events[-1] if self.events else None
+        if last is None or (status.phase, status.reason) != (last.phase, last.reason):
+            self.events.append(status)
+        if status.flight and status.phase is Phase.IDLE:
+            self.referee.observe_motors_off()
+
+    @property
+    def outcome(self) -> Outcome:
+        """How the flight ended."""
+        return self.referee.outcome or Outcome.INTERRUPTED
+
+    @property
+    def path(self) -> Array:
+        """The rows of flight.csv."""
+        return np.array(self._rows).reshape(-1, _COLUMNS.count(",") + 1)
+
+    def progress(self) -> str:
+        """One line on the flight so far."""
+        referee, truth = self.referee, self._truth
+        if truth is None or not self.events or self.events[-1].phase is Phase.IDLE:
+            return "on the ground"
+        passes = f"gate {len(referee.pass_times)}/{referee.passes_needed}"
+        phase = self.events[-1].phase.value
+        return f"{truth.stamp:6.1f} s  {phase:8} {passes}  {norm(truth.velocity):4.1f} m/s"
+
+    def verdict(self) -> str:
+        """One line on the whole flight."""
+        referee = self.referee
+        words = [f"{len(referee.pass_times)} of {referee.passes_needed} gates"]
+        if referee.pace is not None:
+            words.append(f"pace {referee.pace:.2f} m/s")
+        words.append(f"top speed {referee.top_speed:.1f} m/s")
+        return f"{self.outcome.value.replace('_', ' ')}: {', '.join(words)}"
+
+    def summary(self) -> dict[str, Any]:
+        """The content of result.json."""
+        referee, race = self.referee, self.scenario.mission.settings.race
+        clearance = referee.min_clearance
+        return {
+            "format": FORMAT,
+            "track": self.scenario.world.name,
+            "outcome": self.outcome.value,
+            "finished": self.outcome is Outcome.FINISHED,
+            "gates_passed": len(referee.pass_times),
+            "gates_total": referee.passes_needed,
+            "lap_times": referee.lap_times,
+            "pace": referee.pace,
+            "top_speed": referee.top_speed,
+            "min_clearance": clearance if np.isfinite(clearance) else None,
+            "duration": self._truth.stamp - self._rows[0] if self._truth else 0.0,
+            "seed": self.scenario.seed,
+            "speed": race.speed,
+            "laps": race.laps,
+            "planner": race.planner.value,
+            "vision": race.vision,
+            "events": [[each.stamp, each.phase.value, each.reason] for each in self.events],
+            **self.measured,
+        }
+
+    def save(self, folder: Path) -> None:
+        """Writes result.json, flight.csv, world.yaml, map.yaml and report.png."""
+        from racing_sim.flight_report import draw_flight  # matplotlib is slow to import
+
+        told, world, path = self.scenario.mission.track, self.referee.world, self.path
+        estimate = estimated_track(told, self.gate_map) if self.gate_map else told
+        with replacing(folder / "flight.csv") as scratch:
+            np.savetxt(scratch, path, fmt="%.4f", delimiter=",", header=_COLUMNS, comments="")
+        save_track(world, folder / "world.yaml")
+        save_track(estimate, folder / "map.yaml")
+        write_text(folder / "result.json", json.dumps(self.summary(), indent=2) + "\n")
+        title = f"{world.name}: {self.verdict()}"
+        with replacing(folder / "report.png") as scratch:
+            draw_flight(title, told, world, estimate, path, self.referee.pass_times).savefig(
+                scratch
+            )

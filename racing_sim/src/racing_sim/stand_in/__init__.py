@@ -1,0 +1,1 @@
+"""Stand-ins for the sensors and autopilots of a real vehicle."""
