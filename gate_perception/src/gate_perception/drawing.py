@@ -63,7 +63,7 @@ def _draw_opening(picture: Array, corners: Array, camera: Camera, colour: Sequen
 
 
 def _write(picture: Array, text: str, pixel: Array, colour: Sequence[int]) -> None:
-    origin = pixel.clip(0, picture.shape[1::-1]).astype(int).tolist()
+    origin = tuple(pixel.clip(0, picture.shape[1::-1]).astype(int).tolist())
     scale, weight = max(picture.shape[1] / 1200, 0.4), 1 + picture.shape[1] // 800
     for ink, width in (((0, 0, 0), weight + 2), (colour, weight)):
         cv2.putText(picture, text, origin, cv2.FONT_HERSHEY_SIMPLEX, scale, ink, width, cv2.LINE_AA)

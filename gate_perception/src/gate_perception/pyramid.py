@@ -77,6 +77,6 @@ class Pyramid:
         """The copy to take samples from that lie ``step`` of the image's pixels apart."""
         level = max(math.ceil(math.log2(step / _MAX_STEP)), 0)
         while len(self._levels) <= level:
-            half = [max(side // 2, 1) for side in self._levels[-1].shape[1::-1]]
+            half = tuple(max(side // 2, 1) for side in self._levels[-1].shape[1::-1])
             self._levels.append(cv2.resize(self._levels[-1], half, interpolation=cv2.INTER_AREA))
         return np.asarray(self._levels[level])

@@ -174,6 +174,6 @@ def _sketch(outlines: Array) -> Array:
     points = quads.rescaled(outlines, 1 / 4).round().astype(np.int32)
     cv2.polylines(sketch, list(points), True, (255, 0))
     for corner in points[:, ::_PER_SIDE].reshape(-1, 2).tolist():
-        cv2.circle(sketch, corner, 1, (255, 255), cv2.FILLED)
+        cv2.circle(sketch, tuple(corner), 1, (255, 255), cv2.FILLED)
     halved = cv2.resize(sketch, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     return np.asarray(np.minimum(halved.reshape(-1, 2) / np.float32(128), 1))

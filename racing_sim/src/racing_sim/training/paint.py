@@ -150,7 +150,14 @@ class Painter:
             for start in range(left, side - width, pitch)[:copies]:
                 art[top : top + height, start : start + width] = poster
         for ends in self.rng.integers(0, side, (self.rng.integers(4), 2, 2)).tolist():
-            cv2.line(art, *ends, self.colour(), int(self.rng.integers(1, 4)), cv2.LINE_AA)
+            cv2.line(
+                art,
+                tuple(ends[0]),
+                tuple(ends[1]),
+                self.colour(),
+                int(self.rng.integers(1, 4)),
+                cv2.LINE_AA,
+            )
         return art
 
     def gate_print(self, side: int, band: int, base: Sequence[float], printed: bool) -> Array:
