@@ -66,9 +66,8 @@ def test_the_baseline_is_not_drawn_off_by_one_false_gate():
         state = State(now, 2 * UP, quaternion_from_euler(), np.zeros(3), np.zeros(3))
         mean = np.array([6, np.pi / 2, azimuth, 0])
         gate = GateMeasurement(mean, np.ones(4), 0.99, np.zeros(2), np.ones((4, 3)))
-        pilot.add_odometry(state)
-        pilot.add_measurements(GateMeasurements(now, (gate,)))
-        return pilot.add_odometry(replace(state, stamp=now + 0.06)).velocities[-1, 1]
+        pilot.add_measurements(GateMeasurements(now, (gate,)), state)
+        return pilot.plan(replace(state, stamp=now + 0.06), None, None).velocities[-1, 1]
 
     assert sidestep(0.0, -0.6) == sidestep(0.2, 0.6) == 0
     assert sidestep(0.4, 0.6) > 2

@@ -6,7 +6,13 @@
   <arg name="settings" default="" doc="a file of changes to the default settings"/>
   <arg name="speed" default="" doc="a cap in m/s"/>
   <arg name="laps" default=""/>
-  <arg name="planner" default="" doc="racing or waypoints"/>
+  <arg name="planner" default="" doc="racing, waypoints or module:Class"/>
+  <arg name="detector" default="" doc="corners, dronet or module:Class"/>
+  <arg name="controller" default="" doc="mpc or module:Class"/>
+  <arg name="with_perception" default="true" doc="false if your own node publishes gate_measurements"/>
+  <arg name="with_mapping" default="true" doc="false if your own node publishes gate_map"/>
+  <arg name="with_planner" default="true" doc="false if your own node publishes reference"/>
+  <arg name="with_mpc" default="true" doc="false if your own node publishes command/rate_thrust"/>
   <arg name="vision" default="" doc="false flies on the map alone"/>
   <arg name="weights" default="" doc="another network"/>
   <arg name="calibration" default="" doc="a calibration file, in place of camera_info"/>
@@ -29,14 +35,18 @@
 
   <!-- On a real vehicle nothing is required: one node's death must not end those that land it. -->
   <node if="$(arg mission)" pkg="racing_bringup" type="mission" name="mission" required="$(arg autostart)"/>
-  <node pkg="gate_perception" type="perception" name="perception">
+  <node if="$(arg with_perception)" pkg="gate_perception" type="perception" name="perception">
+    <param name="detector" type="str" value="$(arg detector)"/>
     <param name="weights" type="str" value="$(arg weights)"/>
     <param name="calibration" type="str" value="$(arg calibration)"/>
     <param name="compressed" type="bool" value="$(arg compressed)"/>
   </node>
-  <node pkg="gate_mapping" type="mapping" name="mapping"/>
-  <node pkg="racing_mpc" type="planner" name="planner"/>
-  <node pkg="racing_mpc" type="mpc" name="mpc">
+  <node if="$(arg with_mapping)" pkg="gate_mapping" type="mapping" name="mapping"/>
+  <node if="$(arg with_planner)" pkg="racing_mpc" type="planner" name="planner">
+    <param name="planner" type="str" value="$(arg planner)"/>
+  </node>
+  <node if="$(arg with_mpc)" pkg="racing_mpc" type="mpc" name="mpc">
+    <param name="controller" type="str" value="$(arg controller)"/>
     <param name="autostart" type="bool" value="$(arg autostart)"/>
   </node>
 </launch>

@@ -13,6 +13,9 @@
   <!-- In place of what was recorded, as for the replay command. -->
   <arg name="weights" default=""/>
   <arg name="settings" default=""/>
+  <arg name="planner" default="" doc="module:Class"/>
+  <arg name="detector" default="" doc="corners, dronet or module:Class"/>
+  <arg name="controller" default="" doc="mpc or module:Class"/>
   <arg name="track" default=""/>
   <arg name="vehicle" default=""/>
   <arg name="camera" default=""/>
@@ -43,6 +46,9 @@
     <include file="$(dirname)/flight.launch">
       <arg name="mission" value="false"/>
       <arg name="weights" value="$(arg weights)"/>
+      <arg name="detector" value="$(arg detector)"/>
+      <arg name="planner" value="$(arg planner)"/>
+      <arg name="controller" value="$(arg controller)"/>
     </include>
     <include if="$(arg record)" file="$(dirname)/record.launch">
       <arg name="out" value="$(arg out)"/>

@@ -7,7 +7,13 @@
   <arg name="settings" default="" doc="a file of changes to the default settings"/>
   <arg name="speed" default="" doc="a cap in m/s"/>
   <arg name="laps" default=""/>
-  <arg name="planner" default="" doc="racing or waypoints"/>
+  <arg name="planner" default="" doc="racing, waypoints or module:Class"/>
+  <arg name="detector" default="" doc="corners, dronet or module:Class"/>
+  <arg name="controller" default="" doc="mpc or module:Class"/>
+  <arg name="with_perception" default="true" doc="false if your own node publishes gate_measurements"/>
+  <arg name="with_mapping" default="true" doc="false if your own node publishes gate_map"/>
+  <arg name="with_planner" default="true" doc="false if your own node publishes reference"/>
+  <arg name="with_mpc" default="true" doc="false if your own node publishes command/rate_thrust"/>
   <arg name="vision" default="" doc="false flies on the map alone"/>
   <arg name="weights" default="" doc="another network"/>
   <arg name="seed" default="0"/>

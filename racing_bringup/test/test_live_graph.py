@@ -81,7 +81,7 @@ def test_the_drone_waits_for_its_operator_and_races_through_px4(tmp_path, sprint
         assert outcome(running, tmp_path)["outcome"] == "finished"
     # Its camera_info does not stand beside its images.
     frame = next(it for it in Recording(tmp_path / "flight.bag").sensors() if isinstance(it, Frame))
-    assert frame.camera == load_vehicle("upboard").camera.pinhole
+    assert frame.camera == load_vehicle("upboard").camera.lens
 
 
 @pytest.mark.parametrize(("output", "victim"), [("rate_thrust", "mpc"), ("sbus", "command_output")])

@@ -10,7 +10,7 @@ from racing_common.geometry import GRAVITY, UP, quaternion_from_euler
 from racing_common.signals import Command, Imu, Phase
 from racing_mpc.control.fallback import input_bounds
 from racing_mpc.paths import TimedPolyline, heading_point
-from racing_mpc.safety.controller import Controller
+from racing_mpc.safety.controller import ControlStage
 from racing_mpc.safety.guard import Guard
 
 
@@ -19,7 +19,7 @@ class Desk:
 
     def __init__(self, rig, position=(0, 0, 0), now=0.0):
         self.rig, self.mission, self.now = rig, rig.mission(), now
-        self.controller = Controller(self.mission)
+        self.controller = ControlStage(self.mission)
         self.supervisor = self.controller.supervisor
         self.position = np.array(position, float)
         self.tick()
@@ -98,11 +98,11 @@ def test_one_nan_gives_a_finite_command_and_recovery_within_five_ticks(rig, wher
         desk.controller.health.add_reference(broken)
         assert desk.controller.health.reference is reference
     elif where == "solver":
-        desk.controller.mpc.prepare(np.full((17, 15), np.nan), np.array([1.0, 0, 0, 0]))
+        desk.controller.tracking.mpc.prepare(np.full((17, 15), np.nan), np.array([1.0, 0, 0, 0]))
     assert desk.tick(**{"velocity": np.full(3, np.nan)} if where == "odometry" else {}).thrust > 0
-    assert desk.controller.solver_failures == (where == "solver")
+    assert desk.controller.tracking.failures == (where == "solver")
     assert desk.tick(5).thrust == pytest.approx(usual.thrust, rel=0.05)
-    assert (desk.supervisor.phase, desk.controller.solver_failures) == (Phase.RACE, 0)
+    assert (desk.supervisor.phase, desk.controller.tracking.failures) == (Phase.RACE, 0)
 
 
 def test_slow_odometry_warns_and_none_hands_over_to_the_guard(rig):

@@ -8,7 +8,8 @@ from racing_common.geometry import GRAVITY, UP
 from racing_common.settings import PlannerKind
 from racing_common.signals import ControllerStatus, Phase
 from racing_mpc.paths import TimedPolyline
-from racing_mpc.planning.planner import Activity, Planner
+from racing_mpc.planning.planner import Activity
+from racing_mpc.planning.stage import PlanningStage
 
 RACING = ControllerStatus(0.0, Phase.RACE, "", 0, 0.0, 1.0, 0.0)
 BOTH = pytest.mark.parametrize("planner", list(PlannerKind))
@@ -16,13 +17,13 @@ BOTH = pytest.mark.parametrize("planner", list(PlannerKind))
 
 def follow(rig, mission, sigma=0.02, uncounted=None, seconds=60):
     """The path's rows of position, velocity and acceleration; the passes; the activities."""
-    planner, traversal, gates = Planner(mission), Traversal(), mission.track.gates
+    planner, traversal, gates = PlanningStage(mission), Traversal(), mission.track.gates
     planner.add_status(RACING)
     rows, activities = [np.append(1.2 * UP, np.zeros(6))], []
     for now in np.arange(0, seconds, 0.05):
         planner.add_gate_map(rig.gate_map(mission, now, traversal.passed, sigma))
         reference = planner.add_odometry(rig.state(now, rows[-1][:3], rows[-1][3:6]))
-        activities.append(planner.activity)
+        activities.append(planner._planner.activity)
         if reference.finished:
             break
         table = np.hstack([reference.positions, reference.velocities, reference.accelerations])
@@ -122,7 +123,7 @@ def test_so_is_a_last_gate_with_little_room_behind_it(rig, planner):
 def test_via_points_are_not_flown_again_after_a_pass_is_taken_back(rig, planner):
     gates = rig.gate(16, 0, via=np.array([[8.0, 6, 3]])), rig.gate(24, 0)
     mission = rig.mission(*gates, planner=planner, speed=4)
-    under_test = Planner(mission)
+    under_test = PlanningStage(mission)
     for now, passed, x in ((0.0, 1, 16.02), (1.0, 0, 15.9)):
         under_test.add_gate_map(rig.gate_map(mission, now, passed))
         reference = under_test.add_odometry(rig.state(now, (x, 0, 2)))
@@ -133,7 +134,7 @@ def test_via_points_are_not_flown_again_after_a_pass_is_taken_back(rig, planner)
 @pytest.mark.parametrize("behind", [(), (0.3,), (1.0,)])
 def test_a_race_does_not_end_in_the_last_opening(rig, behind):
     mission = rig.mission(*(rig.gate(6 + gap, 0) for gap in behind), rig.gate(6, 0))
-    planner, position, ends = Planner(mission), (6.02, 0.2, 2), []
+    planner, position, ends = PlanningStage(mission), (6.02, 0.2, 2), []
     planner.add_status(RACING)
     for now in np.arange(0, 3, 0.05):
         planner.add_gate_map(rig.gate_map(mission, now, mission.passes))

@@ -7,8 +7,8 @@ import pytest
 
 from racing_bench.faults import Fault, FaultyLockstep
 from racing_common.geometry import GRAVITY, UP, quaternion_from_euler, yaw_of
+from racing_common.hardware import Axes, TwistFrame
 from racing_common.signals import Imu, State
-from racing_common.vehicle import Axes, TwistFrame
 from racing_onboard.autopilots import px4
 from racing_onboard.odometry import OdometryAdapter, TwistCheck, reorient_imu
 from racing_sim.referee import Outcome
@@ -40,7 +40,7 @@ def test_a_wrong_mass_and_wind(sprint, mass_factor):
     flight = HardwareLockstep(upboard(sprint, mass_factor=mass_factor, wind=3, displace=1))
     while len(flight.log.referee.pass_times) < 3 and flight.log.referee.outcome is None:
         flight.step()
-    assert flight.controller.status().thrust_scale == pytest.approx(1 / mass_factor, rel=0.05)
+    assert flight.stack.status().thrust_scale == pytest.approx(1 / mass_factor, rel=0.05)
     assert flight.run().outcome is Outcome.FINISHED
 
 

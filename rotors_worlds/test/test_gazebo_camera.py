@@ -42,8 +42,8 @@ def test_lens_and_mounting_follow_the_vehicle_file():
     np.testing.assert_allclose(quaternion_from_euler(*pose[3:]), mount.orientation, atol=1e-6)
     assert (number("camera/image/width"), number("camera/image/height")) == (640, 400)
     focal = 320 / np.tan(number("camera/horizontal_fov") / 2)
-    assert focal == pytest.approx(camera.pinhole.focal[0], rel=1e-5)
-    assert (number("plugin/Cx"), number("plugin/Cy")) == camera.pinhole.centre
+    assert focal == pytest.approx(camera.lens.focal[0], rel=1e-5)
+    assert (number("plugin/Cx"), number("plugin/Cy")) == camera.lens.centre
     assert (number("update_rate"), number("plugin/updateRate")) == (45, 0)
 
 

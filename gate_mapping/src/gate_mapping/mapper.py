@@ -11,7 +11,7 @@ import numpy as np
 
 from gate_mapping.corroboration import RecentObservations, squared_distances
 from gate_mapping.ekf import GateFilters
-from gate_mapping.observation import Observation, is_valid, observe
+from gate_mapping.observation import Observation, observe
 from gate_mapping.traversal import Traversal
 from racing_common.anchor import Anchor, frame_poses, start_pose
 from racing_common.gate_pose import solve_gate
@@ -175,7 +175,7 @@ class Mapper:
         if state is None:
             return [Sighting(image.stamp, Verdict.NO_ODOMETRY) for _ in image.gates]
         self._image_stamp = max(self._image_stamp, image.stamp)
-        valid = [gate for gate in image.gates if is_valid(gate)]
+        valid = [gate for gate in image.gates if gate.is_valid()]
         sightings = [Sighting(image.stamp, Verdict.INVALID)] * (len(image.gates) - len(valid))
 
         covariances = self._filters.covariances

@@ -10,7 +10,7 @@ import numpy as np
 
 from racing_common.geometry import Array, from_spherical, norm, wrap_angle
 from racing_common.settings import MappingSettings
-from racing_common.signals import GateMeasurement, State
+from racing_common.signals import State
 
 _MIN_LEVEL_SHARE = 0.05  # of a normal's length; a steeper one says nothing of the heading
 
@@ -39,13 +39,6 @@ class Observation:
         offset: Array = self.pose - pose
         offset[3] = wrap_angle(offset[3], math.pi)
         return offset
-
-
-def is_valid(measurement: GateMeasurement) -> bool:
-    """Whether it is finite, with a positive range and variances."""
-    numbers = np.concatenate([measurement.mean, measurement.variance, *measurement.corners_body])
-    positive = measurement.mean[0] > 0 and measurement.variance.min() > 0
-    return bool(positive and np.isfinite(numbers).all())
 
 
 def spherical_jacobian(mean: Array) -> Array:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from racing_common.geometry import Array, clip_norm, from_spherical, norm
-from racing_common.history import StateHistory
 from racing_common.mission import Mission
 from racing_common.signals import (
     ControllerStatus,
@@ -30,7 +30,7 @@ _MAX_SLOPE = 0.5  # of the line of sight
 
 
 class LineOfSight:
-    """Stands in for the planner. It is told the speed cap and the camera's place, and no gate.
+    """A plug-in planner. It uses only the speed cap and the camera's place.
 
     It has two helps that the original lacks, and that need no map: it believes only a gate that
     two images in a row show, and with none in sight it slows down and looks to both sides.
@@ -45,21 +45,17 @@ class LineOfSight:
     sweep = 100.0  # degrees to each side
 
     def __init__(self, mission: Mission) -> None:
-        self._speed, self._rate = mission.settings.race.speed, mission.settings.planning.rate
+        self._speed = mission.settings.race.speed
         self._camera_body = np.array(mission.vehicle.camera.mount.position)
-        self._history = StateHistory()
         yaw = mission.track.start_yaw
         self._course = np.array([math.cos(yaw), math.sin(yaw), 0.0])
         self._target: Array | None = None
         self._last_image: list[Array] = []  # where its gates were
-        self._seen_at = self._planned_at = -math.inf
+        self._seen_at = -math.inf
         self._lost_at = math.inf
 
-    def add_measurements(self, image: GateMeasurements) -> None:
+    def add_measurements(self, image: GateMeasurements, state: State) -> None:
         """Goes for the nearest gate ahead."""
-        state = self._history.at(image.stamp)
-        if state is None:
-            return
         places = [
             state.position + state.rotation @ (self._camera_body + from_spherical(gate.mean))
             for gate in image.gates
@@ -70,12 +66,8 @@ class LineOfSight:
             self._target, self._seen_at, self._lost_at = target, image.stamp, math.inf
         self._last_image = places
 
-    def add_odometry(self, state: State) -> Reference | None:
-        """After a gate it creeps on, level, until it has found another."""
-        self._history.add(state)
-        if (state.stamp - self._planned_at) * self._rate < 0.95:
-            return None
-        self._planned_at = state.stamp
+    def plan(self, state: State, gate_map: GateMap, status: ControllerStatus) -> Reference:
+        """Ignores the map. After a gate it flies on slowly and level until it finds another."""
         if self._target is not None:
             sight = self._target - state.position
             if sight.dot(self._course) < 0:
@@ -85,12 +77,6 @@ class LineOfSight:
                 self._course = sight / norm(sight)
                 self._course[2] = np.clip(self._course[2], -_MAX_SLOPE, _MAX_SLOPE)
         return self._steer(state)
-
-    def add_gate_map(self, gate_map: GateMap) -> None:
-        """Ignored."""
-
-    def add_status(self, status: ControllerStatus) -> None:
-        """Ignored."""
 
     def _is_worth_it(self, place: Array, state: State) -> bool:
         sight = place - state.position
@@ -123,19 +109,14 @@ class BaselineLockstep(Lockstep):
     """The same network and MPC. The map still runs, but only the geofence hears of it."""
 
     def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario, self._hear)
-        self._pilot = LineOfSight(scenario.mission)
-        self.planner = self._pilot  # type: ignore[assignment]
+        parts = replace(scenario.parts, planner=f"{__name__}:{LineOfSight.__name__}")
+        super().__init__(replace(scenario, parts=parts))
 
-    def step(self) -> None:
-        """It counts no gates, so an operator lands it after the last, or once it is astray."""
-        super().step()
-        referee, supervisor = self.log.referee, self.controller.supervisor
+    def operate(self) -> None:
+        """The baseline counts no gates, so the operator lands it after the last or when lost."""
+        super().operate()
+        referee = self.log.referee
         is_astray = self.now - max(referee.pass_times[-1:], default=0.0) > _ASTRAY
         is_done = len(referee.pass_times) == referee.passes_needed
-        if (is_done or is_astray) and supervisor.phase is Phase.RACE:
-            supervisor.land(self.now)
-
-    def _hear(self, topic: str, _: float, value: GateMeasurements) -> None:
-        if topic == "gate_measurements":
-            self._pilot.add_measurements(value)
+        if (is_done or is_astray) and self.stack.status().phase is Phase.RACE:
+            self.stack.land(self.now)

@@ -15,7 +15,7 @@ from racing_common.geometry import (
     quaternion_product,
     yaw_rotation,
 )
-from racing_common.signals import Command, GateMeasurements, Imu, Phase, State
+from racing_common.signals import Command, Imu, Phase, State
 from racing_mpc.control import fallback
 from racing_mpc.safety.guard import RELIEF_TIME
 from racing_sim.results import FlightLog
@@ -61,10 +61,14 @@ class FaultyLockstep(HardwareLockstep):
         self._fault, self._begins, self._ends = fault, moment, moment + fault.value[1]
         self._bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
         self._last_raw: State | None = None
-        self._passed_on = self.guard.command(0.0)
+        self._passed_on = Command(0.0, 0.0, np.zeros(3))
         self._place = np.zeros(3)  # m, where the fault struck
-        self._solve = self.controller.mpc.solve
-        self.controller.mpc.solve = self._solve_or_fail  # type: ignore[method-assign]
+        stack = self.stack
+        self._solve = stack.control.tracking.mpc.solve
+        stack.control.tracking.mpc.solve = self._solve_or_fail  # type: ignore[method-assign]
+        self._silence(stack.mapper, "estimate", Fault.MAPPING_DIES)
+        self._silence(stack.planning, "add_odometry", Fault.PLANNER_DIES)
+        self._silence(stack.control, "is_due", Fault.MPC_STALLS, Fault.MPC_DIES)
         self.log.measured.update(bad_commands=0, run_on=0.0)
 
     def run(self) -> FlightLog:
@@ -102,35 +106,35 @@ class FaultyLockstep(HardwareLockstep):
         """See `Lockstep`."""
         return None if self._has(Fault.ADAPTER_DIES) else super().sense(truth, self._heard(imu))
 
-    def perceive(self) -> GateMeasurements | None:
+    def feed_imu(self, imu: Imu) -> None:
         """See `Lockstep`."""
-        return None if self._has(Fault.CAMERA_GAP, Fault.CAMERA_STOPS) else super().perceive()
+        super().feed_imu(self._heard(imu))
 
-    def map(self, odometry: State | None) -> None:
+    def capture(self) -> tuple[float, Array] | None:
         """See `Lockstep`."""
-        if not self._has(Fault.MAPPING_DIES):
-            super().map(odometry)
+        return None if self._has(Fault.CAMERA_GAP, Fault.CAMERA_STOPS) else super().capture()
 
-    def plan(self, odometry: State | None) -> None:
+    def operate(self) -> None:
         """See `Lockstep`."""
-        if not self._has(Fault.PLANNER_DIES):
-            super().plan(odometry)
-
-    def control(self, odometry: State | None) -> None:
-        """See `Lockstep`."""
-        supervisor = self.controller.supervisor
+        super().operate()
+        stack = self.stack
         if self._has(Fault.OUTPUT_DIES) and self.now > self._begins + RELIEF_TIME:
-            self.controller.health.add_output_report(self.now, "the standby has taken over")
+            stack.output_fault = "the standby has taken over"
         if self._fault is Fault.PILOT_TAKES_OVER:
-            supervisor.set_pilot(self.now, self._has(Fault.PILOT_TAKES_OVER))
-            if supervisor.phase is Phase.HOLD and self.now > self._ends + _OPERATOR_TIME:
-                supervisor.start(self.now)
-        if not self._has(Fault.MPC_STALLS, Fault.MPC_DIES):
-            super().control(odometry)
+            stack.set_pilot(self.now, self._has(Fault.PILOT_TAKES_OVER))
+            if stack.status().phase is Phase.HOLD and self.now > self._ends + _OPERATOR_TIME:
+                stack.start(self.now)
 
-    def guarded(self, imu: Imu) -> Command:
-        """See `Lockstep`. A flight controller holds its last command."""
-        command = super().guarded(self._heard(imu))
+    def drive(self, command: Command, imu: Imu) -> None:
+        """See `Lockstep`."""
+        super().drive(self._at_autopilot(command), imu)
+
+    def _silence(self, stage: object, name: str, *faults: Fault) -> None:
+        method = getattr(stage, name)
+        setattr(stage, name, lambda *values: None if self._has(*faults) else method(*values))
+
+    def _at_autopilot(self, command: Command) -> Command:
+        """A flight controller holds its last command."""
         vehicle, (least, most) = self.scenario.mission.vehicle, self._bounds
         inputs = np.append(command.thrust / vehicle.mass, command.rates_body)
         within = ((least - 1e-9 <= inputs) & (inputs <= most + 1e-9)).all() or not inputs.any()

@@ -33,11 +33,11 @@ class _TimedLockstep(Lockstep):
         super().__init__(scenario)
         self.seconds: dict[str, list[float]] = defaultdict(list)
         self.problems: list[tuple[Array, Array]] = []
-        self._time(self.controller, "tick")
-        self._time(self.controller, "prepare")
-        self._time(self.planner, "add_odometry")
-        self._time(self.mapper, "add_measurements")
-        self._time(self.mapper, "estimate")
+        self._time(self.stack.control, "tick")
+        self._time(self.stack.control, "prepare")
+        self._time(self.stack.planning, "add_odometry")
+        self._time(self.stack.mapper, "add_measurements")
+        self._time(self.stack.mapper, "estimate")
         gc.freeze()  # as the nodes do
         while self.now < _FLIGHT_TIME and self.log.referee.outcome is None:
             self.step()
@@ -50,7 +50,7 @@ class _TimedLockstep(Lockstep):
             began = time.perf_counter()
             result = call(*arguments)
             taken = time.perf_counter() - began
-            if self.controller.supervisor.phase is Phase.RACE:
+            if self.stack.control.supervisor.phase is Phase.RACE:
                 self._note(name, taken, result)
             return result
 
@@ -59,10 +59,12 @@ class _TimedLockstep(Lockstep):
     def _note(self, name: str, taken: float, result: Any) -> None:
         if name != "add_odometry" or result is not None:
             self.seconds[name].append(taken)
-        state: State | None = self.controller.health.state
+        state: State | None = self.stack.control.health.state
         if name == "tick" and state is not None:
-            self.seconds["solve"].append(self.controller.mpc.solve_time)
-            self.problems.append((model.state_vector(state), self.controller.mpc.parameters.copy()))
+            self.seconds["solve"].append(self.stack.control.tracking.mpc.solve_time)
+            self.problems.append(
+                (model.state_vector(state), self.stack.control.tracking.mpc.parameters.copy())
+            )
 
 
 def measure_timing() -> str:

@@ -10,12 +10,13 @@ from typing import Any, Callable
 import numpy as np
 
 from gate_mapping.demonstration.recorder import Demonstration
+from gate_perception.detector import GateDetector
 from racing_bench.baseline import BaselineLockstep
 from racing_bench.faults import Fault, FaultyLockstep
 from racing_common.camera import Camera
-from racing_common.geometry import Array, norm
+from racing_common.geometry import norm
 from racing_common.settings import Assignment, PlannerKind
-from racing_common.signals import GateMeasurements
+from racing_common.signals import GateMeasurement
 from racing_common.track import Track
 from racing_sim.conditions import GateMotion
 from racing_sim.lockstep import Lockstep
@@ -30,17 +31,26 @@ _DEMONSTRATION_SPEED = 3.0  # m/s
 _SAME_GATE = 1.5  # m from its real place, for a gate on a demonstrated map
 
 
-class _FixedVariance(Lockstep):
-    def __init__(self, scenario: Scenario, variance: Array) -> None:
-        super().__init__(scenario)
-        self._variance = variance
+class FixedVariance(GateDetector):
+    """A plug-in detector that gives every measurement the same variance."""
 
-    def perceive(self) -> GateMeasurements | None:
-        image = super().perceive()
-        if image is None:
-            return None
-        gates = tuple(replace(gate, variance=self._variance) for gate in image.gates)
-        return replace(image, gates=gates)
+    variance = _TYPICAL_VARIANCE
+
+    def detect(self, *arguments: Any, **options: Any) -> tuple[GateMeasurement, ...]:
+        """See `GateDetector`."""
+        gates = super().detect(*arguments, **options)
+        return tuple(replace(gate, variance=self.variance) for gate in gates)
+
+
+class NoVariance(FixedVariance):
+    """With no noise on a measurement, the Kalman gain is 1."""
+
+    variance = np.full(4, 1e-12)
+
+
+def _with_detector(scenario: Scenario, kind: type) -> Lockstep:
+    parts = replace(scenario.parts, detector=f"{__name__}:{kind.__name__}")
+    return Lockstep(replace(scenario, parts=parts))
 
 
 def _with_settings(scenario: Scenario, section: str, **changes: Any) -> Scenario:
@@ -54,9 +64,9 @@ def _paper_rule(scenario: Scenario) -> Scenario:
 
 
 def _no_filter(scenario: Scenario) -> Lockstep:
-    """With no noise on a measurement the gain is 1: the gate is wherever it was last seen."""
+    """A gate is wherever it was last seen."""
     exact = _with_settings(_paper_rule(scenario), "mapping", attitude_sigma=0, stamp_sigma=0)
-    return _FixedVariance(exact, np.full(4, 1e-12))
+    return _with_detector(exact, NoVariance)
 
 
 def _moved_gate(scenario: Scenario) -> Lockstep:
@@ -118,7 +128,7 @@ VARIANTS: dict[str, Callable[[Scenario], Lockstep]] = {
     "full": Lockstep,
     "baseline": BaselineLockstep,
     "paper_rule": lambda scenario: Lockstep(_paper_rule(scenario)),
-    "fixed_variance": partial(_FixedVariance, variance=_TYPICAL_VARIANCE),
+    "fixed_variance": partial(_with_detector, kind=FixedVariance),
     "no_filter": _no_filter,
     "moved_gate": _moved_gate,
     "swaying_gate": _swaying_gate,

@@ -13,9 +13,10 @@ from racing_common.formats.document import Node, parse_document, read_document
 from racing_common.formats.schema import build, to_plain
 from racing_common.formats.track_file import dump_track, parse_track
 from racing_common.geometry import GRAVITY
+from racing_common.hardware import Hardware
 from racing_common.settings import Settings
 from racing_common.track import Track
-from racing_common.vehicle import Hardware, Vehicle
+from racing_common.vehicle import Vehicle
 
 FORMAT = 1  # of vehicle files and of settings files
 _CONFIG = Path(__file__).parent / "config"

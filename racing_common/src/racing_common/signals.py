@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from racing_common.geometry import Array, norm, rotation_matrix
 
 _ATTITUDE_JUMP = 0.3  # rad
@@ -70,6 +72,14 @@ class GateMeasurement:
     pixel: Array  # (u, v) of the centre, in the image as given
     corners_body: Array  # (4, 3) unit rays to the opening's corners, clockwise as seen
 
+    def is_valid(self) -> bool:
+        """Whether its arrays have the right shapes and are finite, with positive variances."""
+        arrays = self.mean, self.variance, self.pixel, self.corners_body
+        if [getattr(array, "shape", None) for array in arrays] != [(4,), (4,), (2,), (4, 3)]:
+            return False
+        total = self.score + sum(array.sum() for array in arrays)
+        return bool(math.isfinite(total) and self.mean[0] > 0 and self.variance.min() > 0)
+
 
 @dataclass(frozen=True, eq=False)
 class GateMeasurements:
@@ -104,6 +114,14 @@ class Reference:
     look_at: Array  # (n, 3) m, the point to keep in view
     finished: bool = False  # every gate is passed and the path has come to rest
 
+    def is_valid(self) -> bool:
+        """Whether its four arrays are finite and have one shape (n, 3), with a positive step."""
+        arrays = self.positions, self.velocities, self.accelerations, self.look_at
+        shape = (max(len(self.positions), 1), 3)
+        if any(not isinstance(array, np.ndarray) or array.shape != shape for array in arrays):
+            return False
+        return self.step > 0 and math.isfinite(self.step + sum(array.sum() for array in arrays))
+
 
 @dataclass(frozen=True, eq=False)
 class Command:
@@ -137,3 +155,8 @@ class ControllerStatus:
     tracking_error: float  # m from the reference
     thrust_scale: float  # the thrust delivered over the thrust asked for
     solve_time: float  # s in the solver, in the last tick
+
+    @classmethod
+    def before_flight(cls) -> ControllerStatus:
+        """What to assume until the controller has reported."""
+        return cls(0.0, Phase.IDLE, "", 0, 0.0, 1.0, 0.0)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import enum
+import math
 from dataclasses import dataclass
 from typing import Optional, Tuple
 
 from racing_common.camera import Camera, Mount
 from racing_common.formats.schema import above, within
+from racing_common.hardware import Hardware
 
 
 @dataclass(frozen=True)
@@ -31,39 +32,32 @@ class OnboardCamera:
     mount: Mount
     width: int = within(32, 4096)
     height: int = within(32, 4096)
-    field_of_view_deg: float = within(20, 150)
+    field_of_view_deg: float = within(20, 180)
     rate: float = within(1, 200)
+    fisheye: bool = False  # simulate an equidistant lens, not a pinhole
+    time_offset: float = within(-0.1, 0.1, default=0.0)  # s; mid-exposure is at the stamp plus this
+    readout_time: float = within(0, 0.05, default=0.0)  # s from the top row to the bottom row
 
     @property
-    def pinhole(self) -> Camera:
+    def lens(self) -> Camera:
         """The simulated lens. Flight code takes the lens from ``camera_info`` instead."""
+        if self.fisheye:
+            focal = self.width / math.radians(self.field_of_view_deg)
+            centre = (self.width - 1) / 2, (self.height - 1) / 2
+            return Camera(
+                self.width, self.height, (focal, focal), centre, "equidistant", (0.0,) * 4
+            )
         return Camera.pinhole(self.width, self.height, self.field_of_view_deg)
 
 
-class Axes(enum.Enum):
-    """The axes of a sensor that is mounted square with the body."""
-
-    FORWARD_LEFT_UP = "flu"
-    FORWARD_RIGHT_DOWN = "frd"
-
-
-class TwistFrame(enum.Enum):
-    """The frame of an odometry's linear velocity."""
-
-    BODY = "body"
-    REFERENCE = "reference"
-
-
 @dataclass(frozen=True)
-class Hardware:
-    """How a real vehicle's sensors and flight controller speak. See ``upboard.yaml``."""
+class Air:
+    """How thrust and drag differ from the static model. ``race calibrate`` measures them."""
 
-    odometry_axes: Axes
-    odometry_is_level: bool
-    twist_frame: TwistFrame
-    imu_axes: Axes
-    thrust_curve: Tuple[float, float, float]
-    coast_time: float = within(0.05, 1)
+    thrust_scale: float = within(0.5, 1.6, default=1.0)  # delivered over commanded, at rest
+    inflow_loss: float = within(0, 0.2, default=0.0)  # of full thrust, per m/s along the axis
+    edgewise_gain: float = within(0, 0.2, default=0.0)  # m/s² of thrust per (m/s)² across it
+    body_drag: Tuple[float, float, float] = within(0, 0.2, default=(0.0, 0.0, 0.0))  # 1/m
 
 
 @dataclass(frozen=True)
@@ -81,6 +75,8 @@ class Vehicle:
     max_rates: Tuple[float, float, float] = above(0)
     rate_time_constants: Tuple[float, float, float] = within(0.02, 1)
     command_delay: float = within(0, 0.2)
+    air: Air = Air()
+    odometry_scale: float = within(0.8, 1.25, default=1.0)  # odometry's distances over true ones
     hardware: Optional[Hardware] = None
 
     @property

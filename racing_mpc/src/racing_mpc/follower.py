@@ -45,6 +45,12 @@ class Follower:
         rows: Array = self._table[samples] + (places - samples)[:, None] * self._slopes[samples]
         return rows
 
+    def remainder(self, now: float, times: Array) -> Reference:
+        """What is left of the reference, sampled at evenly spaced ``times`` from ``now``."""
+        positions, velocities, accelerations, _, look_at = np.hsplit(self.ahead(times), 5)
+        step, finished = float(times[1]), self.reference.finished
+        return Reference(now, step, positions, velocities, accelerations, look_at, finished)
+
     def advance(self, now: float, position: Array) -> Array:
         """Moves on to ``now``, less if the vehicle lags; returns its offset from the reference."""
         elapsed, self.stamp = now - self.stamp, now

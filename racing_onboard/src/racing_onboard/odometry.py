@@ -19,11 +19,12 @@ from racing_common.geometry import (
     rotation_matrix,
     yaw_of,
 )
+from racing_common.hardware import Axes, Hardware, TwistFrame
 from racing_common.history import StateHistory
 from racing_common.inertial.propagator import InertialPropagator
 from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, Imu, Phase, State
-from racing_common.vehicle import Axes, Hardware, TwistFrame, Vehicle
+from racing_common.vehicle import Vehicle
 
 HALF_ROLL = np.array([0.0, 1.0, 0.0, 0.0])  # the turn between forward-left-up and -right-down
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])

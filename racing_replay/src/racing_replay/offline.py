@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Iterator
 
-from gate_mapping.mapper import Mapper, Sighting
-from gate_perception.detector import GateDetector
+from gate_mapping.mapper import Sighting
 from racing_common.errors import InputError
 from racing_common.history import StateHistory
 from racing_common.signals import (
@@ -16,10 +14,12 @@ from racing_common.signals import (
     GateMap,
     GateMeasurement,
     GateMeasurements,
+    Phase,
     State,
 )
+from racing_onboard.options import Parts
+from racing_onboard.stack import FlightStack
 from racing_replay.bags.source import Source, Truth, View
-from racing_replay.shadow import Shadow
 from racing_replay.trace import Trace
 
 _MAX_HELD = 32  # images that wait for their turn
@@ -38,19 +38,22 @@ class Look:
 
 
 class Replay:
-    """Feeds the stack as the flight did.
+    """Feeds a `FlightStack` as the flight did. Its commands go nowhere.
 
     Where the bag holds the flight's measurements, only the images that gave them are used, each
     when its measurements arrived, unless ``every_image`` is set.
     """
 
-    def __init__(self, source: Source, weights: Path | None, every_image: bool = False) -> None:
+    def __init__(self, source: Source, parts: Parts | None, every_image: bool = False) -> None:
         self._source, self._mission = source, source.mission
         self.trace = Trace(self._mission, source.recording.world)
         self._follows_flight = source.count("gate_measurements") > 0 and not every_image
-        self._detector = GateDetector(weights) if self._mission.settings.race.vision else None
-        self._mapper, self._history = Mapper(self._mission), StateHistory()
-        self._shadow = Shadow(self._mission) if source.count("controller_status") else None
+        self._stack = FlightStack(self._mission, parts, self._on_topic)
+        self._history = StateHistory()
+        self._is_flight = source.count("controller_status") > 0
+        self._flight, self._should_start = 0, False
+        self._time = 0.0  # s from the bag's start
+        self._gates: tuple[GateMeasurement, ...] = ()  # of the last image
         self._held: deque[View] = deque(maxlen=_MAX_HELD)  # their measurements may yet come
         self._awaited: deque[float] = deque(maxlen=_MAX_HELD)  # stamps; the images may yet come
         self._due: deque[View] = deque()  # their odometry may yet come
@@ -66,7 +69,7 @@ class Replay:
         """Runs the replay, filling `trace`, and yields each image that was processed."""
         start = self._source.recording.bag.span[0]
         for received, event in self._source.events():
-            time = received - start
+            time = self._time = received - start
             if isinstance(event, State):
                 self._on_odometry(time, event)
             elif isinstance(event, (View, GateMeasurements)):
@@ -82,11 +85,11 @@ class Replay:
     def _on_odometry(self, time: float, state: State) -> None:
         self._history.add(state)
         self.trace.add_odometry(time, state)
-        if self._mapper.add_odometry(state):
-            self._share_map(time)
-        status = self._shadow.add_odometry(state) if self._shadow else None
-        if status is not None:
-            self.trace.replayed.add_status(time, status)
+        self._stack.add_odometry(state)
+        if self._should_start:
+            self._start(state.stamp)
+        if self._is_flight:
+            self._stack.command(state.stamp)
 
     def _queue_image(self, time: float, received: float, event: View | GateMeasurements) -> None:
         if isinstance(event, GateMeasurements) == self._follows_flight:
@@ -103,32 +106,36 @@ class Replay:
             self.trace.truth.add(event.state)
         elif isinstance(event, GateMap):
             self.trace.recorded.add_gate_map(time, event)
-        elif isinstance(event, ControllerStatus) and self._shadow:
+        elif isinstance(event, ControllerStatus):
             self.trace.recorded.add_status(time, event)
-            self._shadow.add_recorded_status(event)
-            self._mapper.add_status(event)
+            self._follow_take_offs(event)
+
+    def _follow_take_offs(self, recorded: ControllerStatus) -> None:
+        """The replayed stack takes off when the recorded one did, and then decides for itself."""
+        self._should_start &= recorded.phase is Phase.TAKEOFF
+        if recorded.flight != self._flight:
+            self._flight = recorded.flight
+            self._stack.cut_motors(recorded.stamp)
+            self._stack.mapper.reset()
+            if recorded.phase is Phase.TAKEOFF:
+                self._start(recorded.stamp)
+
+    def _start(self, now: float) -> None:
+        self._should_start = self._stack.start(now) is not None
 
     def _process(self, time: float, view: View) -> Look:
-        gates = self._detect(view)
-        sightings = self._mapper.add_measurements(GateMeasurements(view.stamp, gates))
+        sightings, perception = self._stack.add_image(*view), self._stack.perception
+        if perception is not None and perception.fault:
+            raise InputError(f"{self._source.recording.bag.path}: {perception.fault}")
         for sighting in sightings:
             self.trace.add_sighting(time, sighting)
-        state = self._history.at(view.stamp)
-        return Look(time, view, state, gates, sightings, self._share_map(time))
+        state, gate_map = self._history.at(view.stamp), self.trace.replayed.gate_map
+        return Look(time, view, state, self._gates, sightings, gate_map)
 
-    def _detect(self, view: View) -> tuple[GateMeasurement, ...]:
-        if self._detector is None:
-            return ()
-        mount, size = self._mission.vehicle.camera.mount, self._mission.track.gate_size
-        try:
-            return self._detector.detect(view.image, view.camera, mount, size)
-        except InputError as error:
-            raise InputError(f"{self._source.recording.bag.path}: {error}") from error
-
-    def _share_map(self, time: float) -> GateMap | None:
-        gate_map = self._mapper.estimate()
-        if gate_map is not None:
-            self.trace.add_gate_map(time, gate_map)
-            if self._shadow:
-                self._shadow.add_gate_map(gate_map)
-        return gate_map
+    def _on_topic(self, topic: str, value: Any) -> None:
+        if topic == "gate_measurements":
+            self._gates = value.gates
+        elif topic == "gate_map":
+            self.trace.add_gate_map(self._time, value)
+        elif topic == "controller_status":
+            self.trace.replayed.add_status(self._time, value)

@@ -97,7 +97,7 @@ class FlightLog:
             "seed": self.scenario.seed,
             "speed": race.speed,
             "laps": race.laps,
-            "planner": race.planner.value,
+            "planner": self.scenario.parts.planner or race.planner.value,
             "vision": race.vision,
             "events": [[each.stamp, each.phase.value, each.reason] for each in self.events],
             **self.measured,

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Mapping, Optional
 
 import numpy as np
 
 from racing_common.anchor import Anchor, start_pose
-from racing_common.catalogue import find_track
-from racing_common.errors import InputError
 from racing_common.formats.calibration import load_camera
-from racing_common.formats.document import Node
-from racing_common.formats.schema import build, within
-from racing_common.formats.track_file import load_track
-from racing_common.mission import Mission, load_settings, load_vehicle
-from racing_common.settings import RaceSettings
+from racing_common.formats.schema import within
+from racing_common.mission import Mission
 from racing_common.track import Track
+from racing_onboard.options import (
+    FlightOptions,
+    Parts,
+    load_mission,
+    load_named_track,
+    read_options,
+)
 from racing_sim.conditions import Conditions, GateMotion
 from racing_sim.layouts import displaced
 from racing_sim.sensors import DriftingOdometry
@@ -26,13 +28,8 @@ from racing_sim.sensors import DriftingOdometry
 
 @dataclass(frozen=True)
 class Options:
-    """What a user may choose, but for the settings file's ``race`` section."""
+    """The options of a simulation, besides those of the flight."""
 
-    track: str = "hall"
-    map: Optional[str] = None
-    vehicle: str = "hummingbird"
-    settings: Optional[str] = None
-    weights: Optional[str] = None
     camera: Optional[str] = None
     grey: bool = False
     seed: int = within(0, 2**31 - 1, default=0)
@@ -51,7 +48,7 @@ class Scenario:
     seed: int = 0
     drift: float = 0.5  # percent of the distance flown
     conditions: Conditions = field(default_factory=Conditions)
-    weights: Path | None = None
+    parts: Parts = field(default_factory=Parts)
     motion: GateMotion | None = None
 
     def odometry(self) -> DriftingOdometry:
@@ -60,29 +57,16 @@ class Scenario:
         return DriftingOdometry(self.drift, anchor, np.random.default_rng([self.seed, 2]))
 
 
-class _Option(Node):
-    """A value that stood on a command line, and so has no line number."""
-
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.key}: {cause}")
-
-
 def make_scenario(values: Mapping[str, Any], folder: Path = Path()) -> Scenario:
-    """Checks `Options` and `RaceSettings` given by name, and reads their files from ``folder``.
+    """Checks the launch arguments in ``values``, and reads their files from ``folder``.
 
     A value that is None or empty keeps its default.
     """
-    options = build(Options, _section(Options, values))
-
-    def located(name: str) -> str:
-        return str(folder / name) if (folder / name).exists() else name
-
-    vehicle = load_vehicle(located(options.vehicle))
-    settings = load_settings(folder / options.settings if options.settings else None)
-    race = build(RaceSettings, _section(RaceSettings, values), settings.race)
-    track = load_track(find_track(located(options.track)), vehicle.radius)
-    told = load_track(find_track(located(options.map)), vehicle.radius) if options.map else track
-
+    options, flight = read_options(Options, values), read_options(FlightOptions, values)
+    mission = load_mission(values, folder)
+    track = mission.track
+    if flight.map:
+        track = load_named_track(flight.track, folder, mission.vehicle.radius)
     rng = np.random.default_rng(options.seed)
     world = displaced(track, options.displace, rng)
     bearing = rng.uniform(0, 2 * math.pi)
@@ -92,16 +76,5 @@ def make_scenario(values: Mapping[str, Any], folder: Path = Path()) -> Scenario:
         wind=(options.wind * math.cos(bearing), options.wind * math.sin(bearing), 0.0),
         mass_factor=options.mass_factor,
     )
-    mission = Mission(told, vehicle, replace(settings, race=race))
-    weights = folder / options.weights if options.weights else None
-    return Scenario(mission, world, options.seed, options.drift, conditions, weights)
-
-
-def _section(kind: Any, values: Mapping[str, Any]) -> Node:
-    given = {each.name: values.get(each.name) for each in fields(kind)}
-    children: dict[str, Node] = {
-        name: _Option(str(value), "", 0, name)
-        for name, value in given.items()
-        if value not in (None, "")
-    }
-    return _Option(children, "", 0)
+    parts = Parts.from_options(values, folder)
+    return Scenario(mission, world, options.seed, options.drift, conditions, parts)

@@ -20,7 +20,7 @@ class Simulator:
     """Steps by `physics.STEP`. The seed picks the look of the place and the sensor noise."""
 
     def __init__(self, world: Track, vehicle: Vehicle, conditions: Conditions, seed: int) -> None:
-        self.lens = conditions.lens or vehicle.camera.pinhole
+        self.lens = conditions.lens or vehicle.camera.lens
         heavier = replace(vehicle, mass=vehicle.mass * conditions.mass_factor)
         self._quadrotor = Quadrotor(heavier, world)
         self._quadrotor.wind = np.array(conditions.wind)

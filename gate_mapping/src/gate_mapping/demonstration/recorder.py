@@ -10,7 +10,7 @@ import numpy as np
 
 from gate_mapping.demonstration import layout
 from gate_mapping.demonstration.survey import Landmark, Pass, Survey
-from gate_mapping.observation import is_valid, observe
+from gate_mapping.observation import observe
 from racing_common.errors import InputError
 from racing_common.geometry import UP, Array, norm, yaw_of
 from racing_common.history import StateHistory
@@ -121,7 +121,7 @@ class Demonstration:
             return
         self._survey.views.add(state)
         camera_body = np.array(self._vehicle.camera.mount.position)
-        for gate in filter(is_valid, image.gates):
+        for gate in (gate for gate in image.gates if gate.is_valid()):
             seen = observe(gate.mean, gate.variance, state, camera_body, self._settings)
             self._survey.add(seen, self._arcs[-1])
 

@@ -7,8 +7,9 @@ from typing import Any
 import rospy
 from racing_msgs import msg
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from std_msgs.msg import String
 
-from gate_perception.detector import GateDetector
+from gate_perception.stage import PerceptionStage, make_detector
 from racing_common.camera import Camera
 from racing_common.errors import InputError
 from racing_common.formats.calibration import load_camera
@@ -16,19 +17,21 @@ from racing_common.ros import node
 from racing_common.ros.camera_info import camera_from, camera_info_message
 from racing_common.ros.conversions import measurements_message
 from racing_common.ros.images import image_from
-from racing_common.signals import GateMeasurements
 
 
 class PerceptionNode:
     """Works on the newest image and drops the rest, so a slow computer adds no backlog."""
 
     def __init__(self) -> None:
-        self._detector = GateDetector(node.file_parameter("~weights"))
+        name, weights = rospy.get_param("~detector", ""), node.file_parameter("~weights")
+        detector = make_detector(name or "corners", weights, node.launch_folder())
         calibration = node.file_parameter("~calibration")
         self._calibration = load_camera(calibration) if calibration else None
         self._info: CameraInfo | None = None
         self._in_use: Camera | None = None
         self._mission = node.wait_for_mission()
+        self._stage = PerceptionStage(self._mission, detector)
+        self._publish_fault = node.publisher("stage_fault", String)
         self._diagnostics = node.Diagnostics()
         self._publish = node.publisher("gate_measurements", msg.GateMeasurements)
         self._publish_calibration = node.publisher("calibration", CameraInfo, latch=True)
@@ -48,20 +51,25 @@ class PerceptionNode:
         if self._calibration is None and self._info is None:
             self._diagnostics.report(node.WARN, "waiting for camera_info, or give a calibration")
             return
-        mission, stamp = self._mission, message.header.stamp.to_sec()
+        stamp = message.header.stamp.to_sec()
         try:
-            camera = self._calibration or camera_from(self._info)
-            gates = self._detector.detect(
-                image_from(message), camera, mission.vehicle.camera.mount, mission.track.gate_size
-            )
+            image, camera = image_from(message), self._calibration or camera_from(self._info)
         except InputError as error:
-            self._diagnostics.report(node.ERROR, str(error))
+            self._report_fault(str(error))
             return
-        self._publish(measurements_message(GateMeasurements(stamp, gates)))
+        measurements = self._stage.process(stamp, image, camera)
+        if measurements is None:
+            self._report_fault(str(self._stage.fault))
+            return
+        self._publish(measurements_message(measurements))
         if camera != self._in_use:
             self._in_use = camera
             self._publish_calibration(camera_info_message(camera, stamp))
         self._diagnostics.report(node.OK, "detecting", image_age=rospy.get_time() - stamp)
+
+    def _report_fault(self, fault: str) -> None:
+        self._publish_fault(String(fault))
+        self._diagnostics.report(node.ERROR, fault)
 
 
 def main() -> None:

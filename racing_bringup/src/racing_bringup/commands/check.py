@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = make_scenario(vars(args))
     checks: dict[str, Callable[[], Iterable[Finding]]] = {
         "files": lambda: _describe_files(scenario),
-        "network": lambda: check_network(scenario.mission, scenario.weights),
+        "network": lambda: check_network(scenario.mission, scenario.parts.weights),
         "solver": lambda: check_solver(scenario.mission),
         "planner": lambda: check_planner(scenario.mission),
         "priority": check_priority,

@@ -15,7 +15,7 @@ from typing import Any
 from racing_bench.launcher import launch
 from racing_common.catalogue import shipped_tracks
 from racing_common.errors import InputError
-from racing_common.settings import PlannerKind, RaceSettings
+from racing_onboard.options import OPTION_NAMES
 from racing_sim.progress import LIVE_VARIABLE, ProgressLine
 from racing_sim.scenario import Options, Scenario, make_scenario
 
@@ -30,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("track", nargs="?", metavar="TRACK", help=f"a file, or {', '.join(shipped_tracks())}")
     add("--speed", metavar="V", help="a cap in m/s (20)")
     add("--laps", metavar="N", help="(3); an open track is flown once")
-    add("--planner", choices=[kind.value for kind in PlannerKind], help="(racing)")
+    add("--detector", metavar="NAME", help="corners, dronet or module:Class (corners)")
+    add("--planner", metavar="NAME", help="racing, waypoints or module:Class (racing)")
+    add("--controller", metavar="NAME", help="mpc or module:Class (mpc)")
     add("--seed", metavar="S", help="of displacement, noise and scenery (0)")
     add("--map", metavar="FILE", help="all that the drone is told; TRACK is what stands there")
     add("--displace", metavar="R", help="move each real gate by R/2 to R metres (0)")
@@ -102,11 +104,11 @@ def _fly_in_lockstep(scenario: Scenario, out: Path, record: bool) -> None:
 
 def _fly_through_ros(args: argparse.Namespace, out: Path) -> None:
     arguments: dict[str, Any] = {"out": out, "record": args.record}
-    for field in (*fields(Options), *fields(RaceSettings)):
-        value = getattr(args, field.name)
+    for name in (*OPTION_NAMES, *(field.name for field in fields(Options))):
+        value = getattr(args, name)
         if value is not None:
-            is_file = field.name in _FILE_OPTIONS and Path(value).is_file()
-            arguments[field.name] = Path(value) if is_file else value
+            is_file = name in _FILE_OPTIONS and Path(value).is_file()
+            arguments[name] = Path(value) if is_file else value
     if sys.stdout.isatty():
         os.environ[LIVE_VARIABLE] = "1"
     with suppress(KeyboardInterrupt), launch("sim.launch", arguments, echo=True) as running:

@@ -13,6 +13,7 @@ from racing_common.anchor import estimated_track
 from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing
 from racing_common.formats.track_file import save_track
+from racing_onboard.options import Parts
 from racing_replay import outputs, summary
 from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames, add_topic_arguments, lacking
@@ -34,6 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gate", type=int, metavar="N", help=f"plot the {MAX_GATES} gates around this one")
     add = parser.add_argument_group("in place of what was recorded").add_argument
     add("--weights", type=Path, metavar="FILE", help="another network")
+    add("--detector", metavar="NAME", help="corners, dronet or module:Class (corners)")
+    add("--planner", metavar="CLASS", help="a plug-in, as module:Class")
+    add("--controller", metavar="CLASS", help="a plug-in, as module:Class")
     add("--settings", type=Path, metavar="FILE", help="changes to the settings")
     add("--track", metavar="TRACK", help="the coarse map; a bag that isn't ours needs one")
     add("--vehicle", metavar="FILE", help="a vehicle file, for its camera's mounting")
@@ -51,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--gate: must be from 1 to {len(track.gates)}, not {args.gate}")
     _protect_files(args)
 
-    replay = Replay(source, args.weights, args.every_image)
+    replay = Replay(source, Parts.from_options(vars(args)), args.every_image)
     is_complete = _run_to_files(replay, source, args)
     for warning in source.recording.warnings():
         print(f"warning: {warning}", file=sys.stderr)

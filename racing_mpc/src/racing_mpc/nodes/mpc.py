@@ -18,7 +18,7 @@ from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node
 from racing_common.signals import Phase
-from racing_mpc.safety.controller import Controller
+from racing_mpc.safety.controller import ControlStage
 
 _REPORT_PERIOD = 0.1  # s
 _CLOCK_SKEW = 0.02  # s by which /clock may arrive after the odometry that it stamped
@@ -30,11 +30,12 @@ class MpcNode:
 
     def __init__(self) -> None:
         mission = node.wait_for_mission()
-        self._controller = Controller(mission)
+        name = rospy.get_param("~controller", "") or "mpc"
+        self._controller = ControlStage(mission, name, node.launch_folder())
         self._period = 1 / mission.settings.mpc.rate
         self._autostart = rospy.get_param("~autostart", False)
         self._lock = threading.Lock()
-        self._due = self._reported = -math.inf
+        self._reported = -math.inf
         self._ready_since = math.inf
         self._phase: Phase | None = None
         self._diagnostics = node.Diagnostics()
@@ -46,6 +47,7 @@ class MpcNode:
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
         node.subscribe("radio_override", Bool, self._on_radio, queue=5)
         node.subscribe("output_fault", String, self._on_output_fault)
+        node.subscribe("stage_fault", String, self._on_stage_fault)
         for name in ("start", "hold", "land", "cut_motors"):
             request = getattr(self._controller.supervisor, name)
             rospy.Service(name, Trigger, partial(self._serve, request))
@@ -55,11 +57,11 @@ class MpcNode:
         state, clock = conversions.state_from(message), rospy.get_time()
         with self._lock:
             self._controller.add_odometry(state)
-            self._tick_if_due(min(max(state.stamp, clock), clock + _CLOCK_SKEW), -0.4)
+            self._tick_if_due(min(max(state.stamp, clock), clock + _CLOCK_SKEW))
 
     def _on_timer(self, _: rospy.timer.TimerEvent) -> None:
         with self._lock:
-            self._tick_if_due(rospy.get_time(), 0.9)
+            self._tick_if_due(rospy.get_time())
 
     def _on_reference(self, message: msg.Reference) -> None:
         reference = conversions.reference_from(message)
@@ -79,6 +81,10 @@ class MpcNode:
         with self._lock:
             self._controller.health.add_output_report(rospy.get_time(), message.data)
 
+    def _on_stage_fault(self, message: String) -> None:
+        with self._lock:
+            self._controller.health.add_stage_fault(rospy.get_time(), message.data)
+
     def _serve(self, request: Callable[[float], str | None], _: TriggerRequest) -> TriggerResponse:
         with self._lock:
             refusal = request(rospy.get_time())
@@ -86,11 +92,9 @@ class MpcNode:
                 refusal is None, refusal or self._controller.status().phase.value
             )
 
-    def _tick_if_due(self, now: float, periods_late: float) -> None:
-        lateness = (now - self._due) / self._period
-        if -10 < lateness < periods_late:  # any further back, the clock has restarted
+    def _tick_if_due(self, now: float) -> None:
+        if not self._controller.is_due(now):
             return
-        self._due = (self._due if abs(lateness) < 1.5 and periods_late > 0 else now) + self._period
         command = self._controller.tick(now)
         if command is not None:
             self._publish_command(conversions.command_message(command))
@@ -114,7 +118,7 @@ class MpcNode:
             solve_time=status.solve_time,
         )
         if self._controller.supervisor.follower is not None:
-            points = self._controller.mpc.horizon().tolist()
+            points = self._controller.tracking.mpc.horizon().tolist()
             poses = [Pose(Point(*point), Quaternion(w=1.0)) for point in points]
             self._publish_horizon(PoseArray(conversions.header(now), poses))
 

@@ -4,39 +4,52 @@ from __future__ import annotations
 
 import threading
 
+import rospy
 from nav_msgs.msg import Odometry
 from racing_msgs import msg
+from std_msgs.msg import String
 
 from racing_common.ros import conversions, node
-from racing_mpc.planning.planner import Planner
+from racing_mpc.planning.stage import PlanningStage
 
 
 class PlannerNode:
     """Replans on the newest odometry, at the planning rate."""
 
     def __init__(self) -> None:
-        self._planner = Planner(node.wait_for_mission())
+        name = rospy.get_param("~planner", "")
+        self._stage = PlanningStage(node.wait_for_mission(), name, node.launch_folder())
         self._lock = threading.Lock()
         self._diagnostics = node.Diagnostics()
         self._publish = node.publisher("reference", msg.Reference)
+        self._publish_fault = node.publisher("stage_fault", String)
+        if self._stage.wants_measurements:
+            node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements)
         node.subscribe("odometry", Odometry, self._on_odometry)
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
         node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
 
     def _on_odometry(self, message: Odometry) -> None:
         with self._lock:
-            reference = self._planner.add_odometry(conversions.state_from(message))
+            reference = self._stage.add_odometry(conversions.state_from(message))
         if reference is not None:
             self._publish(conversions.reference_message(reference))
-            self._diagnostics.report(node.OK, self._planner.activity.value)
+            self._diagnostics.report(node.OK, "planning")
+        elif self._stage.fault:
+            self._publish_fault(String(self._stage.fault))
+            self._diagnostics.report(node.ERROR, self._stage.fault)
+
+    def _on_measurements(self, message: msg.GateMeasurements) -> None:
+        with self._lock:
+            self._stage.add_measurements(conversions.measurements_from(message))
 
     def _on_gate_map(self, message: msg.GateMap) -> None:
         with self._lock:
-            self._planner.add_gate_map(conversions.gate_map_from(message))
+            self._stage.add_gate_map(conversions.gate_map_from(message))
 
     def _on_status(self, message: msg.ControllerStatus) -> None:
         with self._lock:
-            self._planner.add_status(conversions.status_from(message))
+            self._stage.add_status(conversions.status_from(message))
 
 
 def main() -> None:

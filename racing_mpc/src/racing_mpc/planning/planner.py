@@ -10,7 +10,6 @@ from typing import Callable
 import numpy as np
 
 from racing_common.geometry import UP, Array, norm
-from racing_common.history import has_restarted
 from racing_common.mission import Mission
 from racing_common.settings import PlannerKind
 from racing_common.signals import ControllerStatus, GateMap, Phase, Reference, State
@@ -43,22 +42,14 @@ class Activity(enum.Enum):
     SEARCHING = "searching"
 
 
-class Planner:
-    """The references of one flight. It starts afresh if time runs backwards."""
+class GatePlanner:
+    """The built-in `Planner`, for one flight."""
 
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self._settings = mission.settings.planning
         self._slow_speed = min(self._settings.search_speed, mission.settings.race.speed)
-        self._flight = 0
-        self._followed = False
-        self.reset()
-
-    def reset(self) -> None:
-        """Forgets the flight so far."""
         self.activity = Activity.RACING
-        self._gate_map: GateMap | None = None
-        self._planned_at = -math.inf
         self._line: Line | None = None
         self._follower: Follower | None = None
         self._via_done = (0, 0)  # a gate's number, and how many of its via points are behind
@@ -66,39 +57,19 @@ class Planner:
         self._search_began = 0.0
         self._overdue_since = math.inf
 
-    def add_gate_map(self, gate_map: GateMap) -> None:
-        """Takes the next gate map."""
-        self._gate_map = gate_map
-
-    def add_status(self, status: ControllerStatus) -> None:
-        """Starts afresh at each take-off, and learns whether its references are being flown."""
-        self._followed = status.phase is Phase.RACE
-        if status.flight != self._flight:
-            self._flight = status.flight
-            self.reset()
-
-    def add_odometry(self, state: State) -> Reference | None:
-        """Takes the next odometry, and replans if that is due."""
-        if has_restarted(self._planned_at, state.stamp):
-            self.reset()
-        is_due = (state.stamp - self._planned_at) * self._settings.rate > 0.95
-        if not is_due or self._gate_map is None or not state.is_finite():
-            return None
-        self._planned_at = state.stamp
-        return self._plan(state, self._gate_map)
-
-    def _plan(self, state: State, gate_map: GateMap) -> Reference:
+    def plan(self, state: State, gate_map: GateMap, status: ControllerStatus) -> Reference:
+        """See `Planner`. Until its references are flown, each one starts from rest."""
         course = Course(self._mission, gate_map)
         self._note_via(state.position, course)
         follower = self._follower
-        if follower is None or not self._followed or self._has_strayed(follower, state):
+        if follower is None or status.phase is not Phase.RACE or self._has_strayed(follower, state):
             reference = self._set_off(state.stamp, state.position, course)
         elif self.activity is Activity.RACING:
             reference = self._race(follower, state, course)
         elif self._is_done(follower, state.stamp, course):
             reference = self._set_off(state.stamp, follower.here()[POSITION], course)
         else:
-            return self._remainder(follower, state.stamp)
+            return follower.remainder(state.stamp, TIMES)
         self._follower = Follower(reference, state.stamp)
         return reference
 
@@ -221,11 +192,3 @@ class Planner:
         return Reference(
             now, STEP, stretch.positions, stretch.velocities, stretch.accelerations, look_at
         )
-
-    @staticmethod
-    def _remainder(follower: Follower, now: float) -> Reference:
-        """What is left of a reference that does not change, stamped anew."""
-        rows = follower.ahead(TIMES)
-        positions, velocities, accelerations, _, look_at = np.hsplit(rows, 5)
-        finished = follower.reference.finished
-        return Reference(now, STEP, positions, velocities, accelerations, look_at, finished)

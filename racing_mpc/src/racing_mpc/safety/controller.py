@@ -3,46 +3,57 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, Array
 from racing_common.mission import Mission
-from racing_common.signals import Command, ControllerStatus, Phase, State
-from racing_mpc import follower
-from racing_mpc.control import fallback
-from racing_mpc.control.mpc import Mpc
-from racing_mpc.control.prediction import Predictor
+from racing_common.signals import Command, ControllerStatus, Imu, Phase, State
+from racing_mpc.control.tracking import Tracking
 from racing_mpc.safety.guard import HANDBACK_TIME
 from racing_mpc.safety.health import Health
 from racing_mpc.safety.supervisor import FLYING, ROUTINE, Supervisor
 
 _STOP_TIME = 0.5  # s for which zero thrust is repeated; a controller that just started is silent
 _MAX_FAILURES = 20  # solves in a row, before landing on the fallback controller
-_PREPARED_WITHIN = 0.004  # s by which a tick may miss the time that it was prepared for
+_EARLY, _LATE = 0.4, 0.9  # periods around its due time at which a tick may and must happen
 
 
-class Controller:
-    """Feed `health`, call `tick` at the control rate, send its command, then call `prepare`."""
+class ControlStage:
+    """Feed `health`, and whenever `is_due`: call `tick`, send its command, and call `prepare`."""
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, name: str = "mpc", folder: Path = Path()) -> None:
         self.health = Health(mission)
         self.supervisor = Supervisor(mission, self.health)
-        self.mpc = Mpc(mission.vehicle, mission.settings.mpc)
-        self.solver_failures = 0  # in a row
+        self.tracking = Tracking(mission, name, folder)
         self._mission, self._safety = mission, mission.settings.safety
         self._period = 1 / mission.settings.mpc.rate
-        self._bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
+        self._due = -math.inf
+        self._has_new_odometry = False
         self._cuts = 0
         self._jumped = False
         self._last_tick = -math.inf
         self._last_phase = Phase.IDLE
         self._stop_until = -math.inf
-        self._start_afresh()
 
     def add_odometry(self, state: State) -> None:
         """Takes the next odometry."""
         self._jumped |= self.health.add_odometry(state)
+        self._has_new_odometry = True
+
+    def add_imu(self, imu: Imu) -> None:
+        """Takes the next inertial sample, along the body's axes."""
+        self.tracking.add_imu(imu)
+
+    def is_due(self, now: float) -> bool:
+        """Ticks follow odometry, for the least delay, and follow the clock while none comes."""
+        lateness = (now - self._due) / self._period
+        has_odometry, self._has_new_odometry = self._has_new_odometry, False
+        if -10 < lateness < (-_EARLY if has_odometry else _LATE):  # further back is a clock step
+            return False
+        keeps_phase = abs(lateness) < 1.5 and not has_odometry
+        self._due = (self._due if keeps_phase else now) + self._period
+        return True
 
     def tick(self, now: float) -> Command | None:
         """The command to send now, if any: always finite and within bounds."""
@@ -50,7 +61,7 @@ class Controller:
         if self._is_catching_up(now):
             return None
         if supervisor.phase in FLYING and self._last_phase not in FLYING:
-            self._start_afresh()
+            self.tracking.restart()
         state = self._supervise(now)
         if not supervisor.is_grounded or supervisor.cuts != self._cuts:
             self._stop_until, self._cuts = now + _STOP_TIME, supervisor.cuts
@@ -59,21 +70,14 @@ class Controller:
         if state is None or not supervisor.is_commanding:
             stopping = supervisor.is_grounded and now < self._stop_until
             return Command(now, 0.0, np.zeros(3)) if stopping else None
-        command = self._solve(now, state)
-        self._predictor.sent(now, command)
-        self._thrust = command[0] * self._predictor.thrust_scale
+        command = self.tracking.command(now, state, supervisor.follower)
         return Command(now, command[0] * self._mission.vehicle.mass, command[1:])
 
     def prepare(self) -> None:
         """Does ahead of time the part of the next tick that needs no new state."""
         state, path = self.health.state, self.supervisor.follower
-        if state is None or path is None:
-            return
-        if self.supervisor.is_airborne(state):
-            self._predictor.learn(state)
-        if self._is_warm:
-            self._linearise(path, self._period)
-            self._prepared_for = self._last_tick + self._period
+        if state is not None and path is not None:
+            self.tracking.prepare(self._last_tick, state, path, self.supervisor.is_airborne(state))
 
     def status(self) -> ControllerStatus:
         """As of the last tick."""
@@ -84,8 +88,8 @@ class Controller:
             supervisor.reason,
             supervisor.flight,
             supervisor.tracking_error,
-            self._predictor.thrust_scale,
-            self._solve_time,
+            self.tracking.thrust_scale,
+            self.tracking.solve_time,
         )
 
     def concern(self, now: float) -> str | None:
@@ -97,19 +101,9 @@ class Controller:
             return supervisor.reason
         if self.health.odometry_age(now) > self._safety.odometry_warning:
             return "odometry is slow or late"
-        if self.solver_failures:
+        if self.tracking.failures:
             return "the solver failed: flying on the fallback controller"
         return None if supervisor.reason in ROUTINE else supervisor.reason
-
-    def _start_afresh(self) -> None:
-        self._predictor = Predictor(
-            self._mission.vehicle, self._mission.settings.mpc.observer_bandwidth
-        )
-        self._thrust = GRAVITY
-        self._solve_time = 0.0
-        self._is_warm = False
-        self._prepared_for = -math.inf
-        self.solver_failures = 0
 
     def _is_catching_up(self, now: float) -> bool:
         """After a stall of its own, odometry only looks stale until its queue has been read."""
@@ -126,7 +120,7 @@ class Controller:
         if measured is None or self.health.odometry_age(now) > self._safety.odometry_timeout:
             supervisor.fail("odometry stopped", now)
             return None
-        state = self._predictor.predict(measured, now) if supervisor.phase in FLYING else measured
+        state = self.tracking.predict(measured, now) if supervisor.phase in FLYING else measured
         silence = now - self._last_tick if self._last_phase in FLYING else 0.0
         if supervisor.phase in FLYING:
             if silence > HANDBACK_TIME:
@@ -135,36 +129,9 @@ class Controller:
                 supervisor.stop(Phase.LAND, "odometry jumped", now, state)
             elif silence > self._safety.command_timeout:
                 supervisor.interrupt("missed a deadline", now, state)
-            elif self.solver_failures == _MAX_FAILURES:
-                supervisor.stop(Phase.LAND, "the solver keeps failing", now, state)
+            elif self.tracking.failures == _MAX_FAILURES:
+                supervisor.stop(Phase.LAND, self.tracking.failure, now, state)
             if jumped or silence > self._safety.command_timeout:
-                self._is_warm = False
-        supervisor.update(now, state, self._thrust)
+                self.tracking.drop_warm_start()
+        supervisor.update(now, state, self.tracking.thrust)
         return state
-
-    def _solve(self, now: float, state: State) -> Array:
-        path = self.supervisor.follower
-        if path is None:
-            return self._fall_back(state, -fallback.VELOCITY_GAIN * state.velocity)
-        if not self._is_warm:
-            self.mpc.reset(state)
-        if not self._is_warm or abs(now - self._prepared_for) > _PREPARED_WITHIN:
-            self._linearise(path, 0.0)
-        self._prepared_for = -math.inf
-        command = self.mpc.solve(state)
-        self._solve_time, self._is_warm = self.mpc.solve_time, command is not None
-        if command is not None:
-            self.solver_failures = 0
-            return command
-        self.solver_failures += 1
-        target = path.here()
-        feedback = fallback.POSITION_GAIN * (target[follower.POSITION] - state.position)
-        feedback += fallback.VELOCITY_GAIN * (target[follower.VELOCITY] - state.velocity)
-        return self._fall_back(state, target[follower.ACCELERATION] + feedback)
-
-    def _linearise(self, path: follower.Follower, lead: float) -> None:
-        targets = path.ahead(self.mpc.stage_times + lead)
-        self.mpc.prepare(targets, self._predictor.disturbance)
-
-    def _fall_back(self, state: State, acceleration: Array) -> Array:
-        return fallback.accelerate(state, acceleration, self._bounds, self._predictor.thrust_scale)

@@ -26,7 +26,7 @@ class Health:
         self.reference: Reference | None = None
         self.last_pass = -math.inf  # when the map last counted a gate
         self.gate_map: GateMap | None = None
-        self._output_report = -math.inf, ""
+        self._output_report = self._stage_fault = -math.inf, ""
         self._mission, self._safety = mission, mission.settings.safety
         track = mission.track
         points = np.vstack([track.start_position, *([g.position, *g.via] for g in track.gates)])
@@ -49,14 +49,7 @@ class Health:
 
     def add_reference(self, reference: Reference) -> None:
         """Takes the next reference."""
-        arrays = (
-            reference.positions,
-            reference.velocities,
-            reference.accelerations,
-            reference.look_at,
-        )
-        whole = len(arrays[0]) > 0 and len({array.shape for array in arrays}) == 1
-        if whole and reference.step > 0 and math.isfinite(sum(array.sum() for array in arrays)):
+        if reference.is_valid():
             self.reference = reference
 
     def add_gate_map(self, gate_map: GateMap) -> None:
@@ -72,6 +65,10 @@ class Health:
         """Takes word from the node that drives the motors: its fault, or nothing."""
         self._output_report = now, fault
 
+    def add_stage_fault(self, now: float, fault: str) -> None:
+        """Takes the reason why the detector or the planner gave no output."""
+        self._stage_fault = now, fault
+
     def odometry_age(self, now: float) -> float:
         """In seconds; infinite before the first."""
         return math.inf if self.state is None else now - self.state.stamp
@@ -79,15 +76,16 @@ class Health:
     def race_fault(self, now: float) -> str | None:
         """Why the race can't go on, if so."""
         safety, gate_map = self._safety, self.gate_map
+        cause = self._stage_fault[1] if now - self._stage_fault[0] < safety.camera_timeout else None
         if gate_map is None or now - gate_map.stamp > safety.camera_timeout:
             return "no gate map: check the mapping node"
         if (
             self._mission.settings.race.vision
             and now - gate_map.image_stamp > safety.camera_timeout
         ):
-            return "no images: check the camera, its clock and the perception node"
+            return cause or "no images: check the camera, its clock and the perception node"
         if self.reference is None or now - self.reference.stamp > safety.reference_timeout:
-            return "no reference: check the planner node"
+            return cause or "no reference: check the planner node"
         return self._output_report[1] or None
 
     def preflight_fault(self, now: float) -> str | None:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import rospy
 from racing_msgs import msg
 
 from racing_common.ros import node
 from racing_common.ros.conversions import mission_message
-from racing_sim.nodes.arguments import launched_scenario
+from racing_onboard.options import load_mission
 
 
 class MissionNode:
     """It stays, as the topic is latched."""
 
     def __init__(self) -> None:
-        mission = launched_scenario().mission
+        mission = load_mission(rospy.get_param("race"), node.launch_folder())
         node.publisher("mission", msg.Mission, latch=True)(mission_message(mission))
 
 

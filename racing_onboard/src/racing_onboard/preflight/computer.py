@@ -16,12 +16,12 @@ from racing_common.camera import Camera, Mount
 from racing_common.geometry import GRAVITY, UP, Array, quaternion_from_euler
 from racing_common.mission import Mission
 from racing_common.priority import HOW_TO_ALLOW, is_priority_allowed
-from racing_common.signals import State
+from racing_common.signals import ControllerStatus, State
 from racing_mpc.acados_install import load_acados
 from racing_mpc.control.mpc import Mpc
 from racing_mpc.follower import Follower
 from racing_mpc.paths import heading_point, straight_stop
-from racing_mpc.planning.planner import Planner
+from racing_mpc.planning.planner import GatePlanner
 from racing_onboard.preflight.findings import Finding, Grade
 
 _REPEATS = 5
@@ -74,16 +74,14 @@ def check_solver(mission: Mission) -> Iterator[Finding]:
 def check_planner(mission: Mission) -> Iterator[Finding]:
     """Plans from the start, with the map taken as certain."""
     state = _hovering(mission.track.start_position + mission.settings.safety.takeoff_height * UP)
-    mapper, planner = Mapper(mission), Planner(mission)
+    mapper = Mapper(mission)
     mapper.add_odometry(state)
     gate_map = mapper.estimate()
     assert gate_map is not None
     gate_map.covariances[:] = 0.0
 
     def plan() -> None:
-        planner.reset()
-        planner.add_gate_map(gate_map)
-        planner.add_odometry(state)
+        GatePlanner(mission).plan(state, gate_map, ControllerStatus.before_flight())
 
     yield _timed("a plan", plan, mission.settings.planning.rate, "lower racing.iterations")
 

@@ -32,7 +32,7 @@ _MESSAGES: dict[str, Callable[[Any], Any]] = {
 def recording(path: Path, scenario: Scenario) -> Iterator[Callable[[str, float, Any], None]]:
     """Yields a listener for `Lockstep`."""
     mission = scenario.mission
-    lens = scenario.conditions.lens or mission.vehicle.camera.pinhole
+    lens = scenario.conditions.lens or mission.vehicle.camera.lens
     with replacing(path) as scratch, rosbag.Bag(str(scratch), "w", compression="lz4") as bag:
 
         def write(topic: str, now: float, message: Any) -> None:

@@ -13,9 +13,9 @@ from sensor_msgs.msg import Image, Imu
 from snap_msgs.msg import InternalStates
 from std_srvs.srv import Trigger
 
+from racing_common.hardware import Axes
 from racing_common.ros import conversions, node
 from racing_common.signals import Command, State
-from racing_common.vehicle import Axes
 from racing_mpc.control.rate_loop import RateLoop
 from racing_onboard.odometry import reorient_imu
 from racing_sim.delay import Delay

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from racing_common.signals import Command, Imu, State
+from racing_common.signals import Imu, State
 from racing_onboard.odometry import OdometryAdapter, hardware_of, reorient_imu
-from racing_sim.delay import Delay
 from racing_sim.lockstep import Lockstep
 from racing_sim.scenario import Scenario
 from racing_sim.stand_in import snapdragon
@@ -14,18 +13,17 @@ class HardwareLockstep(Lockstep):
     """The scenario's vehicle needs a ``hardware`` section for Snapdragon odometry."""
 
     camera_delay = snapdragon.CAMERA_DELAY + Lockstep.camera_delay
+    command_delay = snapdragon.COMMAND_DELAY + Lockstep.command_delay
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.adapter = OdometryAdapter(scenario.mission)
         self._imu_axes = hardware_of(scenario.mission.vehicle).imu_axes
         self._source = snapdragon.Snapdragon(scenario)
-        self._link: Delay[Command] = Delay(snapdragon.COMMAND_DELAY)
-        self._acting = self.guard.command(0.0)
 
     def sense(self, truth: State, imu: Imu) -> State | None:
         """The odometry adapter."""
-        self.adapter.add_status(self.controller.status())
+        self.adapter.add_status(self.stack.status())
         outputs = [self.adapter.add_odometry(raw) for raw in self.source(truth)]
         outputs.append(self.adapter.add_imu(reorient_imu(imu, self._imu_axes)))
         return next((state for state in reversed(outputs) if state is not None), None)
@@ -33,9 +31,3 @@ class HardwareLockstep(Lockstep):
     def source(self, truth: State) -> list[State]:
         """What the odometry source publishes in this step."""
         return self._source.measure(truth)
-
-    def drive(self, command: Command, imu: Imu) -> None:
-        """The link to the flight controller, and its rate loop."""
-        self._link.put(self.now, command)
-        self._acting = [self._acting, *self._link.take(self.now)][-1]
-        super().drive(self._acting, imu)

@@ -1,0 +1,58 @@
+"""The perception stage: runs the chosen detector on each image, and contains its failures."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Callable, Protocol, Sequence
+
+from gate_perception.detector import GateDetector
+from racing_common.camera import Camera, Mount
+from racing_common.errors import InputError
+from racing_common.formats.schema import suggestion
+from racing_common.geometry import Array
+from racing_common.mission import Mission
+from racing_common.plugins import create_plugin, describe_error, is_plugin
+from racing_common.signals import GateMeasurement, GateMeasurements
+
+
+class Detector(Protocol):
+    """Built as ``Class(weights)``, where ``weights`` is a Path or None."""
+
+    def detect(
+        self, image: Array, camera: Camera, mount: Mount, gate_size: tuple[float, float]
+    ) -> Sequence[GateMeasurement]:
+        """The gates in an 8-bit RGB (h, w, 3) or grey (h, w) image."""
+
+
+DETECTORS: dict[str, Callable[[Path | None], Detector]] = {"corners": GateDetector}
+
+
+def make_detector(name: str, weights: Path | None, folder: Path = Path()) -> Detector:
+    """One of `DETECTORS`, or a plug-in."""
+    if is_plugin(name):
+        plugin: Detector = create_plugin("detector", name, "detect", weights, folder)
+        return plugin
+    if name not in DETECTORS:
+        raise InputError(f"detector: '{name}' is not a choice{suggestion(name, DETECTORS)}")
+    return DETECTORS[name](weights)
+
+
+class PerceptionStage:
+    """An image on which the detector fails gives no output, and sets `fault`."""
+
+    def __init__(self, mission: Mission, detector: Detector) -> None:
+        self.fault: str | None = None  # of the last image
+        self._detector = detector
+        self._mount, self._gate_size = mission.vehicle.camera.mount, mission.track.gate_size
+
+    def process(self, stamp: float, image: Array, camera: Camera) -> GateMeasurements | None:
+        """The gates in an image that was captured at ``stamp``."""
+        try:
+            gates = tuple(self._detector.detect(image, camera, self._mount, self._gate_size))
+            if not all(isinstance(gate, GateMeasurement) and gate.is_valid() for gate in gates):
+                raise InputError("it returned something other than finite GateMeasurements")
+        except Exception as error:
+            self.fault = f"the detector failed: {describe_error(error)}"
+            return None
+        self.fault = None
+        return GateMeasurements(stamp, gates)
