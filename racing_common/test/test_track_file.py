@@ -75,4 +75,4 @@ def test_the_gate_count_is_limited():
 
 def test_a_newer_format_is_refused_before_its_unknown_keys():
     with pytest.raises(InputError, match="upgrade"):
-        parse("hoops: []\nformat: 2")
+        parse("hoops: []\nformat: 3")

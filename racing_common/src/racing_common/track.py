@@ -1,4 +1,4 @@
-"""A track: a start and upright gates, flown in order."""
+"""A track: a start, upright gates that are flown in order, and the room around them."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from racing_common.geometry import Array, norm, wrap_angle, yaw_rotation
+from racing_common.room import Obstacle, Room
 
 FRAME_DEPTH = 0.05  # m, of a frame along the direction of flight
 _SAME_PLACE = 1e-3  # m
@@ -49,6 +50,11 @@ class Gate:
         y, z = self.size[0] / 2, self.size[1] / 2
         return self.from_gate(np.array([[0, y, z], [0, -y, z], [0, -y, -z], [0, y, -z]]))
 
+    def opening(self, count: int = 9) -> Array:
+        """A grid of ``count`` by ``count`` points that covers the opening, edges included."""
+        y, z = np.meshgrid(*(np.linspace(-side / 2, side / 2, count) for side in self.size))
+        return self.from_gate(np.column_stack([np.zeros(y.size), y.ravel(), z.ravel()]))
+
     def bars(self) -> list[tuple[Array, Array]]:
         """The frame as four boxes in the gate's frame, each a centre and its half extents."""
         half_bar, half_depth = self.frame_width / 2, FRAME_DEPTH / 2
@@ -82,7 +88,10 @@ class Gate:
         return self.crossing(before, after) is not None
 
     def crossing(self, before: Array, after: Array, margin: float = 0.0) -> float | None:
-        """The share of a step at which it passes forwards, through or ``margin`` by the opening."""
+        """The fraction of a step at which it goes forwards through the opening, or None.
+
+        ``margin`` widens the opening on every side.
+        """
         x, y, z = self.to_gate(before).tolist()
         if not x < 0.0:
             return None
@@ -107,6 +116,9 @@ class Track:
     start_yaw: float  # rad
     gate_size: tuple[float, float]  # m, the opening that perception assumes
     gates: tuple[Gate, ...]
+    map_sigma: float | None = None  # m: how far a gate may stand from its place, as one sigma
+    room: Room | None = None
+    obstacles: tuple[Obstacle, ...] = ()
 
     @cached_property
     def frame_of(self) -> tuple[int, ...]:
@@ -131,6 +143,17 @@ class Track:
         """The straight lines from gate to gate, once round, in metres."""
         ends = self.gates[1:] + (self.gates[:1] if self.closed else ())
         return sum(norm(end.position - start.position) for start, end in zip(self.gates, ends))
+
+    def free_distance(self, points: Array) -> Array:
+        """The distance from points (..., 3) to the nearest wall, ceiling or obstacle.
+
+        It is negative beyond a surface, and infinite if the track has none. The floor and the
+        gates don't count.
+        """
+        distance = np.full(np.shape(points)[:-1], np.inf)
+        for solid in self.obstacles if self.room is None else (self.room, *self.obstacles):
+            distance = np.minimum(distance, solid.distance(points))
+        return distance
 
     def passes(self, laps: int) -> int:
         """The gate passes in a race. A lap runs from gate 1 to gate 1; open tracks have one."""
