@@ -9,6 +9,7 @@
   <arg name="planner" default="" doc="racing, waypoints or module:Class"/>
   <arg name="detector" default="" doc="corners, dronet or module:Class"/>
   <arg name="controller" default="" doc="mpc or module:Class"/>
+  <arg name="odometry_source" default="" doc="external, or gates for camera and IMU alone"/>
   <arg name="with_perception" default="true" doc="false if your own node publishes gate_measurements"/>
   <arg name="with_mapping" default="true" doc="false if your own node publishes gate_map"/>
   <arg name="with_planner" default="true" doc="false if your own node publishes reference"/>
@@ -30,6 +31,7 @@
     <param name="speed" type="str" value="$(arg speed)"/>
     <param name="laps" type="str" value="$(arg laps)"/>
     <param name="planner" type="str" value="$(arg planner)"/>
+    <param name="odometry_source" type="str" value="$(arg odometry_source)"/>
     <param name="vision" type="str" value="$(arg vision)"/>
   </group>
 

@@ -16,6 +16,13 @@ class PlannerKind(enum.Enum):
     RACING = "racing"
 
 
+class OdometryKind(enum.Enum):
+    """Where the vehicle's state comes from."""
+
+    EXTERNAL = "external"
+    GATES = "gates"
+
+
 class Assignment(enum.Enum):
     """Which gate a measurement updates."""
 
@@ -31,6 +38,7 @@ class RaceSettings:
     vision: bool
     speed: float = within(0.2, 100)
     laps: int = within(1, 10_000)
+    odometry_source: OdometryKind = OdometryKind.EXTERNAL
 
 
 @dataclass(frozen=True)

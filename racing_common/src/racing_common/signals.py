@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from racing_common.geometry import Array, norm, rotation_matrix
+from racing_common.vehicle import Air
 
 _ATTITUDE_JUMP = 0.3  # rad
 
@@ -144,6 +145,21 @@ class Phase(enum.Enum):
     MANUAL = "manual"  # the pilot's radio has control
 
 
+@dataclass(frozen=True, eq=False)
+class FlightEnvelope:
+    """What the controller has learnt of the vehicle, and how much of it a plan may use."""
+
+    air: Air  # estimated with caution: on the side of less thrust
+    rotor_drag: float  # 1/s
+    wind: Array  # (2,) m/s
+    command_delay: float  # s
+    thrust_share: float  # of full thrust: the most that flight so far justifies
+    efforts: Array  # for the leg to each gate: 0 to 1, the share of the settings' limits to use
+    margin: float  # m to add to the gate margin, for tracking error
+    speed_limit: float  # m/s, from the supervisor
+    limited_by: str  # what limits the speed now
+
+
 @dataclass(frozen=True)
 class ControllerStatus:
     """The controller's phase and health."""
@@ -155,6 +171,12 @@ class ControllerStatus:
     tracking_error: float  # m from the reference
     thrust_scale: float  # the thrust delivered over the thrust asked for
     solve_time: float  # s in the solver, in the last tick
+    envelope: FlightEnvelope | None = None  # it travels on a topic of its own
+
+    @property
+    def limited_by(self) -> str:
+        """What limits the speed of the race; empty in other phases."""
+        return self.envelope.limited_by if self.envelope and self.phase is Phase.RACE else ""
 
     @classmethod
     def before_flight(cls) -> ControllerStatus:

@@ -1,7 +1,7 @@
 """``python -m racing_mpc.solver_cache`` compiles now what the first flight would have to."""
 
 from racing_common.mission import load_settings
-from racing_mpc.control import prediction
+from racing_mpc.control import force_filter, prediction, response_filter
 from racing_mpc.control.problem import load_solver
 from racing_mpc.native import NativeFunction
 from racing_mpc.planning import piece
@@ -9,5 +9,11 @@ from racing_mpc.planning import piece
 if __name__ == "__main__":
     settings = load_settings().mpc
     load_solver(settings.steps, settings.step)
-    for define in (prediction.advance, prediction.observe, piece.penalties, piece.linearised):
+    for define in (
+        prediction.advance,
+        force_filter.force_step,
+        response_filter.response_step,
+        piece.penalties,
+        piece.linearised,
+    ):
         NativeFunction(define)

@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--detector", metavar="NAME", help="corners, dronet or module:Class (corners)")
     add("--planner", metavar="NAME", help="racing, waypoints or module:Class (racing)")
     add("--controller", metavar="NAME", help="mpc or module:Class (mpc)")
+    add("--odometry-source", metavar="NAME", help="external, or gates: camera and IMU (external)")
     add("--seed", metavar="S", help="of displacement, noise and scenery (0)")
     add("--map", metavar="FILE", help="all that the drone is told; TRACK is what stands there")
     add("--displace", metavar="R", help="move each real gate by R/2 to R metres (0)")

@@ -6,6 +6,7 @@ race:
   vision: true                         # false flies on the map and odometry alone
   speed: 20                            # m/s, a cap
   laps: 3                              # an open track is flown once
+  odometry_source: external            # or gates, to fly on the camera and the IMU alone
 
 mapping:
   assignment: all_visible              # or next_gate: the paper's nearest-gate, next-gate-only rule
@@ -33,8 +34,8 @@ planning:
   search_time: 8                       # s, after which the map is trusted
 
 racing:
-  thrust_share: 0.8                    # of full thrust; the rest is the controller's reserve
-  rate_share: 0.55                     # of the vehicle's roll and pitch rate limit
+  thrust_share: 0.9                    # of full thrust, at most; the rest is the controller's reserve
+  rate_share: 0.6                      # of the vehicle's roll and pitch rate limit
   min_lift: 4.5                        # m/s², the least upward part of the thrust
   gate_margin: 0.25                    # m between the rotors and the frame of a known gate
   margin_sigmas: 1                     # the margin grows by this many sigmas of the gate's position
@@ -48,7 +49,7 @@ mpc:
   steps: 16                            # in the horizon
   step: 0.05                           # s
   thrust_shares: [0.04, 0.97]          # least and most, of full thrust
-  observer_bandwidth: 3.0              # rad/s, for thrust scale and wind
+  observer_bandwidth: 3.0              # rad/s, for forces that the learnt model lacks; 0 learns no forces
   weights:
     position: [200, 200, 300]          # 1/m²
     velocity: 10                       # s²/m²

@@ -16,6 +16,7 @@ from std_msgs.msg import Header
 from racing_common import signals
 from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
+from racing_common.vehicle import Air
 
 ODOMETRY_FRAME = "odom"
 BODY_FRAME = "base_link"
@@ -175,8 +176,32 @@ def command_message(command: signals.Command) -> RateThrust:
     )
 
 
-def status_from(message: msg.ControllerStatus) -> signals.ControllerStatus:
-    """The controller's status."""
+def envelope_from(message: msg.FlightEnvelope) -> signals.FlightEnvelope:
+    """The learnt model and limits."""
+    return signals.FlightEnvelope(
+        Air(message.thrust_scale, message.inflow_loss, message.edgewise_gain, message.body_drag),
+        message.rotor_drag,
+        np.array(message.wind),
+        message.command_delay,
+        message.thrust_share,
+        np.array(message.efforts),
+        message.margin,
+        message.speed_limit,
+        message.limited_by,
+    )
+
+
+def envelope_message(envelope: signals.FlightEnvelope, stamp: float) -> msg.FlightEnvelope:
+    """The inverse of `envelope_from`."""
+    values = {**vars(envelope), **vars(envelope.air)}
+    del values["air"]
+    return msg.FlightEnvelope(header=header(stamp), **values)
+
+
+def status_from(
+    message: msg.ControllerStatus, envelope: signals.FlightEnvelope | None = None
+) -> signals.ControllerStatus:
+    """The controller's status, with the latest envelope."""
     return signals.ControllerStatus(
         message.header.stamp.to_sec(),
         signals.Phase(message.phase),
@@ -185,6 +210,7 @@ def status_from(message: msg.ControllerStatus) -> signals.ControllerStatus:
         message.tracking_error,
         message.thrust_scale,
         message.solve_time,
+        envelope,
     )
 
 

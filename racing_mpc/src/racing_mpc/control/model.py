@@ -14,6 +14,8 @@ from racing_common.geometry import GRAVITY, UP, Array
 from racing_common.settings import MpcWeights
 from racing_common.signals import State
 from racing_common.vehicle import Vehicle
+from racing_mpc import aerodynamics
+from racing_mpc.aerodynamics import length
 
 # The state.
 POSITION, ORIENTATION, VELOCITY, RATES = slice(0, 3), slice(3, 7), slice(7, 10), slice(10, 13)
@@ -25,10 +27,14 @@ INPUT_SIZE = 4
 
 # The parameters of each stage. The first fifteen are a row of a `Follower`'s table.
 TARGET = slice(0, 15)
-THRUST_SCALE, WIND_ACCELERATION, DRAG, RATE_LAGS = 15, slice(16, 19), 19, slice(20, 23)
-CAMERA_PAN, CAMERA_TILT = 23, 24
-DISTURBANCE = slice(15, 19)  # the thrust scale and the push together
-PARAMETER_SIZE = 25
+AIR, WIND, DISTURBANCE, RATE_LAGS = slice(15, 22), slice(22, 24), slice(24, 27), slice(27, 30)
+LEARNT = slice(15, 30)  # those four together
+CAMERA_PAN, CAMERA_TILT = 30, 31
+PARAMETER_SIZE = 32
+
+DISTURBANCE_TIME = 0.5  # s over which an unexplained acceleration is expected to fade
+_LAG_SHARE = 0.4  # of an error along the path that counts, so a lack of thrust costs speed first
+_SLOW = 3.0  # m/s below which errors count alike in all directions
 
 
 def state_vector(state: State) -> Array:
@@ -39,24 +45,24 @@ def state_vector(state: State) -> Array:
 def vehicle_parameters(vehicle: Vehicle) -> Array:
     """One stage's parameters, with no target and no disturbance."""
     parameters, mount = np.zeros(PARAMETER_SIZE), vehicle.camera.mount
-    parameters[THRUST_SCALE], parameters[DRAG] = 1.0, vehicle.drag
+    parameters[AIR] = aerodynamics.coefficients(vehicle)
     parameters[RATE_LAGS] = vehicle.rate_time_constants
     parameters[[CAMERA_PAN, CAMERA_TILT]] = np.radians([mount.pan_deg, mount.tilt_deg])
     return parameters
 
 
 def dynamics(state: Any, command: Any, parameters: Any) -> Any:
-    """The state's derivative: a rigid body with rotor drag, whose rates lag their command."""
+    """The state's derivative: a rigid body in moving air, whose rates lag their command."""
     orientation, velocity, rates = state[ORIENTATION], state[VELOCITY], state[RATES]
-    axis = rotation_of(orientation)[:, 2]
-    thrust = parameters[THRUST_SCALE] * command[THRUST]
-    drag = _drag(thrust, parameters) * (velocity - axis * ca.dot(axis, velocity))
+    rotation = rotation_of(orientation)
+    airspeed_body = rotation.T @ (velocity - ca.vertcat(parameters[WIND], 0))
+    force_body = aerodynamics.specific_force(command[THRUST], airspeed_body, parameters[AIR])
     real, imaginary = orientation[0], orientation[1:]
     return ca.vertcat(
         velocity,
         -ca.dot(imaginary, rates) / 2,
         (real * rates + ca.cross(imaginary, rates)) / 2,
-        thrust * axis - drag + parameters[WIND_ACCELERATION] - GRAVITY * UP,
+        rotation @ force_body + parameters[DISTURBANCE] - GRAVITY * UP,
         (command[RATE_COMMAND] - rates) / parameters[RATE_LAGS],
     )
 
@@ -70,20 +76,24 @@ def residuals(state: Any, command: Any, parameters: Any) -> tuple[Any, Any]:
     rotation = rotation_of(state[ORIENTATION])
 
     # Differential flatness gives the attitude, thrust and rates that fly the target exactly.
-    force = acceleration + GRAVITY * UP - parameters[WIND_ACCELERATION]
-    drag = _drag(_length(force), parameters)
-    lift = _length(force + drag * velocity)
-    axis = (force + drag * velocity) / lift
-    turn = rotation.T @ (jerk + drag * acceleration) / lift
+    thrust, tilted, drag = aerodynamics.required_thrust(
+        acceleration - parameters[DISTURBANCE],
+        velocity - ca.vertcat(parameters[WIND], 0),
+        parameters[AIR],
+    )
+    turn = rotation.T @ (jerk + drag * acceleration) / length(tilted)
 
+    # As in contouring control, lag along the path costs less than error across it or in height.
+    tangent = ca.vertcat(velocity[:2], 0) / ca.sqrt(ca.sumsqr(velocity) + _SLOW**2)
+    weighting = ca.SX.eye(3) - (1 - _LAG_SHARE) * tangent @ tangent.T
     state_errors = ca.vertcat(
-        state[POSITION] - position,
-        state[VELOCITY] - velocity,
-        rotation[:, 2] - axis,
+        weighting @ (state[POSITION] - position),
+        weighting @ (state[VELOCITY] - velocity),
+        rotation[:, 2] - tilted / length(tilted),
         _view_errors(rotation.T @ (look_at - position), parameters),
     )
     input_errors = ca.vertcat(
-        parameters[THRUST_SCALE] * command[THRUST] - ca.dot(force, axis),
+        command[THRUST] - thrust,
         command[RATE_COMMAND] - ca.vertcat(-turn[1], turn[0], 0),
         (command[RATE_COMMAND] - state[RATES])[:2],
     )
@@ -100,21 +110,12 @@ def residual_weights(weights: MpcWeights) -> tuple[Array, Array]:
 
 def _view_errors(sight_body: Any, parameters: Any) -> Any:
     """PAMPC's perception cost, on the unit sphere so that it holds behind the camera too."""
-    x, y, z = ca.vertsplit(sight_body / _length(sight_body))
+    x, y, z = ca.vertsplit(sight_body / length(sight_body))
     pan = parameters[CAMERA_PAN]
-    level = _length(ca.vertcat(x, y))
+    level = length(ca.vertcat(x, y))
     return ca.vertcat(
         x - level * ca.cos(pan), y - level * ca.sin(pan), z - ca.sin(parameters[CAMERA_TILT])
     )
-
-
-def _drag(thrust: Any, parameters: Any) -> Any:
-    """Rotor drag grows with rotor speed, which is the square root of thrust."""
-    return parameters[DRAG] * ca.sqrt(ca.fmax(thrust, 0.1) / GRAVITY)
-
-
-def _length(vector: Any) -> Any:
-    return ca.sqrt(ca.sumsqr(vector) + 1e-4)
 
 
 def rotation_of(quaternion: Any) -> Any:

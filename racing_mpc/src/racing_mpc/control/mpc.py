@@ -26,6 +26,7 @@ class Mpc:
         self.stage_times = np.arange(settings.steps + 1) * settings.step  # s from now
         self.solve_time = 0.0  # s inside acados since the last `prepare` began
         self._solver, name = load_solver(settings.steps, settings.step)
+        self._fading = np.exp(-self.stage_times / model.DISTURBANCE_TIME)[:, None]
         self._stages = range(settings.steps + 1)
         self._lower, self._upper = input_bounds(vehicle, settings)
         self._state = np.zeros(model.STATE_SIZE)
@@ -58,10 +59,14 @@ class Mpc:
         for stage in self._stages[:-1]:
             self._solver.set(stage, "u", np.array([GRAVITY, 0.0, 0.0, 0.0]))
 
-    def prepare(self, targets: Array, disturbance: Array) -> None:
+    def set_model(self, parameters: Array) -> None:
+        """Takes what has been learnt from a vector of the model's parameters."""
+        self.parameters[:, model.LEARNT] = parameters[model.LEARNT]
+        self.parameters[:, model.DISTURBANCE] *= self._fading
+
+    def prepare(self, targets: Array, _unused: object = None) -> None:
         """Linearises about the last solution, for a `Follower`'s rows at `stage_times`."""
         self.parameters[:, model.TARGET] = targets
-        self.parameters[:, model.DISTURBANCE] = disturbance
         for arguments in self._parameter_calls:
             self._set_parameters(*arguments)
         self.solve_time = 0.0

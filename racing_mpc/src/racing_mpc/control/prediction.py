@@ -1,89 +1,80 @@
-"""What the commands already sent will do: delay compensation, and learning from the outcome."""
+"""Delay compensation: predicts the state from the commands already sent, with a learnt model."""
 
 from __future__ import annotations
 
-from collections import deque
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
-from racing_common.geometry import GRAVITY, Array
+from racing_common.geometry import Array
 from racing_common.signals import State
 from racing_common.vehicle import Vehicle
+from racing_mpc import aerodynamics
 from racing_mpc.control import model
+from racing_mpc.control.commands import CommandHistory
+from racing_mpc.control.force_filter import ForceFilter
+from racing_mpc.control.response_filter import ResponseFilter
 from racing_mpc.native import NativeFunction
 
-_HISTORY = 60  # commands
-_SCALE_RANGE = (0.6, 1.5)
-_MAX_DISTURBANCE = 4.0  # m/s² along each axis
-_MAX_GAP = 0.15  # s between two states that the observer still compares
 _MAX_STEP = 0.02  # s for which one command is integrated at a time
+_MAX_SPAN = 0.5  # s of prediction
 
 
 class Predictor:
-    """The MPC's model run on past commands, and an observer of what that model lacks.
-
-    The observer's two terms are a thrust scale, for a wrong mass or a sagging battery, and a
-    horizontal push, for wind.
-    """
+    """The MPC's model run on past commands, and the two filters that correct that model."""
 
     def __init__(self, vehicle: Vehicle, bandwidth: float) -> None:
-        self._delay, self._bandwidth = vehicle.command_delay, bandwidth
-        self._commands: deque[tuple[float, Array]] = deque(maxlen=_HISTORY)  # by time of effect
-        self._advance, self._observe = NativeFunction(advance), NativeFunction(observe)
-        self._state, self._command, parameters, self._span = (x[0] for x in self._advance.inputs)
-        parameters[:] = model.vehicle_parameters(vehicle)
-        self.disturbance = parameters[model.DISTURBANCE]
-        self._residual = np.zeros(3)  # m/s, the velocity less the observer's own
-        self._last: State | None = None
+        self.forces, self.response = ForceFilter(vehicle, bandwidth), ResponseFilter(vehicle)
+        self._advance = NativeFunction(advance)
+        inputs = (each[0] for each in self._advance.inputs)
+        self._state, self._command, self.parameters, self._span = inputs
+        self.parameters[:] = model.vehicle_parameters(vehicle)
+        self.restart()
 
     @property
     def thrust_scale(self) -> float:
-        """The thrust delivered over the thrust asked for."""
-        return float(self.disturbance[0])
+        """The thrust delivered over the thrust commanded, at rest."""
+        return float(self.forces.air[aerodynamics.THRUST_SCALE])
+
+    def restart(self) -> None:
+        """Forgets the commands and the disturbance, and keeps what it has learnt of the vehicle."""
+        self._commands = CommandHistory()
+        self._last: State | None = None
+        self.forces.disturbance[:] = self.parameters[model.DISTURBANCE] = 0.0
 
     def sent(self, now: float, command: Array) -> None:
         """Records thrust (m/s²) and rates."""
-        self._commands.append((now + self._delay, command))
+        self._commands.add(now, command)
 
     def predict(self, state: State, now: float) -> State:
         """The state when a command sent ``now`` takes effect."""
-        self._run(state, now + self._delay)
+        delay = self.response.delay
+        self._state[:] = model.state_vector(state)
+        start = max(state.stamp - delay, now - _MAX_SPAN)
+        for duration, command in self._commands.between(start, now):
+            self._command[:] = command
+            while duration > 1e-6:
+                self._span[0] = min(duration, _MAX_STEP)
+                self._advance()
+                self._state[:] = self._advance.outputs[0]
+                duration -= _MAX_STEP
         x = self._state.copy()
         parts = x[model.POSITION], x[model.ORIENTATION], x[model.VELOCITY], x[model.RATES]
-        return State(now + self._delay, *parts)
+        return State(now + delay, *parts)
 
     def learn(self, state: State) -> None:
         """Compares the next state of free flight with what the commands should have done."""
         last, self._last = self._last, state
-        if last is None or not 0 < state.stamp - last.stamp < _MAX_GAP or not self._commands:
+        if last is None or not state.stamp > last.stamp or not self._commands:
             return
-        self._run(last, state.stamp)
-        scalars = self._command[model.THRUST], state.stamp - last.stamp, self._bandwidth
-        arguments = self._state, state.velocity, self.disturbance, self._residual, scalars
-        np.concatenate(arguments, out=self._observe.inputs[0][0])
-        self._observe()
-        (self.disturbance[:],), (self._residual[:],) = self._observe.outputs
-
-    def _run(self, state: State, end: float) -> None:
-        """Leaves in ``_state`` what the commands make of ``state`` by ``end``."""
-        self._state[:] = model.state_vector(state)
-        acting = []
-        for begins, command in reversed(self._commands or [(0.0, np.array([GRAVITY, 0, 0, 0]))]):
-            if begins < end:
-                acting.append((end, command))
-                end = begins
-            if begins <= state.stamp:
-                break
-        time = state.stamp
-        for until, command in reversed(acting):
-            self._command[:] = command
-            while time < until - 1e-6:
-                self._span[0] = span = min(until - time, _MAX_STEP)
-                self._advance()
-                self._state[:] = self._advance.outputs[0]
-                time += span
+        delay = self.response.delay
+        command = self._commands.mean(last.stamp - delay, state.stamp - delay)
+        self.forces.update(last, state, command[model.THRUST])
+        self.response.update(last, state, self._commands)
+        parameters, forces = self.parameters, self.forces
+        parameters[model.AIR], parameters[model.WIND] = forces.air, forces.wind
+        parameters[model.DISTURBANCE] = forces.disturbance
+        parameters[model.RATE_LAGS] = self.response.lags
 
 
 def advance() -> Any:
@@ -94,23 +85,3 @@ def advance() -> Any:
     after = state + span * model.dynamics(middle, command, parameters)
     after[model.ORIENTATION] /= ca.norm_2(after[model.ORIENTATION])
     return ca.Function("advance", [state, command, parameters, span], [after])
-
-
-def observe() -> Any:
-    """One step of a critically damped observer of velocity: the new disturbance and residual."""
-    sizes = model.STATE_SIZE, 3, 1, 3, 3, 1, 1, 1
-    arguments = [ca.SX.sym("argument", size) for size in sizes]
-    expected, velocity, scale, push, residual, thrust, span, bandwidth = arguments
-    residual = ca.exp(-2 * bandwidth * span) * residual + velocity - expected[model.VELOCITY]
-    correction = bandwidth**2 * span * residual
-    axis = model.rotation_of(expected[model.ORIENTATION])[:, 2]
-    along = ca.dot(correction, axis)
-    # Little thrust says little of its scale, and the mixer adds to it to make torque.
-    scale = _clip(scale + along * thrust / ca.fmax(thrust, GRAVITY) ** 2, *_SCALE_RANGE)
-    push = _clip(push + correction - along * axis, -_MAX_DISTURBANCE, _MAX_DISTURBANCE)
-    disturbance = ca.densify(ca.vertcat(scale, push[:2], 0))
-    return ca.Function("observe", [ca.vertcat(*arguments)], [disturbance, residual])
-
-
-def _clip(value: Any, low: float, high: float) -> Any:
-    return ca.fmin(ca.fmax(value, low), high)

@@ -11,9 +11,10 @@ from racing_common.errors import InputError
 from racing_common.geometry import GRAVITY, Array
 from racing_common.mission import Mission
 from racing_common.plugins import create_plugin, is_plugin
-from racing_common.signals import Imu, State
+from racing_common.signals import FlightEnvelope, GateMap, Imu, Phase, State
 from racing_mpc import follower
 from racing_mpc.control import fallback
+from racing_mpc.control.governor import Governor
 from racing_mpc.control.mpc import Mpc
 from racing_mpc.control.plugin import PluginController
 from racing_mpc.control.prediction import Predictor
@@ -29,7 +30,6 @@ class Tracking:
     """
 
     def __init__(self, mission: Mission, name: str = "mpc", folder: Path = Path()) -> None:
-        self._mission = mission
         self._period = 1 / mission.settings.mpc.rate
         self._bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
         self._plugin: PluginController | None = None
@@ -39,6 +39,10 @@ class Tracking:
         elif name != "mpc":
             raise InputError(f"controller: '{name}' is neither 'mpc' nor of the form module:Class")
         self.mpc = Mpc(mission.vehicle, mission.settings.mpc)
+        self._predictor = Predictor(mission.vehicle, mission.settings.mpc.observer_bandwidth)
+        self._governor = Governor(mission, self._predictor)
+        self.envelope: FlightEnvelope | None = None
+        self._tick: tuple[State, Array, float] | None = None  # the last state, target and thrust
         self.restart()
 
     @property
@@ -53,8 +57,7 @@ class Tracking:
 
     def restart(self) -> None:
         """Forgets past commands. Call it when the vehicle comes under our control."""
-        settings = self._mission.settings.mpc
-        self._predictor = Predictor(self._mission.vehicle, settings.observer_bandwidth)
+        self._predictor.restart()
         self.thrust = GRAVITY  # m/s², expected of the last command
         self.solve_time = 0.0  # s
         self.failures = 0  # in a row
@@ -77,6 +80,7 @@ class Tracking:
             command = self._fall_back(state, -fallback.VELOCITY_GAIN * state.velocity)
         else:
             command = self._track(now, state, path)
+        self._tick = None if path is None else (state, path.here(), command[0])
         self._predictor.sent(now, command)
         self.thrust = command[0] * self.thrust_scale
         return command
@@ -88,6 +92,14 @@ class Tracking:
         if self._is_warm:
             self._linearise(path, self._period)
             self._prepared_for = now + self._period
+
+    def govern(
+        self, now: float, phase: Phase, gate_map: GateMap | None, speed_limit: tuple[float, str]
+    ) -> None:
+        """Updates `envelope` after a tick. ``speed_limit`` is the supervisor's, with its reason."""
+        if phase is Phase.RACE and self._tick and gate_map:
+            self._governor.update(*self._tick, gate_map.passed)
+        self.envelope = self._governor.envelope(now, gate_map, speed_limit)
 
     def _track(self, now: float, state: State, path: Follower) -> Array:
         if self._plugin is None:
@@ -115,7 +127,8 @@ class Tracking:
         return command
 
     def _linearise(self, path: Follower, lead: float) -> None:
-        self.mpc.prepare(path.ahead(self.mpc.stage_times + lead), self._predictor.disturbance)
+        self.mpc.set_model(self._predictor.parameters)
+        self.mpc.prepare(path.ahead(self.mpc.stage_times + lead))
 
     def _fall_back(self, state: State, acceleration: Array) -> Array:
         return fallback.accelerate(state, acceleration, self._bounds, self.thrust_scale)

@@ -10,6 +10,7 @@ from racing_msgs import msg
 from std_msgs.msg import String
 
 from racing_common.ros import conversions, node
+from racing_common.signals import FlightEnvelope
 from racing_mpc.planning.stage import PlanningStage
 
 
@@ -19,6 +20,7 @@ class PlannerNode:
     def __init__(self) -> None:
         name = rospy.get_param("~planner", "")
         self._stage = PlanningStage(node.wait_for_mission(), name, node.launch_folder())
+        self._envelope: FlightEnvelope | None = None
         self._lock = threading.Lock()
         self._diagnostics = node.Diagnostics()
         self._publish = node.publisher("reference", msg.Reference)
@@ -27,6 +29,7 @@ class PlannerNode:
             node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements)
         node.subscribe("odometry", Odometry, self._on_odometry)
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
+        node.subscribe("flight_envelope", msg.FlightEnvelope, self._on_envelope)
         node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
 
     def _on_odometry(self, message: Odometry) -> None:
@@ -47,9 +50,12 @@ class PlannerNode:
         with self._lock:
             self._stage.add_gate_map(conversions.gate_map_from(message))
 
+    def _on_envelope(self, message: msg.FlightEnvelope) -> None:
+        self._envelope = conversions.envelope_from(message)
+
     def _on_status(self, message: msg.ControllerStatus) -> None:
         with self._lock:
-            self._stage.add_status(conversions.status_from(message))
+            self._stage.add_status(conversions.status_from(message, self._envelope))
 
 
 def main() -> None:

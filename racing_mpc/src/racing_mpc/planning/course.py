@@ -1,4 +1,4 @@
-"""The track as the gate map has it at one moment."""
+"""The track as the gate map has it, and the vehicle as the controller knows it, at one moment."""
 
 from __future__ import annotations
 
@@ -10,8 +10,11 @@ import numpy as np
 from racing_common.anchor import Anchor, start_pose
 from racing_common.geometry import Array
 from racing_common.mission import Mission
-from racing_common.signals import GateMap
+from racing_common.signals import FlightEnvelope, GateMap
 from racing_common.track import FRAME_DEPTH, Gate
+from racing_mpc.speed_caps import gate_sigmas
+
+_NOMINAL_EFFORT = 0.85
 
 
 class Course:
@@ -20,7 +23,9 @@ class Course:
     They are made on demand, so a long track costs no more than a short one.
     """
 
-    def __init__(self, mission: Mission, gate_map: GateMap) -> None:
+    def __init__(
+        self, mission: Mission, gate_map: GateMap, envelope: FlightEnvelope | None = None
+    ) -> None:
         self.passes = mission.passes
         self.passed = gate_map.passed
         self._track, self._poses = mission.track, gate_map.poses
@@ -30,9 +35,8 @@ class Course:
         self._frame_radii, self._radius = mission.track.frame_radii, mission.vehicle.radius
         self.floor = float(self._drift.shift[2])  # m, its height in the odometry frame
 
-        variances = np.einsum("nii->ni", gate_map.covariances)[:, :2].max(axis=1)
-        # Without a camera nothing can be learnt, so there is nothing to wait or slow down for.
-        self.frame_sigmas = np.sqrt(variances) * mission.settings.race.vision
+        self.frame_sigmas = gate_sigmas(mission, gate_map)
+        self.envelope = envelope or _nominal_envelope(mission)
 
     def gate(self, number: int) -> Gate:
         """One gate of the race, with its ``via`` points."""
@@ -98,3 +102,10 @@ class Course:
         squares = np.square(self._poses[:, :3] - self._poses[own, :3]).sum(axis=1)
         near = (squares < np.square(self._frame_radii + reach)).nonzero()[0].tolist()
         return [self.frame(index) for index in near if index != own]
+
+
+def _nominal_envelope(mission: Mission) -> FlightEnvelope:
+    """For a controller that reports none: the vehicle file, with some reserve."""
+    vehicle, efforts = mission.vehicle, np.full(len(mission.track.gates), _NOMINAL_EFFORT)
+    known = vehicle.air, vehicle.drag, np.zeros(2), vehicle.command_delay
+    return FlightEnvelope(*known, 1.0, efforts, 0.0, math.inf, "")

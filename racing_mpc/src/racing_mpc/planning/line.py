@@ -12,6 +12,7 @@ from racing_common.mission import Mission
 from racing_mpc.paths import STEP
 from racing_mpc.planning.course import Course
 from racing_mpc.planning.detours import detour
+from racing_mpc.speed_caps import speed_cap
 
 TIMES = np.arange(121) * STEP  # s, of the samples that a line gives
 
@@ -46,10 +47,5 @@ def way_between(start: Array, end: Array, mission: Mission, course: Course) -> l
 
 
 def speed_limit(mission: Mission, course: Course, number: int) -> float:
-    """The cap on the way to a gate: the race's, or less while it or the one after is in doubt."""
-    racing = mission.settings.racing
-    cap, unsure = mission.settings.race.speed, mission.settings.planning.unsure_sigma
-    if number < len(mission.track.gates) and mission.settings.race.vision:
-        cap = min(cap, racing.first_lap_speed)
-    sigma = max(course.sigma(min(each, course.passes - 1)) for each in (number, number + 1))
-    return float(np.interp(sigma, [unsure, 1.4 * unsure], [cap, min(cap, racing.scouting_speed)]))
+    """The lowest of the caps on the way to a gate."""
+    return min(speed_cap(mission, course.frame_sigmas, number)[0], course.envelope.speed_limit)

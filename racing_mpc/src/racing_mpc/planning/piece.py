@@ -11,17 +11,20 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, Array
+from racing_common.geometry import Array
+from racing_mpc import aerodynamics
+from racing_mpc.aerodynamics import length
 
 KNOT_SIZE, SIZE = 9, 19
 
 # A piece's parameters.
-SPEED, ACCELERATION, THRUST, RATE, LIFT, DRAG, LOWEST = range(7)  # its limits
+SPEED, ACCELERATION, THRUST, RATE, LIFT, IDLE, LOWEST = range(7)  # its limits
 ENDS_AT_GATE, ENDS_AT_POINT, END_SPEED = 7, 8, 9  # what holds at its end
 TARGET = slice(10, 18)  # the frame or point there: see `frame_parameters`
 OBSTACLES = slice(18, 26), slice(26, 34)  # the two nearest frames
 URGENCY = 34  # what a second of this piece costs
-PARAMETER_SIZE = 35
+AIR, WIND = slice(35, 42), slice(42, 44)
+PARAMETER_SIZE = 44
 
 _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
@@ -96,12 +99,14 @@ def _residuals(piece: Any, parameters: Any) -> Any:
 
 def _on_motion(motion: list[Any], parameters: Any) -> Any:
     velocity, acceleration, jerk = motion
-    force = acceleration + GRAVITY * UP + parameters[DRAG] * velocity
+    airspeed = velocity - ca.vertcat(parameters[WIND], 0)
+    thrust, force, _ = aerodynamics.required_thrust(acceleration, airspeed, parameters[AIR])
     return ca.vertcat(
-        0.10 * _excess(_length(jerk) / _length(force) / parameters[RATE] - 1, 0.1),
-        0.30 * _excess(_length(velocity) / parameters[SPEED] - 1, 0.02),
-        0.20 * _excess(_length(acceleration) / parameters[ACCELERATION] - 1, 0.05),
-        0.20 * _excess(_length(force) / parameters[THRUST] - 1, 0.03),
+        0.10 * _excess(length(jerk) / length(force) / parameters[RATE] - 1, 0.1),
+        0.30 * _excess(length(velocity) / parameters[SPEED] - 1, 0.02),
+        0.20 * _excess(length(acceleration) / parameters[ACCELERATION] - 1, 0.05),
+        0.20 * _excess(thrust / parameters[THRUST] - 1, 0.03),
+        0.10 * _excess(parameters[IDLE] - thrust, 0.5),
         0.15 * _excess(parameters[LIFT] - force[2], 0.6),
         _SMOOTHING**0.5 * jerk,
     )
@@ -127,7 +132,7 @@ def _to_bar(point_gate: Any, frame: Any) -> Any:
     beyond = ca.fmax(ca.fabs(y) - half_width, ca.fabs(z) - half_height)
     across = ca.fabs(beyond - width / 2) - width / 2
     depth = -ca.fmin(across, 0) * ca.exp(-((x / _BAR_REACH) ** 2))
-    return _length(ca.vertcat(x, ca.fmax(across, 0))) - depth
+    return length(ca.vertcat(x, ca.fmax(across, 0))) - depth
 
 
 def _at_end(position: Any, velocity: Any, acceleration: Any, parameters: Any) -> Any:
@@ -137,13 +142,13 @@ def _at_end(position: Any, velocity: Any, acceleration: Any, parameters: Any) ->
     half_width, half_height, _, clearance = ca.vertsplit(target[4:])
     # A slanted crossing passes each bar at its distance in the plane times the slant's cosine.
     gaps = [
-        (half + side * offset) * forward / _length(ca.vertcat(forward, sideways, 0.1))
+        (half + side * offset) * forward / length(ca.vertcat(forward, sideways, 0.1))
         for half, offset, sideways in ((half_width, y, left), (half_height, z, up))
         for side in (-1, 1)
     ]
     at_gate = ca.vertcat(3 * x, *(0.15 * _excess(clearance - gap, 0.02) for gap in gaps))
-    at_point = 0.15 * _excess(_length(position - target[:3]) - _VIA_RADIUS, 0.05)
-    slow = 0.1 * _excess(_length(velocity) - parameters[END_SPEED], 0.2)
+    at_point = 0.15 * _excess(length(position - target[:3]) - _VIA_RADIUS, 0.05)
+    slow = 0.1 * _excess(length(velocity) - parameters[END_SPEED], 0.2)
     at_rest = (parameters[END_SPEED] == 0) * ca.vertcat(2 * velocity, 0.5 * acceleration)
     return ca.vertcat(
         parameters[ENDS_AT_GATE] * at_gate, parameters[ENDS_AT_POINT] * at_point, slow, at_rest
@@ -159,7 +164,3 @@ def _excess(violation: Any, softness: float) -> Any:
 def _in_frame(vector: Any, yaw: Any) -> tuple[Any, Any, Any]:
     cos, sin = ca.cos(yaw), ca.sin(yaw)
     return cos * vector[0] + sin * vector[1], cos * vector[1] - sin * vector[0], vector[2]
-
-
-def _length(vector: Any) -> Any:
-    return ca.sqrt(ca.sumsqr(vector) + 1e-4)

@@ -59,7 +59,7 @@ class GatePlanner:
 
     def plan(self, state: State, gate_map: GateMap, status: ControllerStatus) -> Reference:
         """See `Planner`. Until its references are flown, each one starts from rest."""
-        course = Course(self._mission, gate_map)
+        course = Course(self._mission, gate_map, status.envelope)
         self._note_via(state.position, course)
         follower = self._follower
         if follower is None or status.phase is not Phase.RACE or self._has_strayed(follower, state):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from racing_common.geometry import Array, norm
+from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.mission import Mission
 from racing_common.track import Gate
+from racing_mpc import aerodynamics
 from racing_mpc.planning import piece
 from racing_mpc.planning.course import Course
 from racing_mpc.planning.line import TIMES, Stretch, lowest_height, speed_limit, way_between
@@ -24,6 +25,7 @@ _RUN_OUT_URGENCY = 0.3  # enough to keep it short, without braking before the fi
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening: the rest is the freedom to cross at a slant
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _MIN_ACCELERATION = 4.0  # m/s²
+_FIRST_THRUST = 1.8  # times the hover thrust, which a plan may use without proof
 
 
 @dataclass(frozen=True)
@@ -138,13 +140,9 @@ class RacingLine:
         self._next = (number + 1, 0) if via is None else (number, via + 1)
 
     def _parameters(self, course: Course) -> Array:
-        mission, racing = self._mission, self._mission.settings.racing
-        vehicle, points = mission.vehicle, self._knots[:, :3]
+        mission, racing, points = self._mission, self._mission.settings.racing, self._knots[:, :3]
         parameters = np.zeros((len(self._legs), piece.PARAMETER_SIZE))
-        parameters[:, piece.THRUST] = racing.thrust_share * vehicle.max_thrust / vehicle.mass
-        parameters[:, piece.RATE] = racing.rate_share * min(vehicle.max_rates[:2])
-        parameters[:, piece.LIFT] = racing.min_lift
-        parameters[:, piece.DRAG] = vehicle.drag
+        self._set_vehicle(parameters, course)
         racing_on = [leg.number < course.passes for leg in self._legs]
         parameters[:, piece.URGENCY] = np.where(racing_on, 1.0, _RUN_OUT_URGENCY)
 
@@ -166,7 +164,7 @@ class RacingLine:
         for row, leg in zip(parameters, self._legs):
             if leg.arrives and leg.via is None:
                 gate = course.gate(leg.number)
-                clearance = self._clearance(gate, course.sigma(leg.number))
+                clearance = self._clearance(gate, course.sigma(leg.number), course)
                 row[piece.ENDS_AT_GATE] = 1.0
                 row[piece.TARGET] = piece.frame_parameters(
                     gate.position, gate.yaw, gate.size, 0.0, clearance
@@ -183,16 +181,34 @@ class RacingLine:
             parameters[:, slot] = [obstacles[index] for index in indices.tolist()]
         return parameters
 
-    def _clearance(self, gate: Gate, sigma: float) -> float:
+    def _set_vehicle(self, parameters: Array, course: Course) -> None:
+        """Fills in the learnt model, and the share of its limits that each leg has earned."""
+        vehicle, settings, envelope = self._mission.vehicle, self._mission.settings, course.envelope
+        learnt = replace(vehicle, air=envelope.air, drag=envelope.rotor_drag)
+        parameters[:, piece.AIR] = aerodynamics.coefficients(learnt)
+        parameters[:, piece.WIND] = envelope.wind
+        efforts = envelope.efforts.take([leg.number for leg in self._legs], mode="wrap")
+        full, hover = vehicle.max_thrust / vehicle.mass, GRAVITY / envelope.air.thrust_scale
+        allowed = hover + efforts * (settings.racing.thrust_share * full - hover)
+        proven = max(envelope.thrust_share * full, _FIRST_THRUST * hover)
+        parameters[:, piece.THRUST] = np.minimum(allowed, proven)
+        parameters[:, piece.IDLE] = settings.mpc.thrust_shares[0] * full
+        parameters[:, piece.RATE] = (
+            efforts * settings.racing.rate_share * min(vehicle.max_rates[:2])
+        )
+        parameters[:, piece.LIFT] = settings.racing.min_lift
+
+    def _clearance(self, gate: Gate, sigma: float, course: Course) -> float:
         racing = self._mission.settings.racing
-        wanted = self._mission.vehicle.radius + racing.gate_margin + racing.margin_sigmas * sigma
+        margin = racing.gate_margin + racing.margin_sigmas * sigma + course.envelope.margin
+        wanted = self._mission.vehicle.radius + margin
         return min(wanted, _MAX_CLEARANCE_SHARE * min(gate.size) / 2)
 
     def _obstacle(self, course: Course, index: int) -> list[float]:
         """Outside a frame there is room to spare, so there it is made wider."""
         frame, sigma = course.frame(index), min(float(course.frame_sigmas[index]), 0.5)
         width = frame.frame_width + self._mission.settings.planning.frame_margin / 2 + sigma
-        clearance = _OBSTACLE_SHARE * self._clearance(frame, sigma)
+        clearance = _OBSTACLE_SHARE * self._clearance(frame, sigma, course)
         return piece.frame_parameters(frame.position, frame.yaw, frame.size, width, clearance)
 
 
