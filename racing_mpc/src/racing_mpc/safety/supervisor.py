@@ -40,6 +40,7 @@ class Supervisor:
         self.flight = self.cuts = 0  # how often each was asked for
         self.follower: Follower | None = None  # while flying
         self.tracking_error = 0.0
+        self.speed_limit = math.inf, ""  # m/s that the planner must keep under, and why
         self._mission, self._safety, self._health = mission, mission.settings.safety, health
         self._since = -math.inf  # when the phase began
         self._still_since = math.inf
