@@ -1,0 +1,1 @@
+"""Poses from any source: their velocities, their axes and their jumps."""
