@@ -81,7 +81,7 @@ REFUSED = {
     "line 1: .*did you mean 'closed'": "clossed,no\n" + CSV,
     "line 1: .*must be in metres": "x (cm),y,z,yaw",
     "line 1: yaw may be in radians": "x,y,z,yaw\n1,2,3,1.57",
-    "line 1: .*upgrade": "format,2\n" + CSV,
+    "line 1: .*upgrade": "format,3\n" + CSV,
     "line 2: 5 cells under a header of 4": SHORT + "1,5,2,3,0",
     "line 2: x: '1.234' may mean thousands": "x;y;z;yaw_deg\n1.234;0;1,5;0",
     "line 2: x: '1,234' may mean thousands": SHORT + '"1,234",0,1.5,0',
