@@ -14,6 +14,7 @@ from racing_common.signals import (
     GateMap,
     GateMeasurement,
     GateMeasurements,
+    Imu,
     Phase,
     State,
 )
@@ -72,6 +73,8 @@ class Replay:
             time = self._time = received - start
             if isinstance(event, State):
                 self._on_odometry(time, event)
+            elif isinstance(event, Imu):
+                self._stack.add_imu(event)
             elif isinstance(event, (View, GateMeasurements)):
                 self._queue_image(time, received, event)
             else:

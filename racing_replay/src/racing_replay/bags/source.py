@@ -17,7 +17,8 @@ from racing_common.formats.track_file import load_track
 from racing_common.geometry import Array, yaw_of
 from racing_common.mission import Mission, load_settings, load_vehicle
 from racing_common.ros import conversions
-from racing_common.signals import State
+from racing_common.signals import Imu, State
+from racing_onboard.odometry import reorient_imu
 from racing_replay.bags import topics
 from racing_replay.bags.recording import Frame, Recording
 from racing_replay.bags.topics import TopicNames
@@ -41,6 +42,8 @@ _RECORDED: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "racing_msgs/GateMeasurements": ("gate_measurements", conversions.measurements_from),
     "racing_msgs/GateMap": ("gate_map", conversions.gate_map_from),
     "racing_msgs/ControllerStatus": ("controller_status", conversions.status_from),
+    "mav_msgs/RateThrust": ("command/rate_thrust", conversions.command_from),
+    "sensor_msgs/Imu": ("imu", conversions.imu_from),
     "nav_msgs/Odometry": ("ground_truth/odometry", lambda m: Truth(conversions.state_from(m))),
 }
 
@@ -77,7 +80,7 @@ class Source:
         return self.recording.bag.counts[topic] if topic else 0
 
     def events(self) -> Iterator[tuple[float, Any]]:
-        """Each `State`, `View`, `Truth` and recorded signal, after its time of reception.
+        """Each `State`, `View`, `Imu`, `Truth` and recorded signal, after its time of reception.
 
         A stranger's odometry is moved so that it begins at the track's start, as on the drone.
         """
@@ -94,6 +97,9 @@ class Source:
                     event = _RECORDED[event._type][1](event)
                 except ValueError:  # damaged, or a phase of a later release
                     continue
+                hardware = self.mission.vehicle.hardware
+                if isinstance(event, Imu) and hardware and self.recording.world is None:
+                    event = reorient_imu(event, hardware.imu_axes)
             yield time, event
 
     def _view(self, frame: Frame) -> View:

@@ -19,6 +19,7 @@ from racing_sim.scenario import Scenario
 _NAMESPACE = "/hummingbird/"
 _MESSAGES: dict[str, Callable[[Any], Any]] = {
     "ground_truth/odometry": partial(conversions.state_message, frame="world"),
+    "imu": conversions.imu_message,
     "odometry": conversions.state_message,
     "gate_measurements": conversions.measurements_message,
     "gate_map": conversions.gate_map_message,
@@ -30,7 +31,7 @@ _MESSAGES: dict[str, Callable[[Any], Any]] = {
 
 @contextmanager
 def recording(path: Path, scenario: Scenario) -> Iterator[Callable[[str, float, Any], None]]:
-    """Yields a listener for `Lockstep`."""
+    """Yields a listener for `Lockstep`. It ignores topics that have no message here."""
     mission = scenario.mission
     lens = scenario.conditions.lens or mission.vehicle.camera.lens
     with replacing(path) as scratch, rosbag.Bag(str(scratch), "w", compression="lz4") as bag:
@@ -42,7 +43,7 @@ def recording(path: Path, scenario: Scenario) -> Iterator[Callable[[str, float, 
             if topic == "camera/image_raw":
                 write("camera/camera_info", now, camera_info_message(lens, now))
                 write(topic, now, image_message(value, now))
-            else:
+            elif topic in _MESSAGES:
                 write(topic, now, _MESSAGES[topic](value))
 
         write("mission", 1e-3, conversions.mission_message(mission))
