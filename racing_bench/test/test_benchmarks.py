@@ -87,7 +87,7 @@ def test_acados_and_ipopt_solve_the_same_problem():
     hover = Follower(straight_stop(0.0, UP, np.zeros(3), 1.0, heading_point(UP, 0.3)), 0.0)
     mpc.reset(state)
     for _ in range(30):
-        mpc.prepare(hover.ahead(mpc.stage_times), np.array([1.0, 0, 0, 0]))
+        mpc.prepare(hover.ahead(mpc.stage_times))
         ours = mpc.solve(state)
     theirs = IpoptMpc(vehicle, settings).solve(model.state_vector(state), mpc.parameters)
     assert ours == pytest.approx(theirs, abs=0.02)

@@ -24,7 +24,6 @@ from racing_mpc.follower import Follower
 from racing_mpc.paths import heading_point, straight_stop
 
 VEHICLE, SETTINGS = load_vehicle(), load_settings().mpc
-CALM = np.array([1.0, 0, 0, 0])
 
 
 def random_state(rng):
@@ -37,7 +36,7 @@ def answer(mpc, state, goal=UP, yaw=0.0, ticks=1):
     hover = straight_stop(0.0, goal, np.zeros(3), 1.0, heading_point(goal, yaw))
     mpc.reset(state)
     for _ in range(ticks):
-        mpc.prepare(Follower(hover, 0.0).ahead(mpc.stage_times), CALM)
+        mpc.prepare(Follower(hover, 0.0).ahead(mpc.stage_times))
         command = mpc.solve(state)
     return command
 
@@ -106,7 +105,7 @@ def test_negated_quaternions_and_three_full_turns_change_no_command(mpc, rig):
             state = rig.state(0.0, UP, yaw=yaw)
             state = replace(state, orientation=state.orientation * (-1) ** (tick * flips))
             hover = straight_stop(0.0, UP, np.zeros(3), 1.0, heading_point(UP, yaw + 0.3))
-            mpc.prepare(Follower(hover, 0.0).ahead(mpc.stage_times), CALM)
+            mpc.prepare(Follower(hover, 0.0).ahead(mpc.stage_times))
             yield mpc.solve(state)
 
     plain = np.array(list(commands(False)))

@@ -12,6 +12,7 @@ from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.signals import FlightEnvelope, GateMap
 from racing_common.track import FRAME_DEPTH, Gate
+from racing_mpc.planning.surroundings import Surroundings
 from racing_mpc.speed_caps import gate_sigmas
 
 _NOMINAL_EFFORT = 0.85
@@ -33,6 +34,8 @@ class Course:
         self._gates: dict[int, Gate] = {}
         self._frames: dict[int, Gate] = {}
         self._frame_radii, self._radius = mission.track.frame_radii, mission.vehicle.radius
+        self.surroundings = Surroundings(mission.track, self._drift)
+        self._wall_gap = mission.vehicle.radius + mission.settings.planning.frame_margin
         self.floor = float(self._drift.shift[2])  # m, its height in the odometry frame
 
         self.frame_sigmas = gate_sigmas(mission, gate_map)
@@ -76,8 +79,11 @@ class Course:
             meets = frame.crossing(before, after, frame.frame_width + self._radius)
             if meets is not None and abs(depth) > FRAME_DEPTH:
                 share = min(share, meets if depth < 0 else 1 - meets)
-        point: Array = gate.position + share * distance * gate.normal
-        return point
+        return self.free_end(gate.position, gate.position + share * distance * gate.normal)
+
+    def free_end(self, start: Array, end: Array) -> Array:
+        """``end``, or the point on the way there at which a wall or an obstacle comes too near."""
+        return self.surroundings.reach(start, end, self._wall_gap)
 
     def frame_gaps(self, starts: Array, ends: Array) -> Array:
         """For lines (m, 3), a lower bound (m, frames) of their distance to each frame."""
@@ -89,11 +95,11 @@ class Course:
         return gaps
 
     def clearance(self, path: Array) -> Array:
-        """The distance from each point of a path (n, 3) to the nearest frame, if that is near."""
+        """From each point of a path (n, 3) to whatever it could hit, if that is near."""
         coarse = path[np.linspace(0, len(path) - 1, 9).astype(int)]
         near = np.flatnonzero(self.frame_gaps(coarse[:-1], coarse[1:]).min(axis=0) < 1.5)
-        far = np.full(len(path), math.inf)
-        nearest: Array = np.min([far, *(self.frame(index).clearance(path) for index in near)], 0)
+        walls = self.surroundings.distance(path)
+        nearest: Array = np.min([walls, *(self.frame(index).clearance(path) for index in near)], 0)
         return nearest
 
     def _neighbours(self, number: int, reach: float) -> list[Gate]:

@@ -1,19 +1,24 @@
-"""The shortest way between two points that goes round gates, not through them."""
+"""The shortest way between two points that goes round gates, walls and obstacles."""
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from racing_common.geometry import Array, norm
+from racing_common.geometry import Array, norm, yaw_rotation
 from racing_common.track import Gate
 from racing_mpc.planning.course import Course
+from racing_mpc.planning.surroundings import Surroundings
 
 _SEARCH_RADIUS = 3.0  # m from the straight line within which frames may shape a detour
 _CORNER_GAP = 0.15  # m between a frame's box and the points of a detour round it
 _WIDE_GAP = 0.9  # m, of a second ring of such points
-_MAX_DOUBT = 1.0  # m by which a box grows with its gate's sigma
+_MAX_SIGMA = 1.0  # m by which a box grows with its gate's sigma
 _SAMPLE_STEP = 0.15  # m along a line that is checked against the frames themselves
 _SLACK = 0.9  # of its ends' clearance, which such a line must keep
+_DEPTH = 100.0  # m by which the boxes of walls and obstacles reach under the floor
 _CLIMB_COST = 1.3  # against horizontal distance: the camera sees little of what is below
 
 
@@ -21,21 +26,56 @@ def detour(start: Array, end: Array, course: Course, clearance: float, lowest: f
     """The points (n, 3) to pass in between, often none; no lower than ``lowest``."""
     gaps = course.frame_gaps(start[None], end[None])[0]
     near = np.flatnonzero(gaps < _SEARCH_RADIUS)
-    if gaps.min() > 2 * clearance + _MAX_DOUBT:
+    surroundings = course.surroundings
+    free = math.inf if surroundings.is_empty else surroundings.along(start, end).min()
+    if gaps.min() > 2 * clearance + _MAX_SIGMA and free > clearance:
         return np.zeros((0, 3))
     frames = [course.frame(index) for index in near]
-    margins = clearance + np.minimum(course.frame_sigmas[near], _MAX_DOUBT)
+    margins = clearance + np.minimum(course.frame_sigmas[near], _MAX_SIGMA)
     points = _way_out(start, frames, clearance)
     outside = points[-1] if points else start
-    boxes = _Boxes(frames, margins, np.array([outside, end]), clearance)
+    solids = [_frame_solid(frame, margin) for frame, margin in zip(frames, margins)]
+    solids += _fixed_solids(surroundings, start, end, clearance)
+    if not solids:
+        return np.zeros((0, 3))
+    boxes = _Boxes(solids, np.array([outside, end]), clearance)
     is_blocked = boxes.blocks(outside, end)
-    if (points or is_blocked) and _is_clear(start, end, frames, margins):
+    is_free = free >= _SLACK * min(clearance, surroundings.distance(np.array([start, end])).min())
+    if (points or is_blocked) and is_free and _is_clear(start, end, frames, margins):
         return np.zeros((0, 3))
     if is_blocked:
         # With no way round, the straight line may still lead through an opening.
-        way = _way_round(outside, end, boxes, lowest)
+        way = _way_round(outside, end, boxes, (lowest, surroundings.ceiling - clearance))
         points = points + way if way else []
     return np.reshape(points, (-1, 3))
+
+
+class _Solid(NamedTuple):
+    centre: Array
+    rotation: Array
+    halves: Array  # m, its extent from the centre along its own axes
+    margin: float  # m
+
+
+def _frame_solid(frame: Gate, margin: float) -> _Solid:
+    halves = np.append(0.0, np.add(frame.size, 2 * frame.frame_width) / 2)
+    return _Solid(frame.position, frame.rotation, halves, margin)
+
+
+def _fixed_solids(surroundings: Surroundings, start: Array, end: Array, gap: float) -> list[_Solid]:
+    """The walls and the obstacles that may shape a way between two points."""
+    solids = []
+    for first, second in surroundings.walls:
+        x, y = second - first
+        halves = np.array([math.hypot(x, y) / 2, 0.0, _DEPTH + surroundings.ceiling])
+        centre = np.append((first + second) / 2, 0.0)
+        solids.append(_Solid(centre, yaw_rotation(math.atan2(y, x)), halves, gap))
+    turn = yaw_rotation(math.atan2(end[1] - start[1], end[0] - start[0]))
+    for obstacle in surroundings.obstacles:
+        if obstacle.distance(start) + obstacle.distance(end) < norm(end - start) + _SEARCH_RADIUS:
+            centre = np.append(obstacle.position, obstacle.height - _DEPTH)
+            solids.append(_Solid(centre, turn, np.array([obstacle.radius] * 2 + [_DEPTH]), gap))
+    return solids
 
 
 def _is_clear(start: Array, end: Array, frames: list[Gate], margins: Array) -> bool:
@@ -50,14 +90,16 @@ def _is_clear(start: Array, end: Array, frames: list[Gate], margins: Array) -> b
     return True
 
 
-def _way_round(start: Array, end: Array, boxes: _Boxes, lowest: float) -> list[Array]:
-    """Few corners serve for a gate by itself; the nooks between several need more."""
+def _way_round(start: Array, end: Array, boxes: _Boxes, span: tuple[float, float]) -> list[Array]:
+    """Searches a visibility graph within a span of heights: a sparse one, then a denser one."""
     for heights, gaps in (
         ([(start[2] + end[2]) / 2], [_CORNER_GAP]),
         ([start[2], end[2]], [_CORNER_GAP, _WIDE_GAP]),
     ):
         corners = np.vstack([boxes.corners(height, gap) for height in heights for gap in gaps])
-        nodes = np.vstack([start, end, corners[corners[:, 2] >= lowest]])
+        nodes = np.vstack(
+            [start, end, corners[(span[0] <= corners[:, 2]) & (corners[:, 2] <= span[1])]]
+        )
         lengths = np.linalg.norm((nodes[:, None] - nodes) * (1, 1, _CLIMB_COST), axis=2)
         lengths[boxes.blocks(nodes[:, None], nodes)] = np.inf
         path = _shortest_path(lengths)
@@ -77,13 +119,10 @@ def _way_out(start: Array, frames: list[Gate], clearance: float) -> list[Array]:
 
 
 class _Boxes:
-    """Frames as solid boxes with a margin, thinned where that would swallow an end of the way."""
+    """Solids with their margins, thinned where a margin would contain an end of the way."""
 
-    def __init__(self, frames: list[Gate], margins: Array, ends: Array, clearance: float) -> None:
-        self._frames = frames
-        self._centres = np.array([frame.position for frame in frames])
-        self._rotations = np.array([frame.rotation for frame in frames])
-        bare = np.array([[0.0, *np.add(f.size, 2 * f.frame_width) / 2] for f in frames])
+    def __init__(self, solids: list[_Solid], ends: Array, clearance: float) -> None:
+        self._centres, self._rotations, bare, margins = map(np.array, zip(*solids))
         room = np.abs(self._local(ends)) - bare - 0.02
         # Only along the axis on which that end is furthest out, so the other sides keep theirs.
         room = np.where(room == room.max(axis=2, keepdims=True), room, np.inf).min(axis=0)
@@ -104,10 +143,11 @@ class _Boxes:
     def corners(self, height: float, gap: float) -> Array:
         """Round each box: its upright edges at ``height``, and the middles of its top edges."""
         points = []
-        for frame, (x, y, z) in zip(self._frames, self._corner_halves + gap):
-            level = np.clip(height - frame.position[2], -z, z)
+        boxes = zip(self._centres, self._rotations, self._corner_halves + gap)
+        for centre, rotation, (x, y, z) in boxes:
+            level = np.clip(height - centre[2], -z, z)
             local = [[x, y, level], [x, -y, level], [-x, y, level], [-x, -y, level]]
-            points.append(frame.from_gate(np.array([*local, [x, 0, z], [-x, 0, z]])))
+            points.append(centre + np.array([*local, [x, 0, z], [-x, 0, z]]) @ rotation.T)
         return np.vstack(points)
 
     def _local(self, points: Array) -> Array:

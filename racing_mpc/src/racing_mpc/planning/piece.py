@@ -21,13 +21,16 @@ KNOT_SIZE, SIZE = 9, 19
 SPEED, ACCELERATION, THRUST, RATE, LIFT, IDLE, LOWEST = range(7)  # its limits
 ENDS_AT_GATE, ENDS_AT_POINT, END_SPEED = 7, 8, 9  # what holds at its end
 TARGET = slice(10, 18)  # the frame or point there: see `frame_parameters`
-OBSTACLES = slice(18, 26), slice(26, 34)  # the two nearest frames
+FRAMES = slice(18, 26), slice(26, 34)  # the two nearest frames
 URGENCY = 34  # what a second of this piece costs
 AIR, WIND = slice(35, 42), slice(42, 44)
-PARAMETER_SIZE = 44
+WALLS, PILLARS = slice(44, 54), slice(54, 62)  # the two nearest of each: see `Surroundings`
+CEILING, WALL_GAP = 62, 63  # its height, and the distance to keep from all three
+PARAMETER_SIZE = 64
 
 _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
+_FAR = 100.0  # m, at which nothing is felt
 _BAR_REACH = 0.2  # m from a frame's plane, within which a line is pushed off a bar sideways
 _SMOOTHING = 2e-5  # s of lap time that (1 m/s³)² costs per second
 
@@ -55,6 +58,15 @@ def evaluate(starts: Array, ends: Array, durations: Array, times: Array) -> Arra
     bases = np.stack([powers @ matrix for matrix in _DERIVATIVES[:3]], axis=1)
     motion: Array = bases @ knots / scales
     return motion.reshape(-1, KNOT_SIZE)
+
+
+def default_parameters(count: int) -> Array:
+    """For so many pieces, with no room and no obstacles."""
+    parameters = np.zeros((count, PARAMETER_SIZE))
+    parameters[:, WALL_GAP] = -_FAR
+    parameters[:, CEILING] = parameters[:, PILLARS] = 1e5
+    parameters[:, PILLARS][:, 2::4] = 0.0
+    return parameters
 
 
 def frame_parameters(
@@ -115,14 +127,35 @@ def _on_motion(motion: list[Any], parameters: Any) -> Any:
 def _on_step(last: Any, position: Any, parameters: Any) -> Any:
     """A bar is thinner than a step, so the point where a step meets its plane counts too."""
     residuals = [0.1 * _excess(parameters[LOWEST] - position[2], 0.04)]
-    for obstacle in OBSTACLES:
-        frame = parameters[obstacle]
+    residuals.append(0.1 * _on_surroundings(last, position, parameters))
+    for slot in FRAMES:
+        frame = parameters[slot]
         start, end = (ca.vertcat(*_in_frame(at - frame[:3], frame[3])) for at in (last, position))
         nearest = ca.fabs(start[0]) / (ca.fabs(start[0]) + ca.fabs(end[0]) + 1e-9)
         crossing = ca.if_else(start[0] * end[0] < 0, start + nearest * (end - start), end)
         distance = ca.fmin(_to_bar(crossing, frame), _to_bar(end, frame))
         residuals.append(0.1 * _excess(frame[7] - distance, 0.03))
     return ca.vertcat(*residuals)
+
+
+def _on_surroundings(last: Any, position: Any, parameters: Any) -> Any:
+    distances = [parameters[CEILING] - position[2]]
+    for wall in ca.vertsplit(parameters[WALLS], 5):
+        offset, direction = position[:2] - wall[:2], wall[2:4]
+        along, inwards = (
+            ca.dot(offset, direction),
+            direction[0] * offset[1] - direction[1] * offset[0],
+        )
+        is_beside = ca.logic_and(along > 0, along < wall[4])
+        distances.append(ca.if_else(is_beside, inwards, _FAR))
+    step = position - last
+    for pillar in ca.vertsplit(parameters[PILLARS], 4):
+        share = ca.dot(pillar[:2] - last[:2], step[:2]) / (ca.sumsqr(step[:2]) + 1e-6)
+        nearest = last + ca.fmin(ca.fmax(share, 0), 1) * step
+        distances.append(
+            ca.fmax(length(nearest[:2] - pillar[:2]) - pillar[2], nearest[2] - pillar[3])
+        )
+    return sum(_excess(parameters[WALL_GAP] - distance, 0.04) for distance in distances)
 
 
 def _to_bar(point_gate: Any, frame: Any) -> Any:

@@ -131,7 +131,7 @@ class GatePlanner:
         return (away or has_ended) and state.stamp - self._overdue_since > _MISS_TIME
 
     def _is_blocked(self, stretch: Stretch, speed: float, course: Course) -> bool:
-        """Whether the line touches a frame, and this is the last good moment to stop short."""
+        """Whether the line touches anything, and this is the last good moment to stop short."""
         arcs = np.cumsum(np.linalg.norm(stretch.velocities, axis=1)) * STEP
         gaps = arcs - self._stopping_distance(speed)
         ahead = int(np.searchsorted(gaps, _STOP_GAP[1])) + 1
@@ -158,7 +158,9 @@ class GatePlanner:
         if self.activity is not Activity.SEARCHING:
             self.activity, self._search_began = Activity.SEARCHING, now
         gate, settings = course.gate(course.passed), self._settings
-        viewpoint = gate.position - settings.look_distance * gate.normal
+        viewpoint = course.free_end(
+            gate.position, gate.position - settings.look_distance * gate.normal
+        )
         way = np.array([position, *way_between(position, viewpoint, self._mission, course)])
         path = TimedPolyline(way, self._slow_speed, settings.acceleration, 0.0, settings.corner_cut)
         times = np.arange(0.0, max(path.duration, settings.search_time) + 2 * STEP, STEP)

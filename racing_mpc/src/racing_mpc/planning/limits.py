@@ -1,0 +1,125 @@
+"""The limits and targets of each piece of the racing line."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from racing_common.geometry import GRAVITY, Array
+from racing_common.mission import Mission
+from racing_common.track import Gate
+from racing_mpc import aerodynamics
+from racing_mpc.planning import piece
+from racing_mpc.planning.course import Course
+from racing_mpc.planning.line import lowest_height, speed_limit
+
+_RUN_OUT_URGENCY = 0.3  # enough to keep it short, without braking before the finish
+_MAX_CLEARANCE_SHARE = 0.85  # of half an opening: the rest is the freedom to cross at a slant
+_OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
+_MIN_ACCELERATION = 4.0  # m/s²
+_WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
+_FIRST_THRUST = 1.8  # times the hover thrust, which a plan may use without proof
+
+
+@dataclass(frozen=True)
+class Leg:
+    """What a piece leads to."""
+
+    number: int  # the gate; one past the last for the run-out
+    via: int | None  # one of that gate's via points, or else the gate itself
+    arrives: bool  # whether this piece ends there
+
+    def target(self, course: Course) -> Array:
+        """Where it leads."""
+        gate = course.gate(self.number)
+        return gate.position if self.via is None else gate.via[self.via]
+
+
+def line_parameters(
+    mission: Mission, course: Course, knots: Array, legs: list[Leg], end_speed: float
+) -> Array:
+    """A row of `piece` parameters for each piece of a line that ends at ``end_speed``."""
+    racing, points = mission.settings.racing, knots[:, :3]
+    parameters = piece.default_parameters(len(legs))
+    _set_vehicle(parameters, mission, course, legs)
+    if not course.surroundings.is_empty:
+        _set_surroundings(parameters, mission, course, points)
+    racing_on = [leg.number < course.passes for leg in legs]
+    parameters[:, piece.URGENCY] = np.where(racing_on, 1.0, _RUN_OUT_URGENCY)
+
+    numbers = [min(leg.number, course.passes - 1) for leg in legs]
+    limits = {n: speed_limit(mission, course, n) for n in set(numbers)}
+    # A limit that has just dropped is reached by braking, not at once.
+    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    braked = knots[0, 3:6].dot(knots[0, 3:6])
+    braked -= 2 * mission.settings.safety.braking * (np.cumsum(lengths) - lengths)
+    speeds = np.array([limits[number] for number in numbers])
+    speeds = np.where(braked > (1.1 * speeds) ** 2, np.sqrt(np.abs(braked)), speeds)
+    parameters[:, piece.SPEED] = speeds
+    parameters[:, piece.ACCELERATION] = np.maximum(racing.agility * speeds, _MIN_ACCELERATION)
+    parameters[:, piece.END_SPEED] = 2 * mission.settings.race.speed + 10
+    parameters[-1, piece.END_SPEED] = end_speed
+    gates = [course.gate(number).position for number in limits]
+    parameters[:, piece.LOWEST] = lowest_height(mission, course, *gates)
+
+    for row, leg in zip(parameters, legs):
+        if leg.arrives and leg.via is None:
+            gate = course.gate(leg.number)
+            clearance = _clearance(mission, gate, course.sigma(leg.number), course)
+            row[piece.ENDS_AT_GATE] = 1.0
+            row[piece.TARGET] = piece.frame_parameters(
+                gate.position, gate.yaw, gate.size, 0.0, clearance
+            )
+        elif leg.arrives:
+            row[piece.ENDS_AT_POINT] = 1.0
+            row[piece.TARGET][:3] = leg.target(course)
+
+    nearest = np.argsort(course.frame_gaps(points[:-1], points[1:]), axis=1)[:, :2]
+    obstacles = {index: _frame(mission, course, index) for index in set(nearest.ravel().tolist())}
+    for slot, indices in zip(piece.FRAMES, (nearest[:, 0], nearest[:, -1])):
+        parameters[:, slot] = [obstacles[index] for index in indices.tolist()]
+    return parameters
+
+
+def _set_vehicle(parameters: Array, mission: Mission, course: Course, legs: list[Leg]) -> None:
+    """Fills in the learnt model, and the share of its limits that each leg has earned."""
+    vehicle, settings, envelope = mission.vehicle, mission.settings, course.envelope
+    learnt = replace(vehicle, air=envelope.air, drag=envelope.rotor_drag)
+    parameters[:, piece.AIR] = aerodynamics.coefficients(learnt)
+    parameters[:, piece.WIND] = envelope.wind
+    efforts = envelope.efforts.take([leg.number for leg in legs], mode="wrap")
+    full, hover = vehicle.max_thrust / vehicle.mass, GRAVITY / envelope.air.thrust_scale
+    allowed = hover + efforts * (settings.racing.thrust_share * full - hover)
+    proven = max(envelope.thrust_share * full, _FIRST_THRUST * hover)
+    parameters[:, piece.THRUST] = np.minimum(allowed, proven)
+    parameters[:, piece.IDLE] = settings.mpc.thrust_shares[0] * full
+    parameters[:, piece.RATE] = efforts * settings.racing.rate_share * min(vehicle.max_rates[:2])
+    parameters[:, piece.LIFT] = settings.racing.min_lift
+
+
+def _set_surroundings(parameters: Array, mission: Mission, course: Course, points: Array) -> None:
+    surroundings, starts, ends = course.surroundings, points[:-1], points[1:]
+    parameters[:, piece.WALLS] = surroundings.nearest_walls(starts, ends, 2).reshape(len(ends), -1)
+    parameters[:, piece.PILLARS] = surroundings.nearest_pillars(starts, ends, 2).reshape(
+        len(ends), -1
+    )
+    parameters[:, piece.CEILING] = min(surroundings.ceiling, 1e5)
+    drift = _WALL_DRIFT * np.linalg.norm(ends - mission.track.start_position, axis=1)
+    gap = mission.vehicle.radius + mission.settings.planning.frame_margin + course.envelope.margin
+    parameters[:, piece.WALL_GAP] = gap + np.minimum(drift, _MAX_WALL_DRIFT)
+
+
+def _clearance(mission: Mission, gate: Gate, sigma: float, course: Course) -> float:
+    racing = mission.settings.racing
+    margin = racing.gate_margin + racing.margin_sigmas * sigma + course.envelope.margin
+    wanted = mission.vehicle.radius + margin
+    return min(wanted, _MAX_CLEARANCE_SHARE * min(gate.size) / 2)
+
+
+def _frame(mission: Mission, course: Course, index: int) -> list[float]:
+    """A frame as an obstacle. It is widened outwards, where there is room to spare."""
+    frame, sigma = course.frame(index), min(float(course.frame_sigmas[index]), 0.5)
+    width = frame.frame_width + mission.settings.planning.frame_margin / 2 + sigma
+    clearance = _OBSTACLE_SHARE * _clearance(mission, frame, sigma, course)
+    return piece.frame_parameters(frame.position, frame.yaw, frame.size, width, clearance)
