@@ -36,7 +36,9 @@
   </group>
 
   <!-- On a real vehicle nothing is required: one node's death must not end those that land it. -->
-  <node if="$(arg mission)" pkg="racing_bringup" type="mission" name="mission" required="$(arg autostart)"/>
+  <node if="$(arg mission)" pkg="racing_bringup" type="mission" name="mission" required="$(arg autostart)">
+    <env name="RACING_ENDS_LAUNCH" value="1"/>
+  </node>
   <node if="$(arg with_perception)" pkg="gate_perception" type="perception" name="perception">
     <param name="detector" type="str" value="$(arg detector)"/>
     <param name="weights" type="str" value="$(arg weights)"/>

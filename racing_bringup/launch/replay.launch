@@ -30,6 +30,7 @@
   <group ns="/replay">
     <remap from="command/rate_thrust" to="unsent_command"/>
     <node pkg="racing_bringup" type="player" name="player" output="screen" required="true">
+      <env name="RACING_ENDS_LAUNCH" value="1"/>
       <param name="bag" type="str" value="$(arg bag)"/>
       <param name="rate" type="double" value="$(arg rate)"/>
       <param name="loop" type="bool" value="$(arg loop)"/>

@@ -29,6 +29,7 @@
   <param name="/use_sim_time" value="true"/>
   <!-- Or every node decodes a /clock message at each 2 ms step. -->
   <param name="/gazebo/pub_clock_frequency" value="200"/>
+  <env name="RACING_ENDS_LAUNCH" value="1"/>
   <env name="OPENBLAS_NUM_THREADS" value="1"/>
 
   <group ns="$(arg namespace)">

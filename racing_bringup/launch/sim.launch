@@ -30,6 +30,7 @@
   <arg name="onboard" default="true" doc="false if drone.launch brings the flight nodes"/>
 
   <param name="/use_sim_time" value="true"/>
+  <env name="RACING_ENDS_LAUNCH" value="1"/>
   <env name="OPENBLAS_NUM_THREADS" value="1"/>
 
   <group ns="$(arg namespace)">

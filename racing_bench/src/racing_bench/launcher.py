@@ -27,7 +27,7 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _CHATTER = re.compile(  # what roslaunch and its nodes say when all is well
     r"^(\s*$|\.\.\. |started |auto-starting |process\[|process has finished|ROS_MASTER_URI="
     r"|setting /|shutting down |Initiating shutdown|log file: |done$|=+$|\[ ?INFO\])"
-    r"|killing on exit$|/referee-\d+\] has died|\]: idle: no |waiting for valid time"
+    r"|killing on exit$|waiting for valid time"
 )
 
 

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import gc
 import os
-import sys
+import threading
+import time
+import traceback
 import warnings
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Callable
 
 import rospy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from racing_msgs import msg
+from std_msgs.msg import String
 
 from racing_common.errors import InputError
 from racing_common.mission import Mission
+from racing_common.plugins import describe_error
 from racing_common.priority import HOW_TO_ALLOW, Priority, take_priority
+from racing_common.ros import ending
 from racing_common.ros.conversions import header, mission_from
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -23,28 +29,44 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 _IMAGE_BUFFER = 2**24  # bytes; with less than a few images' worth, old ones pile up in TCP
 _BUFFER = 2**16  # bytes; each read allocates this, and much more costs system calls every time
 _DIAGNOSTICS_PERIOD = 0.5  # s
+_START_TIME = 10.0  # s
 
 
 def run_node(name: str, make: Callable[[], Any], priority: Priority | None = None) -> None:
     """Makes the node, and calls its ``run`` if it has one. Bad input ends it with one message."""
-    rospy.init_node(name)
+    ending.handle_signals()
+    threading.excepthook = lambda raised: _report_exception(raised.exc_value)
     try:
+        rospy.init_node(name, disable_signals=True)
         node = make()
         gc.freeze()  # or a full collection walks every imported module in the middle of a tick
         if priority and not take_priority(priority):
             rospy.loginfo(f"runs at ordinary priority; for real time, {HOW_TO_ALLOW}")
         getattr(node, "run", rospy.spin)()
     except InputError as error:
-        rospy.logfatal(str(error))
-        sys.exit(2)
-    except rospy.ROSException:
-        if not _is_ending():
-            raise
+        ending.fail(str(error), 2)
+    except Exception as error:
+        if not (isinstance(error, rospy.ROSException) and ending.is_ending()):
+            traceback.print_exc()
+            ending.fail(f"the {name} node failed: {describe_error(error)}", 1)
+    else:
+        if not ending.is_ending():
+            ending.end_launch()
 
 
-def _is_ending() -> bool:
-    """rospy closes its topics before ``is_shutdown`` turns true."""
-    return bool(rospy.core.is_shutdown_requested())
+def _report_exception(error: BaseException | None) -> None:
+    """Tells the log, /diagnostics and the supervisor, which would only see the node go silent."""
+    if error is None or ending.is_ending():
+        return
+    fault = f"the {rospy.get_name().rpartition('/')[2]} node failed: {describe_error(error)}"
+    diagnostics, publish = _fault_outputs()
+    publish(String(fault))
+    diagnostics.report(ERROR, fault)
+
+
+@lru_cache(maxsize=None)
+def _fault_outputs() -> tuple[Diagnostics, Callable[[Any], None]]:
+    return Diagnostics(start_time=0.0), publisher("stage_fault", String, latch=True)
 
 
 def launch_folder() -> Path:
@@ -65,8 +87,15 @@ def wait_for_mission(topic: str = "mission") -> Mission:
 
 def subscribe(topic: str, kind: Any, callback: Callable[[Any], None], queue: int = 1) -> Any:
     """Subscribes without batching. With a queue of 1, a slow callback gets the newest message."""
+
+    def reporting(message: Any) -> None:
+        try:
+            callback(message)
+        except Exception as error:
+            _report_exception(error)
+
     size = _IMAGE_BUFFER if kind._type.endswith("Image") else _BUFFER
-    return rospy.Subscriber(topic, kind, callback, None, queue, size, tcp_nodelay=True)
+    return rospy.Subscriber(topic, kind, reporting, None, queue, size, tcp_nodelay=True)
 
 
 def publisher(
@@ -85,16 +114,22 @@ def publisher(
         try:
             handle.publish(message)
         except (rospy.ROSException, AttributeError):
-            if not _is_ending():
+            if not ending.is_ending():
                 raise
 
     return publish
 
 
 class Diagnostics:
-    """One entry on ``/diagnostics``, repeated slowly. A change goes out at once, and to the log."""
+    """One entry on ``/diagnostics``, repeated slowly. A change goes out at once, and to the log.
 
-    def __init__(self) -> None:
+    Every node lacks its inputs at first, so until it has been well, the log gets no complaint for
+    ``start_time`` seconds.
+    """
+
+    def __init__(self, start_time: float = _START_TIME) -> None:
+        self._quiet_until = time.monotonic() + start_time
+        self._logged: tuple[int, str] | None = None
         self._publish = publisher("/diagnostics", DiagnosticArray, queue=10)
         self._last: tuple[int, str] | None = None
         self._last_time = 0.0
@@ -104,7 +139,10 @@ class Diagnostics:
         now, changed = rospy.get_time(), (level, text) != self._last
         if not changed and 0 <= now - self._last_time < _DIAGNOSTICS_PERIOD:
             return
-        if changed:
+        if level == OK:
+            self._quiet_until = 0.0
+        if (level, text) != self._logged and time.monotonic() >= self._quiet_until:
+            self._logged = level, text
             {OK: rospy.loginfo, WARN: rospy.logwarn, ERROR: rospy.logerr}[level](text)
         self._last, self._last_time = (level, text), now
         pairs = [KeyValue(key, f"{value:.4g}") for key, value in values.items()]
