@@ -68,6 +68,7 @@ class Lockstep:
         if self.simulator.is_frame_due():
             self._move_gates()
             self._images.put(self.now, self.capture())
+        self._on_topic("imu", imu)
         self.feed_imu(imu)
         odometry = self.sense(truth, imu)
         if odometry is not None:
