@@ -1,15 +1,17 @@
-"""What a simulation may spring on the flight code."""
+"""How a simulated flight differs from what the flight code is told."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from racing_common.anchor import frame_poses
 from racing_common.camera import Camera
 from racing_common.track import Track
+from racing_common.vehicle import Vehicle
+from racing_sim.effects import Effects, true_vehicle
 
 
 @dataclass(frozen=True)
@@ -18,13 +20,19 @@ class Conditions:
 
     lens: Camera | None = None
     grey: bool = False
-    wind: tuple[float, float, float] = (0.0, 0.0, 0.0)  # m/s
-    mass_factor: float = 1.0
+    wind: tuple[float, float, float] = (0.0, 0.0, 0.0)  # m/s, steady, on top of ``effects``
+    mass_factor: float = 1.0  # on top of ``effects``
+    effects: Effects = field(default_factory=Effects)
+
+    def true_vehicle(self, vehicle: Vehicle) -> Vehicle:
+        """The aircraft that flies when the flight code is given ``vehicle``."""
+        aircraft = true_vehicle(vehicle, self.effects)
+        return replace(aircraft, mass=aircraft.mass * self.mass_factor)
 
 
 @dataclass(frozen=True)
 class GateMotion:
-    """One frame is carried off by ``shift``: at once, or swaying there and back."""
+    """One gate moves by ``shift`` during the flight: in a jump, or swaying to and fro."""
 
     frame: int
     shift: tuple[float, float, float]  # m

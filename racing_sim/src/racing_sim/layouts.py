@@ -48,6 +48,19 @@ def displaced(track: Track, radius: float, rng: np.random.Generator) -> Track:
     raise InputError(f"{track.name}: no room to displace gate {gate} by {radius:g} m")
 
 
+def resized(track: Track, factor: float) -> Track:
+    """``track`` with openings ``factor`` times as large, raised if they would enter the floor."""
+    if factor == 1:
+        return track
+    gates = []
+    for gate in track.gates:
+        width, height = gate.size[0] * factor, gate.size[1] * factor
+        position = np.append(gate.position[:2], max(gate.position[2], height / 2))
+        gates.append(replace(gate, position=position, size=(width, height)))
+    gate_size = (track.gate_size[0] * factor, track.gate_size[1] * factor)
+    return replace(track, gates=tuple(gates), gate_size=gate_size)
+
+
 def random_track(rng: np.random.Generator, gate_count: int) -> Track:
     """A closed track of 1.5 m gates with bends, hairpins and changes of height."""
     while True:

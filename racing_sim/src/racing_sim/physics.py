@@ -1,4 +1,7 @@
-"""A quadrotor as RotorS models one: lagging, saturating rotors with drag, on a rigid body."""
+"""A quadrotor as RotorS models one: lagging, saturating rotors with drag, on a rigid body.
+
+Realistic conditions add the forces of `racing_sim.aerodynamics`.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,8 @@ from racing_common.geometry import UP, Array, quaternion_from_euler
 from racing_common.signals import Imu, State
 from racing_common.track import Track
 from racing_common.vehicle import Vehicle
+from racing_sim.aerodynamics import Aerodynamics, Battery
+from racing_sim.effects import Effects
 from racing_sim.engine import add, add_gate_body, compile_model, mujoco
 
 STEP = 0.005  # s between motor commands, IMU samples and ground truth
@@ -22,10 +27,12 @@ _ROTOR_DIRECTIONS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 class Quadrotor:
     """The vehicle in a world of gates and a floor, all of which it collides with."""
 
-    def __init__(self, vehicle: Vehicle, world: Track) -> None:
+    def __init__(self, vehicle: Vehicle, world: Track, effects: Effects | None = None) -> None:
+        effects = effects or Effects()
         self.wind = np.zeros(3)  # m/s
         self.rotor_speeds = [0.0] * 4  # rad/s
         self._rotors = vehicle.rotors
+        self._air, self._battery = Aerodynamics(vehicle, effects), Battery(effects, STEP)
         self._model = compile_model(_describe(vehicle, world))
         self._data = mujoco.MjData(self._model)
         self._steps = 0
@@ -35,20 +42,24 @@ class Quadrotor:
     def step(self, commanded_speeds: Array) -> None:
         """Advances by `STEP` with four rotor speeds (rad/s) commanded."""
         rotors, data = self._rotors, self._data
-        mean_speeds = []
+        mean_speeds, supply = [], math.sqrt(self._battery.thrust_factor)
         for rotor, commanded in enumerate(commanded_speeds.tolist()):
-            target = min(max(commanded, 0.0), rotors.max_speed)
+            target = min(max(commanded, 0.0), rotors.max_speed) * supply
             gap = self.rotor_speeds[rotor] - target
             lag = rotors.spin_up_time if gap < 0 else rotors.spin_down_time
             decay = math.exp(-STEP / lag)
             mean_speeds.append(target + gap * (1 - decay) * lag / STEP)
             self.rotor_speeds[rotor] = target + gap * decay
         data.ctrl[:] = [rotors.thrust_coefficient * speed**2 for speed in mean_speeds]
+        self._battery.drain(sum((speed / rotors.max_speed) ** 3 for speed in mean_speeds) / 4)
 
         rotation = self.state.rotation
-        flow_body = (self.wind - self.state.velocity).dot(rotation) * sum(mean_speeds)
+        airspeed_body = (self.state.velocity - self.wind).dot(rotation)
+        flow_body = airspeed_body * -sum(mean_speeds)
         flow_body[2] = 0.0
-        data.qfrc_applied[:3] = rotors.drag_coefficient * rotation.dot(flow_body)
+        rotor_drag = rotors.drag_coefficient * rotation.dot(flow_body)
+        air_force = rotation.dot(self._air.force_body(mean_speeds, airspeed_body))
+        data.qfrc_applied[:3] = rotor_drag + air_force
         data.qfrc_applied[3:] = rotors.rolling_coefficient * flow_body
 
         mujoco.mj_step(self._model, data, _SUBSTEPS)

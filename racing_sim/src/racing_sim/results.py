@@ -11,6 +11,7 @@ import numpy as np
 
 from racing_common.anchor import estimated_track
 from racing_common.formats.atomic import replacing, write_text
+from racing_common.formats.schema import to_plain
 from racing_common.formats.track_file import save_track
 from racing_common.geometry import Array, norm
 from racing_common.signals import ControllerStatus, GateMap, Phase, State
@@ -99,6 +100,7 @@ class FlightLog:
             "laps": race.laps,
             "planner": self.scenario.parts.planner or race.planner.value,
             "vision": race.vision,
+            "effects": to_plain(self.scenario.conditions.effects),
             "events": [[each.stamp, each.phase.value, each.reason] for each in self.events],
             **self.measured,
         }

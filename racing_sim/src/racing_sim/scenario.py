@@ -14,6 +14,7 @@ from racing_common.formats.calibration import load_camera
 from racing_common.formats.schema import within
 from racing_common.mission import Mission
 from racing_common.track import Track
+from racing_common.vehicle import Vehicle
 from racing_onboard.options import (
     FlightOptions,
     Parts,
@@ -22,13 +23,14 @@ from racing_onboard.options import (
     read_options,
 )
 from racing_sim.conditions import Conditions, GateMotion
-from racing_sim.layouts import displaced
+from racing_sim.layouts import displaced, resized
+from racing_sim.realism import Realism, load_realism
 from racing_sim.sensors import DriftingOdometry
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options of a simulation, besides those of the flight."""
+    """The options of a simulation, besides ``conditions`` and those of the flight."""
 
     camera: Optional[str] = None
     grey: bool = False
@@ -51,30 +53,41 @@ class Scenario:
     parts: Parts = field(default_factory=Parts)
     motion: GateMotion | None = None
 
+    @property
+    def true_vehicle(self) -> Vehicle:
+        """The aircraft that flies. ``conditions.effects`` holds the rest of the truth."""
+        return self.conditions.true_vehicle(self.mission.vehicle)
+
     def odometry(self) -> DriftingOdometry:
         """Odometry that begins at the start of the mission's map."""
         anchor = Anchor.between(start_pose(self.world), start_pose(self.mission.track))
-        return DriftingOdometry(self.drift, anchor, np.random.default_rng([self.seed, 2]))
+        rng = np.random.default_rng([self.seed, 2])
+        return DriftingOdometry(self.drift, anchor, rng, self.conditions.effects)
 
 
 def make_scenario(values: Mapping[str, Any], folder: Path = Path()) -> Scenario:
     """Checks the launch arguments in ``values``, and reads their files from ``folder``.
 
-    A value that is None or empty keeps its default.
+    A value that is None or empty keeps its default. ``conditions`` may also be a `Realism`.
     """
     options, flight = read_options(Options, values), read_options(FlightOptions, values)
     mission = load_mission(values, folder)
     track = mission.track
     if flight.map:
         track = load_named_track(flight.track, folder, mission.vehicle.radius)
+    realism = values.get("conditions") or "ideal"
+    if not isinstance(realism, Realism):
+        realism = load_realism(str(realism), folder)
+    effects = realism.draw(mission.vehicle, options.seed)
     rng = np.random.default_rng(options.seed)
-    world = displaced(track, options.displace, rng)
+    world = resized(displaced(track, options.displace, rng), 1 + effects.gate_size)
     bearing = rng.uniform(0, 2 * math.pi)
     conditions = Conditions(
         lens=load_camera(folder / options.camera) if options.camera else None,
         grey=options.grey,
         wind=(options.wind * math.cos(bearing), options.wind * math.sin(bearing), 0.0),
         mass_factor=options.mass_factor,
+        effects=effects,
     )
     parts = Parts.from_options(values, folder)
     return Scenario(mission, world, options.seed, options.drift, conditions, parts)

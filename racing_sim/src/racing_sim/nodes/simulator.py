@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,14 @@ from racing_msgs import msg
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, Imu
 
-from racing_common.mission import Mission
+from racing_common.geometry import Array
 from racing_common.ros import conversions, node
 from racing_common.ros.camera_info import camera_info_message
 from racing_common.ros.images import image_message
 from racing_sim.nodes.arguments import launched_scenario
 from racing_sim.nodes.pacing import Pacer
 from racing_sim.physics import STEP
+from racing_sim.scenario import Scenario
 from racing_sim.simulator import Simulator
 
 _CLOCK_STEPS = 2  # of physics to each /clock and ground truth, as every node pays for those
@@ -34,6 +36,7 @@ class SimulatorNode:
             scenario.world, scenario.mission.vehicle, scenario.conditions, scenario.seed
         )
         self._rotor_speeds = np.zeros(4)
+        self._frames: deque[tuple[float, Array]] = deque()
         self._publish_clock = node.publisher("/clock", Clock, queue=None)
         self._publish_truth = node.publisher("ground_truth/odometry", Odometry, queue=None)
         self._publish_imu = node.publisher("imu", Imu, queue=None)
@@ -41,7 +44,7 @@ class SimulatorNode:
         self._publish_info = node.publisher("camera/camera_info", CameraInfo)
         # First, as rospy decodes a topic by the type of its first subscriber.
         node.subscribe("command/motor_speed", Actuators, self._on_speeds)
-        silences = _silences(scenario.mission) if rospy.get_param("~patient", True) else {}
+        silences = _silences(scenario) if rospy.get_param("~patient", True) else {}
         self._pacer = Pacer(STEP, silences)
         world = conversions.mission_message(replace(scenario.mission, track=scenario.world))
         node.publisher("world", msg.Mission, latch=True)(world)
@@ -61,8 +64,12 @@ class SimulatorNode:
             self._publish_truth(truth)
             self._publish_clock(Clock(truth.header.stamp))
         if self._simulator.is_frame_due():
-            self._publish_info(camera_info_message(self._simulator.lens, imu.stamp))
-            self._publish_image(image_message(self._simulator.image(), imu.stamp))
+            self._frames.append((self._simulator.frame_stamp, self._simulator.image()))
+        # A frame whose stamp is late waits for it, so that no message comes from the future.
+        while self._frames and self._frames[0][0] <= imu.stamp:
+            stamp, image = self._frames.popleft()
+            self._publish_info(camera_info_message(self._simulator.lens, stamp))
+            self._publish_image(image_message(image, stamp))
 
     def _on_speeds(self, message: Actuators) -> None:
         speeds = np.array(message.angular_velocities)
@@ -70,7 +77,10 @@ class SimulatorNode:
             self._rotor_speeds = speeds
 
 
-def _silences(mission: Mission) -> dict[str, float]:
+def _silences(scenario: Scenario) -> dict[str, float]:
+    """For each topic, the simulated time without a message after which physics waits."""
+    mission = scenario.mission
+    frames = 3 if scenario.conditions.effects.dropped_frames else 1
     control = 1 / mission.settings.mpc.rate + _SLACK
     return {
         "command/motor_speed": STEP + _SLACK,
@@ -78,7 +88,7 @@ def _silences(mission: Mission) -> dict[str, float]:
         "command/rate_thrust": control,
         "reference": 2 / mission.settings.planning.rate,
         "gate_map": 0.1 + 3 * _SLACK,
-        "gate_measurements": 1 / mission.vehicle.camera.rate + 4 * _SLACK,
+        "gate_measurements": frames / mission.vehicle.camera.rate + 4 * _SLACK,
     }
 
 
