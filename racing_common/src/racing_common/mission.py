@@ -46,7 +46,7 @@ class Mission:
         """The inverse of `to_texts`. Settings that an older release lacked get their defaults."""
         return cls(
             parse_track(parse_document(track, "the mission's track")),
-            _parse_vehicle(parse_document(vehicle, "the mission's vehicle")),
+            parse_vehicle(parse_document(vehicle, "the mission's vehicle")),
             _parse_settings(parse_document(settings, "the mission's settings"), load_settings()),
         )
 
@@ -60,7 +60,7 @@ def load_vehicle(file_or_name: str | Path = "hummingbird") -> Vehicle:
             names = ", ".join(shipped)
             raise InputError(f"{path}: no such file, and the shipped vehicles are {names}")
         path = shipped[str(file_or_name)]
-    return _parse_vehicle(read_document(path))
+    return parse_vehicle(read_document(path))
 
 
 def load_settings(path: Path | None = None, base: Settings | None = None) -> Settings:
@@ -81,7 +81,8 @@ def _parse_settings(document: Node, base: Settings | None) -> Settings:
     return settings
 
 
-def _parse_vehicle(document: Node) -> Vehicle:
+def parse_vehicle(document: Node) -> Vehicle:
+    """The vehicle that a document describes."""
     vehicle = build(Vehicle, document.without_format(FORMAT))
     ratio = vehicle.max_thrust / (vehicle.mass * GRAVITY)
     if ratio < _MIN_THRUST_TO_WEIGHT:

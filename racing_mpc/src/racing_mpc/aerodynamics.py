@@ -11,6 +11,7 @@ It is linear in its coefficients, so a Kalman filter or least squares can fit th
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -22,6 +23,7 @@ from racing_common.vehicle import Air, Vehicle
 # The coefficients, and their units: none, 1/s, 1/m, 1/s, and 1/m along each axis.
 THRUST_SCALE, INFLOW, EDGEWISE, ROTOR_DRAG, BODY_DRAG = 0, 1, 2, 3, slice(4, 7)
 SIZE = 7
+PRIOR_SIGMAS = np.array([0.15, 0.5, 0.012, 0.1, 0.008, 0.008, 0.008])  # of an uncalibrated file
 
 
 def coefficients(vehicle: Vehicle) -> Array:
@@ -52,6 +54,20 @@ def specific_force(thrust: Any, airspeed_body: Any, air: Any) -> Any:
     return (
         ca.vertcat(-rotor_drag * x, -rotor_drag * y, lift) - speed * air[BODY_DRAG] * airspeed_body
     )
+
+
+def regressors(thrusts: Array, airspeeds_body: Array) -> Array:
+    """For n samples, the matrices (n, 3, SIZE) that turn the coefficients into `specific_force`."""
+    columns = _regressor_function()(thrusts[None], airspeeds_body.T).full()
+    matrices: Array = columns.reshape(3, -1, SIZE).transpose(1, 0, 2)
+    return matrices
+
+
+@lru_cache(maxsize=None)
+def _regressor_function() -> Any:
+    thrust, airspeed, air = ca.SX.sym("thrust"), ca.SX.sym("airspeed", 3), ca.SX.sym("air", SIZE)
+    jacobian = ca.jacobian(specific_force(thrust, airspeed, air), air)
+    return ca.Function("regressors", [thrust, airspeed], [ca.densify(jacobian)])
 
 
 def required_thrust(acceleration: Any, airspeed: Any, air: Any) -> tuple[Any, Any, Any]:

@@ -19,11 +19,10 @@ from racing_mpc.native import NativeFunction
 _VELOCITY, _AIR, _WIND, _DISTURBANCE = slice(0, 3), slice(3, 10), slice(10, 12), slice(12, 15)
 _SIZE = 15
 
-# For each aerodynamic coefficient: the sigma of an owner's file, and the bounds.
-_AIR_SIGMA = np.array([0.15, 0.5, 0.012, 0.1, 0.008, 0.008, 0.008])
+# For each aerodynamic coefficient: its bounds, and how it may change.
 _AIR_BOUNDS = np.array([[0.5, 0, 0, 0, 0, 0, 0], [1.6, 4, 0.1, 2, 0.1, 0.1, 0.1]])
 _AIR_WANDER = np.array([0.012, 0.015, 0.0003, 0.004, 0.0002, 0.0002, 0.0002])  # per √s
-_CALIBRATED_SHARE = np.array([0.5, *[0.25] * 6])  # of those sigmas; the battery still varies
+_CALIBRATED_SHARE = np.array([0.5, *[0.25] * 6])  # of the prior sigmas; the battery still varies
 _WIND_SIGMA, _WIND_WANDER, _MAX_WIND = 2.0, 0.25, 12.0  # m/s, m/s per √s, m/s
 _MAX_DISTURBANCE = 6.0  # m/s²
 _DISTURBANCE_SIGMA = 0.08  # m/s² for each rad/s of the observer's bandwidth, in hover
@@ -43,7 +42,9 @@ class ForceFilter:
         self.disturbance = self._state[_DISTURBANCE]
         self.air[:] = aerodynamics.coefficients(vehicle)
         sigmas = np.zeros(_SIZE)
-        sigmas[_AIR] = _AIR_SIGMA * (1.0 if vehicle.air == Air() else _CALIBRATED_SHARE)
+        sigmas[_AIR] = aerodynamics.PRIOR_SIGMAS * (
+            1.0 if vehicle.air == Air() else _CALIBRATED_SHARE
+        )
         sigmas[_WIND] = _WIND_SIGMA
         self._is_learning, self._bandwidth = bandwidth > 0, bandwidth
         self._covariance[:] = np.diag(sigmas**2) * self._is_learning

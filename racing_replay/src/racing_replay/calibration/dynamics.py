@@ -1,0 +1,92 @@
+"""Fits the command delay, the rate lags, thrust and drag to stretches of flight."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Sequence
+
+import numpy as np
+from scipy.signal import lfilter
+
+from racing_common.geometry import Array
+from racing_common.vehicle import Vehicle
+from racing_mpc import aerodynamics
+from racing_replay.calibration.estimates import Estimate, fit_with_prior
+from racing_replay.calibration.motion import STEP, Stretch
+
+_DELAY_SIGMA, _LAG_SIGMA_SHARE, _MIN_LAG = 0.015, 0.4, 0.02  # s, none, s
+_WINDOW = 10  # samples that are averaged, against vibration
+_SKIPPED = 60  # samples in which a simulated rate forgets where it began
+# What differs between stretches: the wind (m/s), a sensor's bias (m/s²), and the thrust's fall
+# as the battery drains (per s).
+_NUISANCE_SIGMAS = np.array([2.5, 2.5, 0.2, 0.2, 0.2, 0.005])
+_AIR_KEYS = (
+    *(("air.thrust_scale", ""), ("air.inflow_loss", "s/m"), ("air.edgewise_gain", "1/m")),
+    *(("drag", "1/s"), *((f"air.body_drag.{axis}", "1/m") for axis in range(3))),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Estimates, and the signals (n, k) that they were fitted to."""
+
+    estimates: list[Estimate]
+    step: float  # s between rows
+    measured: Array
+    before: Array  # as the vehicle file predicts them
+    after: Array
+
+
+def fit_response(flights: Sequence[Stretch], vehicle: Vehicle) -> Fit:
+    """The delay and the three time constants with which body rates follow their commands."""
+    measured = np.vstack([each.rates_body[_SKIPPED:] for each in flights])
+
+    def predicted(values: Array) -> Array:
+        rates = []
+        for flight in flights:
+            commands = flight.acting(values[0] + STEP / 2)[:, 1:]
+            decays = np.exp(-STEP / values[1:])
+            lagging = [lfilter([1 - a], [1, -a], axis) for a, axis in zip(decays, commands.T)]
+            rates.append(np.transpose(lagging)[_SKIPPED:])
+        return np.vstack(rates)
+
+    prior = np.array([vehicle.command_delay, *vehicle.rate_time_constants])
+    sigmas = np.append(_DELAY_SIGMA, _LAG_SIGMA_SHARE * prior[1:])
+    least = np.array([0.0, *[_MIN_LAG] * 3])
+    values, spread = fit_with_prior(lambda trial: predicted(trial) - measured, prior, sigmas, least)
+    keys = "command_delay", *(f"rate_time_constants.{axis}" for axis in range(3))
+    estimates = [Estimate(key, "s", *row) for key, *row in zip(keys, prior, values, spread, sigmas)]
+    return Fit(estimates, STEP, measured, predicted(prior), predicted(values))
+
+
+def fit_forces(flights: Sequence[Stretch], vehicle: Vehicle, delay: float) -> Fit:
+    """The coefficients of `aerodynamics`. The thrust scale is that at the start of a flight."""
+    measured = np.vstack([_averaged(each.forces_body) for each in flights])
+    thrusts = [each.acting(delay)[:, 0] for each in flights]
+
+    def predicted(values: Array) -> Array:
+        air, nuisances = np.split(values, [aerodynamics.SIZE])
+        forces = []
+        for flight, thrust, own in zip(flights, thrusts, nuisances.reshape(len(flights), -1)):
+            airspeeds = flight.velocities - np.append(own[:2], 0.0)
+            airspeeds_body = np.einsum("nij,ni->nj", flight.rotations, airspeeds)
+            left = np.maximum(1 - own[5] * (flight.times - flight.command_times[0]), 0.1)
+            terms = aerodynamics.regressors(_averaged(thrust * left), _averaged(airspeeds_body))
+            forces.append(terms @ air + own[2:5])
+        return np.vstack(forces)
+
+    sigmas = np.append(aerodynamics.PRIOR_SIGMAS, np.tile(_NUISANCE_SIGMAS, len(flights)))
+    prior, least = np.zeros_like(sigmas), np.full_like(sigmas, -math.inf)
+    prior[: aerodynamics.SIZE], least[: aerodynamics.SIZE] = aerodynamics.coefficients(vehicle), 0.0
+    values, spread = fit_with_prior(lambda trial: predicted(trial) - measured, prior, sigmas, least)
+    rows = np.column_stack([prior, values, spread, sigmas])[: aerodynamics.SIZE]
+    rows[aerodynamics.INFLOW] /= aerodynamics.inflow_per_loss(vehicle)
+    estimates = [Estimate(*names, *row) for names, row in zip(_AIR_KEYS, rows.tolist())]
+    return Fit(estimates, _WINDOW * STEP, measured, predicted(prior), predicted(values))
+
+
+def _averaged(rows: Array) -> Array:
+    whole = rows[: len(rows) // _WINDOW * _WINDOW]
+    means: Array = whole.reshape(-1, _WINDOW, *rows.shape[1:]).mean(axis=1)
+    return means
