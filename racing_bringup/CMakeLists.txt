@@ -13,6 +13,7 @@ catkin_install_python(
     nodes/gazebo
     nodes/mission
     nodes/odometry_adapter
+    nodes/delayed_rate_loop
     nodes/odometry_drift
     nodes/player
     nodes/recorder

@@ -22,6 +22,7 @@
   <arg name="drift" default="0.5" doc="odometry error, in percent of the distance flown"/>
   <arg name="out" default="" doc="a folder for the results"/>
   <arg name="record" default="false" doc="write flight.bag there"/>
+  <arg name="conditions" default="ideal" doc="ideal, realistic or a conditions file"/>
   <arg name="camera" default="" doc="simulate the lens of this calibration file"/>
   <arg name="grey" default="false" doc="simulate a camera without colour"/>
   <arg name="wind" default="0" doc="m/s, from a random direction"/>
@@ -35,6 +36,7 @@
 
   <group ns="$(arg namespace)">
     <group ns="race">
+      <param name="conditions" type="str" value="$(arg conditions)"/>
       <param name="camera" type="str" value="$(arg camera)"/>
       <param name="grey" type="str" value="$(arg grey)"/>
       <param name="wind" type="str" value="$(arg wind)"/>

@@ -21,7 +21,7 @@
 
   <group if="$(arg onboard)">
     <node pkg="racing_bringup" type="odometry_drift" name="odometry_drift"/>
-    <node pkg="racing_mpc" type="rate_loop" name="rate_loop"/>
+    <node pkg="racing_bringup" type="delayed_rate_loop" name="rate_loop"/>
     <include file="$(dirname)/flight.launch" pass_all_args="true">
       <arg name="autostart" value="true"/>
     </include>

@@ -61,6 +61,19 @@ class Air:
 
 
 @dataclass(frozen=True)
+class Uncalibrated:
+    """The owner's values that ``race calibrate`` first replaced. Flight code ignores them.
+
+    Simulated conditions are drawn around these, so a seed stays the aircraft that was calibrated.
+    """
+
+    mount: Mount
+    drag: float = within(0, 2)
+    rate_time_constants: Tuple[float, float, float] = within(0.02, 1)
+    command_delay: float = within(0, 0.2)
+
+
+@dataclass(frozen=True)
 class Vehicle:
     """A quadrotor. ``config/vehicles/hummingbird.yaml`` explains each field and gives its unit."""
 
@@ -78,6 +91,7 @@ class Vehicle:
     air: Air = Air()
     odometry_scale: float = within(0.8, 1.25, default=1.0)  # odometry's distances over true ones
     hardware: Optional[Hardware] = None
+    uncalibrated: Optional[Uncalibrated] = None
 
     @property
     def max_thrust(self) -> float:

@@ -37,7 +37,7 @@ class Lockstep:
         self._rate_loop = RateLoop(mission.vehicle)
         self._odometry = scenario.odometry()
         self._images: Delay[tuple[float, Array]] = Delay(self.camera_delay)
-        self._commands: Delay[Command] = Delay(self.command_delay)
+        self._commands: Delay[Command] = Delay(self.command_delay + self.simulator.command_delay)
         self._acting = Command(0.0, 0.0, np.zeros(3))
         self._rotor_speeds = np.zeros(4)
         self._steps = 0
@@ -83,9 +83,10 @@ class Lockstep:
         """The camera's stamp and image, if the flight uses vision."""
         if self.stack.perception is None:
             return None
-        image = self.simulator.image()
-        self._on_topic("camera/image_raw", image)
-        return self.now, image
+        stamp, image = self.simulator.frame_stamp, self.simulator.image()
+        if self._listener is not None:
+            self._listener("camera/image_raw", stamp, image)
+        return stamp, image
 
     def feed_imu(self, imu: Imu) -> None:
         """Gives the stack the IMU's sample."""

@@ -20,7 +20,7 @@ from racing_sim.progress import LIVE_VARIABLE, ProgressLine
 from racing_sim.scenario import Options, Scenario, make_scenario
 
 _RESULTS = ("result.json", "flight.csv", "world.yaml", "map.yaml", "report.png", "flight.bag")
-_FILE_OPTIONS = ("track", "map", "vehicle", "settings", "weights", "camera")
+_FILE_OPTIONS = ("track", "map", "vehicle", "settings", "weights", "camera", "conditions")
 _INTERRUPTED = 130
 
 
@@ -36,13 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--odometry-source", metavar="NAME", help="external, or gates: camera and IMU (external)")
     add("--seed", metavar="S", help="of displacement, noise and scenery (0)")
     add("--map", metavar="FILE", help="all that the drone is told; TRACK is what stands there")
+    add("--conditions", metavar="NAME", help="ideal, realistic or a file (ideal)")
     add("--displace", metavar="R", help="move each real gate by R/2 to R metres (0)")
     add("--drift", metavar="D", help="odometry error in percent of the distance flown (0.5)")
     add("--no-vision", dest="vision", action="store_false", default=None, help="trust the map")
     add("--record", action="store_true", help="also write flight.bag")
     add("--lockstep", action="store_true", help="one process, no ROS, repeatable, and fast")
     add("--out", type=Path, metavar="DIR", help="for the results (runs/DATE-TIME)")
-    add("--vehicle", metavar="FILE", help="a vehicle file, hummingbird or upboard")
+    add("--vehicle", metavar="FILE", help="a vehicle file, hummingbird, racer or upboard")
     add("--settings", metavar="FILE", help="changes to the default settings")
     add("--weights", metavar="FILE", help="another network")
     add("--camera", metavar="FILE", help="simulate the lens of this calibration")
@@ -105,7 +106,7 @@ def _fly_in_lockstep(scenario: Scenario, out: Path, record: bool) -> None:
 
 def _fly_through_ros(args: argparse.Namespace, out: Path) -> None:
     arguments: dict[str, Any] = {"out": out, "record": args.record}
-    for name in (*OPTION_NAMES, *(field.name for field in fields(Options))):
+    for name in (*OPTION_NAMES, "conditions", *(field.name for field in fields(Options))):
         value = getattr(args, name)
         if value is not None:
             is_file = name in _FILE_OPTIONS and Path(value).is_file()
