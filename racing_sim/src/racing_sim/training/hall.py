@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Iterator, Sequence
+from typing import Iterator, Sequence, Tuple, Union
 
 import numpy as np
 
@@ -29,39 +29,61 @@ class _Rods:
     colour: Sequence[float]
 
 
+Layer = Tuple[float, Union[Board, _Rods]]  # something to draw, after its range in metres
+
+
 class Hall:
-    """One environment."""
+    """One environment.
+
+    The held-out images are made of halls, so the order in which this class draws random numbers
+    must not change. New kinds of image go into subclasses.
+    """
 
     def __init__(self, painter: Painter) -> None:
         self._painter, self._rng = painter, painter.rng
         self.camera = random_camera(painter)
         self._rays = pixel_rays(self.camera)
-        posters = self._rng.integers(0, (16, 16, 16, 16, 4, 8))
-        self._surfaces = np.vstack([painter.surface(_SURFACE_SIDE, count) for count in posters])
+        self._surfaces = self._paint_surfaces()
         self._designs = [self._design_gate() for _ in range(5)]
         self._posters = [painter.poster(64, 64) for _ in range(8)]
 
     def view(self) -> tuple[Array, tuple[GateLabel, ...]]:
         """An RGB image and its labels."""
-        painter, rng = self._painter, self._rng
         canvas = self._backdrop()
         gates = list(self._gates(canvas))
-        things = [(self._range(canvas, board), board) for board in gates]
-        things += [(self._range(canvas, board), board) for board in self._signs(canvas)]
-        rods = [(self._range(canvas, board) + 0.01, self._stand(board.gate)) for board in gates]
-        rods += [self._scaffold(canvas) for _ in range(rng.integers(6))]
-        aliased = painter.chance(0.08)
-        layers: list[tuple[float, Board | _Rods]] = [*things, *rods]
+        layers = self._layers(canvas, gates)
+        aliased = self._painter.chance(0.08)
+        self._draw(canvas, layers, aliased)
+        if not aliased:
+            canvas.image = self._develop(canvas.image)
+        return canvas.image, self._labels(canvas, gates)
+
+    def _paint_surfaces(self) -> Array:
+        posters = self._rng.integers(0, (16, 16, 16, 16, 4, 8))
+        return np.vstack([self._painter.surface(_SURFACE_SIDE, count) for count in posters])
+
+    def _layers(self, canvas: Canvas, gates: list[Board], with_frames: bool = True) -> list[Layer]:
+        """The gates, their stands and the clutter around them."""
+        boards = [*(gates if with_frames else ()), *self._signs(canvas)]
+        layers: list[Layer] = [(self._range(canvas, board), board) for board in boards]
+        layers += [(self._range(canvas, board) + 0.01, self._stand(board.gate)) for board in gates]
+        return layers + self._scaffolds(canvas)
+
+    @staticmethod
+    def _draw(canvas: Canvas, layers: Sequence[Layer], aliased: bool = False) -> None:
         for _, thing in sorted(layers, key=lambda layer: -layer[0]):
             if isinstance(thing, Board):
                 canvas.draw_board(thing, aliased and thing.gate.frame_width > 0.1)
             elif len(thing.ends):
                 canvas.draw_rods(thing.ends, thing.width, thing.colour)
-        if not aliased:
-            canvas.image = develop(canvas.image, painter)
+
+    def _develop(self, image: Array) -> Array:
+        return develop(image, self._painter)
+
+    @staticmethod
+    def _labels(canvas: Canvas, gates: Sequence[Board]) -> tuple[GateLabel, ...]:
         pose = canvas.position, canvas.rotation
-        labels = [label_gate(it.gate.corners(), *pose, canvas.hidden_share(it)) for it in gates]
-        return canvas.image, tuple(labels)
+        return tuple(label_gate(it.gate.corners(), *pose, canvas.hidden_share(it)) for it in gates)
 
     def _design_gate(self) -> Board:
         """A thin tube, a plain frame or a wide printed panel, at the origin."""
@@ -160,7 +182,10 @@ class Hall:
         points = gate.from_gate(np.array(ends).reshape(-1, 2, 3))
         return _Rods(points, rng.uniform(0.02, 0.06), self._painter.colour())
 
-    def _scaffold(self, canvas: Canvas) -> tuple[float, _Rods]:
+    def _scaffolds(self, canvas: Canvas) -> list[Layer]:
+        return [self._scaffold(canvas) for _ in range(self._rng.integers(6))]
+
+    def _scaffold(self, canvas: Canvas) -> Layer:
         """A truss, a ladder, a table's three sides or loose poles, and its distance."""
         painter, rng = self._painter, self._rng
         distance, kind = painter.spread(4, 18), rng.random()

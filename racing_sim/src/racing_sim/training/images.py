@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterator, Sequence
 
@@ -15,27 +16,50 @@ from racing_common.geometry import Array
 from racing_sim.training.arena import Arena
 from racing_sim.training.hall import Hall
 from racing_sim.training.paint import Painter
+from racing_sim.training.venues import Course, DarkVenue, FurnishedRoom, Venue
 
-_VIEWS = 25  # of each hall
-_ARENA_EVERY = 16  # environments
-_ARENA_VIEWS = 50
+_VIEWS, _ARENA_VIEWS = 25, 50  # of each environment
+
+
+@dataclass(frozen=True)
+class Mix:
+    """The kinds of environment in a data set, which follow each other in a cycle."""
+
+    kinds: tuple[type[Hall] | type[Arena], ...]
+    held_out: bool = False  # its random streams are never those of training images
+
+
+_EACH_KIND = (Hall, FurnishedRoom, Course, Venue, Hall, DarkVenue, FurnishedRoom, Course)
+MIXES = {
+    "held_out": Mix((*[Hall] * 15, Arena), held_out=True),
+    "varied": Mix((*_EACH_KIND, Hall, Venue, *_EACH_KIND, Arena)),
+    "half_simulated": Mix((*_EACH_KIND, *[Arena] * 4)),
+}
 
 
 def render_samples(
-    folder: Path, count: int, seed: int, photos: Sequence[Array], held_out: bool = False
+    folder: Path,
+    count: int,
+    seed: int,
+    mix: Mix,
+    photos: Sequence[Array] = (),
+    panoramas: Sequence[Array] = (),
 ) -> Iterator[Sample]:
-    """Writes ``count`` images into ``folder``. Held-out environments are never trained on."""
+    """Writes ``count`` images into ``folder``."""
     cv2.setNumThreads(1)
-    written = place_number = 0
+    written = number = 0
     while written < count:
-        place_number += 1
-        painter = Painter(np.random.default_rng([held_out, seed, place_number]), photos)
-        simulated = place_number % _ARENA_EVERY == 0
+        kind = mix.kinds[number % len(mix.kinds)]
+        number += 1
+        painter = Painter(np.random.default_rng([mix.held_out, seed, number]), photos, panoramas)
+        place = kind(painter)
+        views, suffix = (_ARENA_VIEWS, "png") if kind is Arena else (_VIEWS, "jpg")
         with ExitStack() as stack:
-            place = stack.enter_context(closing(Arena(painter))) if simulated else Hall(painter)
-            for view in range(min(_ARENA_VIEWS if simulated else _VIEWS, count - written)):
+            if isinstance(place, Arena):
+                stack.enter_context(closing(place))
+            for view in range(min(views, count - written)):
                 image, gates = place.view()
-                name = f"{place_number:05d}/{view:02d}.{'png' if simulated else 'jpg'}"
-                write_image(folder / name, image, int(painter.rng.integers(45, 99)))
+                path = folder / f"{number:05d}/{view:02d}.{suffix}"
+                write_image(path, image, int(painter.rng.integers(45, 99)))
                 written += 1
-                yield Sample(folder / name, place.camera, gates)
+                yield Sample(path, place.camera, gates)

@@ -12,6 +12,7 @@ from racing_common.geometry import Array
 from racing_sim.training.paint import Painter
 
 WIDTH, HEIGHT = 320, 240  # px
+_BLOOM_LEVEL = 110  # the grey level above which a pixel spills light
 
 
 def random_camera(painter: Painter) -> Camera:
@@ -40,7 +41,7 @@ def develop(image: Array, painter: Painter) -> Array:
     shade = cv2.resize(np.clip(100 * light, 0, 255).astype(np.uint8), image.shape[1::-1])
     image = cv2.multiply(image, shade, scale=0.01)
     if painter.chance(0.3):
-        image = cv2.filter2D(image, -1, _streak(painter.spread(2, 9), rng.uniform(0, math.pi)))
+        image = motion_blur(image, painter.spread(2, 9), rng.uniform(0, math.pi))
     if painter.chance(0.55):
         image = cv2.GaussianBlur(image, (0, 0), painter.spread(0.4, 1.4))
     elif painter.chance(0.25):
@@ -58,6 +59,18 @@ def develop(image: Array, painter: Painter) -> Array:
     strength = painter.spread(0.5, 7) / 74  # a uniform byte deviates by 74
     grain = cv2.cvtColor(noise, cv2.COLOR_GRAY2RGB)
     return np.asarray(cv2.addWeighted(image, 1, grain, strength, -127.5 * strength))
+
+
+def motion_blur(image: Array, length: float, angle: float) -> Array:
+    """``image`` smeared over ``length`` pixels, in the direction ``angle`` from its rows."""
+    return np.asarray(cv2.filter2D(image, -1, _streak(length, angle)))
+
+
+def bloom(image: Array, radius: float, strength: float) -> Array:
+    """``image`` with a halo of ``radius`` pixels round its bright parts."""
+    bright = cv2.pyrDown(cv2.subtract(image, (_BLOOM_LEVEL,) * 4))
+    halo = cv2.resize(cv2.GaussianBlur(bright, (0, 0), radius / 2), image.shape[1::-1])
+    return np.asarray(cv2.addWeighted(image, 1, halo, strength, 0))
 
 
 def _streak(length: float, angle: float) -> Array:

@@ -42,8 +42,10 @@ def load_photos(folder: Path, held_out: bool) -> list[Array]:
 class Painter:
     """Draws RGB artwork from one random stream. Without photographs it uses stains instead."""
 
-    def __init__(self, rng: np.random.Generator, photos: Sequence[Array]) -> None:
-        self.rng, self._photos = rng, photos
+    def __init__(
+        self, rng: np.random.Generator, photos: Sequence[Array], panoramas: Sequence[Array] = ()
+    ) -> None:
+        self.rng, self._photos, self.panoramas = rng, photos, panoramas
 
     def chance(self, probability: float) -> bool:
         """A biased coin."""
