@@ -10,10 +10,10 @@ import torch
 from gate_perception import outputs, quads
 from gate_perception.drawing import labelled
 from gate_perception.runtime import OnnxNetworks
-from gate_perception.training import examples, losses, session
+from gate_perception.training import calibration, examples, losses, session
 from gate_perception.training.export import TorchNetworks, load_network, save_network
-from gate_perception.training.network import GateNetwork
-from gate_perception.training.variances import train_variances
+from gate_perception.training.means import MeanTrainer
+from gate_perception.training.network import GateNetwork, Verifier
 from gate_perception.weights_file import SHIPPED
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
@@ -34,8 +34,16 @@ def sample_of(folder, distance, roll_deg=0.0):
     return sample
 
 
+def shipped():
+    return load_network(SHIPPED)[0]
+
+
+def train(network, *arguments):
+    session.train(MeanTrainer(network, torch.device("cpu")), *arguments)
+
+
 def test_onnx_runtime_equals_torch():
-    flown, trained = OnnxNetworks(SHIPPED), TorchNetworks(load_network(SHIPPED))
+    flown, trained = OnnxNetworks(SHIPPED), TorchNetworks(*load_network(SHIPPED))
     rng = np.random.default_rng(0)
     for shape in (192, 256, 4), (192, 320, 4):
         overview = rng.integers(64, 192, shape, np.uint8)
@@ -43,19 +51,23 @@ def test_onnx_runtime_equals_torch():
     crops = rng.integers(64, 192, (5, 48, 48, 4), np.uint8)
     for left, right in zip(flown.refine(crops), trained.refine(crops)):
         np.testing.assert_allclose(left, right, atol=2e-3)
+    evidence = rng.normal(size=(5, outputs.EVIDENCE_COLUMNS)).astype(np.float32)
+    np.testing.assert_allclose(flown.verify(evidence), trained.verify(evidence), atol=2e-3)
 
 
 def test_weights_survive_a_file(tmp_path):
-    network = GateNetwork()
-    save_network(network, tmp_path / "gates.zip")
-    loaded = load_network(tmp_path / "gates.zip")
-    torch.testing.assert_close(loaded.state_dict(), network.state_dict(), rtol=0, atol=0)
+    networks = GateNetwork(), Verifier()
+    save_network(*networks, tmp_path / "gates.zip")
+    for loaded, network in zip(load_network(tmp_path / "gates.zip"), networks):
+        torch.testing.assert_close(loaded.state_dict(), network.state_dict(), rtol=0, atol=0)
 
 
-@pytest.mark.parametrize("distance", [1.5, 4, 14])
+@pytest.mark.parametrize("distance", [2, 4, 14])
 @pytest.mark.parametrize("roll_deg", [0, 30, 45, 80])
 def test_the_targets_decode_to_the_label(tmp_path, distance, roll_deg):
-    example = examples.load_example(sample_of(tmp_path, distance, roll_deg))
+    example = examples.load_example(
+        sample_of(tmp_path, distance, roll_deg), np.random.default_rng(3)
+    )
     targets = examples.cell_targets(example)
     rows = np.zeros((len(examples.CELLS.strides), outputs.CELL_COLUMNS))
     rows[:, outputs.PRESENCE] = targets.presence
@@ -71,15 +83,15 @@ def test_the_targets_decode_to_the_label(tmp_path, distance, roll_deg):
     np.testing.assert_allclose(quads.to_pixels(guesses, crops.offsets)[0], found[0])
 
 
-def test_labels_follow_a_mirrored_image(tmp_path):
+def test_labels_follow_a_mirrored_zoomed_and_skewed_image(tmp_path):
     sample, sides = sample_of(tmp_path, 4, 20), set()
-    for seed in range(8):
+    for seed in range(20):
         example = examples.load_example(sample, np.random.default_rng(seed))
         (crop,) = example.pyramid.crops(example.quads)
         contrast = np.abs(crop[..., :3].astype(int) - crop[24, 24, :3]).max(axis=2)
         assert contrast[9:11, 12:36].max(axis=0).min() > 30
         assert example.findable.all()
-        sides.add(example.quads[0, :, 0].mean() > 160)
+        sides.add(quads.roll(quads.renumbered(example.quads))[0] > 0)
     assert sides == {False, True}
 
 
@@ -94,8 +106,8 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch):
         [[sample_of(tmp_path, 3), sample_of(tmp_path, 6)]],
         session.Recipe(2, 1e-3, 0),
     )
-    unbroken, resumed = load_network(SHIPPED), load_network(SHIPPED)
-    session.train_means(unbroken, datasets, recipe, tmp_path / "unbroken.pt")
+    unbroken, resumed = shipped(), shipped()
+    train(unbroken, datasets, recipe, tmp_path / "unbroken.pt")
 
     def rate_then_interrupt(peak, step, steps, rate=session.learning_rate):
         if step == 1:
@@ -105,20 +117,31 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(session, "_CHECKPOINT_PERIOD", 0)
         patch.setattr(session, "learning_rate", rate_then_interrupt)
-        session.train_means(load_network(SHIPPED), datasets, recipe, tmp_path / "broken.pt")
-    session.train_means(resumed, datasets, recipe, tmp_path / "broken.pt")
+        train(shipped(), datasets, recipe, tmp_path / "broken.pt")
+    train(resumed, datasets, recipe, tmp_path / "broken.pt")
     torch.testing.assert_close(resumed.state_dict(), unbroken.state_dict())
-    assert not torch.equal(resumed.refiner.neck.weight, load_network(SHIPPED).refiner.neck.weight)
+    assert not torch.equal(resumed.refiner.neck.weight, shipped().refiner.neck.weight)
 
     (tmp_path / "broken.pt").write_bytes(b"no checkpoint")
     with pytest.raises(InputError, match="not a checkpoint"):
-        session.train_means(resumed, datasets, recipe, tmp_path / "broken.pt")
+        train(resumed, datasets, recipe, tmp_path / "broken.pt")
 
 
 def test_the_second_stage_changes_only_the_variance_head(tmp_path):
-    network, before = load_network(SHIPPED), load_network(SHIPPED).state_dict()
+    network, before = shipped(), shipped().state_dict()
     samples, rng = [sample_of(tmp_path, 4)] * 20, np.random.default_rng(0)
-    train_variances(network.refiner, OnnxNetworks(SHIPPED), samples, rng)
+    outcomes = calibration.collect_outcomes(network.refiner, OnnxNetworks(SHIPPED), samples, rng)
+    calibration.train_variances(network.refiner, outcomes, rng)
     after = network.state_dict()
     changed = {name for name in before if not torch.equal(before[name], after[name])}
     assert changed == {name for name in before if "variance_head" in name}
+
+
+def test_the_verifier_learns_evidence_that_the_logits_lack():
+    torch.manual_seed(0)
+    evidence, verifier = torch.randn(2000, outputs.EVIDENCE_COLUMNS), Verifier()
+    presence = (evidence[:, 0] + 2 * evidence[:, 7] > 0).float()
+    torch.testing.assert_close(verifier(evidence), outputs.LOGIT_UNIT * evidence[:, 0])
+    outcomes = calibration.Outcomes(None, evidence, presence, None)
+    calibration.train_verifier(verifier, outcomes, np.random.default_rng(0))
+    assert ((verifier(evidence) > 0) == presence).float().mean() > 0.95

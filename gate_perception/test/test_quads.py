@@ -64,8 +64,8 @@ def test_a_crop_marks_what_lies_outside_the_image():
     ("size", "expected"),
     [
         ((320, 240), OVERVIEW),
-        ((1920, 1080), (320, 192)),
-        ((480, 640), (192, 256)),
+        ((1920, 1080), (384, 192)),
+        ((480, 640), (256, 320)),
         ((9999, 1), (768, 64)),
     ],
 )
@@ -76,4 +76,4 @@ def test_the_overview_keeps_the_images_shape(size, expected):
 def test_each_grid_of_cells_is_centred_on_the_overview():
     cells = outputs.cells_of(*OVERVIEW)
     for stride in outputs.STRIDES:
-        assert cells.centres[cells.strides == stride].mean(axis=0).tolist() == [127.5, 95.5]
+        assert cells.centres[cells.strides == stride].mean(axis=0).tolist() == [159.5, 127.5]

@@ -1,6 +1,7 @@
 import json
 from contextlib import closing
 
+import cv2
 import numpy as np
 import pytest
 
@@ -13,6 +14,8 @@ from racing_common.mission import load_vehicle
 from racing_common.signals import State
 from racing_common.track import Gate, Track
 from racing_sim.rendering import CameraRenderer
+
+CORNERS = [[279.5, 199.5], [359.5, 199.5], [359.5, 279.5], [279.5, 279.5]]
 
 
 @pytest.fixture
@@ -38,9 +41,45 @@ def test_detect_prints_json_and_goes_on_past_a_bad_image(image, tmp_path, capsys
     assert gate["pixel"] == pytest.approx([319.5, 239.5], abs=1.5)
     assert gate["mean"][:3] == pytest.approx([4, np.pi / 2, 0], rel=0.03, abs=0.01)
     assert min(gate["variance"]) > 0
+    np.testing.assert_allclose(gate["corners"], CORNERS, atol=2)
     drawn = [read_image(path) for path in (tmp_path / "out").iterdir()]
     assert len(drawn) == 2
     assert drawn[0][195:205, 295, 1].max() > 200
+
+
+def test_detect_takes_a_folder_with_a_video(image, tmp_path, capsys):
+    video = cv2.VideoWriter(
+        str(tmp_path / "clip.mp4"), cv2.VideoWriter_fourcc(*"mp4v"), 10, (640, 480)
+    )
+    for frame in cv2.imread(image), np.zeros((480, 640, 3), np.uint8):
+        video.write(frame)
+    video.release()
+    assert main(["detect", str(tmp_path), "--json", "--out", str(tmp_path / "out")]) == 0
+    records = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    assert [(it.get("frame"), len(it["gates"])) for it in records] == [(0, 1), (1, 0), (None, 1)]
+    assert len(list((tmp_path / "out").iterdir())) == 3
+
+
+@pytest.mark.parametrize("source", ["corners.csv", "."])
+def test_corner_labels_are_imported_and_scored(image, tmp_path, source):
+    """The gate is labelled 3 px to the right and anticlockwise, and a second one is not there."""
+    labels = np.array([np.add(CORNERS, (3, 0))[::-1], np.divide(CORNERS, 2)])
+    rows = [",".join(map(str, ["gate.png", *each.ravel()])) for each in labels]
+    (tmp_path / "corners.csv").write_text("\n".join(rows))
+    shares = (labels + 0.5) / (640, 480)
+    lines = [" ".join(map(str, [0, 0.5, 0.5, 0.1, 0.1, *each.ravel()])) for each in shares]
+    (tmp_path / "gate.txt").write_text("\n".join(lines))
+    data, out = tmp_path / "data", tmp_path / "out"
+    assert main(["dataset", str(tmp_path / source), "--out", str(data)]) == 0
+    (sample,) = read_dataset(data)
+    pixels = sample.camera.project(sample.gates[0].corners_optical)
+    np.testing.assert_allclose(pixels, np.add(CORNERS, (3, 0)), atol=0.02)
+
+    assert main(["evaluate", str(data), "--out", str(out)]) == 0
+    scores = json.loads((out / "scores.json").read_text())
+    assert (scores["hit_share"], scores["nearest_hit_share"]) == (0.5, 1)
+    assert scores["median_corner_error"][0] == pytest.approx(3, abs=1)
+    assert scores["median_errors"] is None
 
 
 def test_detect_names_a_calibration_that_does_not_fit(image, tmp_path, capsys):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gate_perception import outputs, quads
-from gate_perception.cascade import look_for_gates
+from gate_perception.cascade import find_candidates
 from gate_perception.pyramid import Pyramid, overview_size
 from gate_perception.runtime import Networks, OnnxNetworks
 from gate_perception.weights_file import SHIPPED
@@ -19,7 +19,7 @@ from racing_common.gate_pose import pose_error, solve_gate
 from racing_common.geometry import Array
 from racing_common.signals import GateMeasurement
 
-_BELIEF_LOGIT = 1.5  # above which a gate is reported
+_ACCEPTED_LOGIT = 1.5  # above which a candidate is reported as a gate
 
 
 def _sigma_points(dimensions: int) -> Array:
@@ -43,32 +43,37 @@ class GateDetector:
         self, image: Array, camera: Camera, mount: Mount, gate_size: tuple[float, float]
     ) -> tuple[GateMeasurement, ...]:
         """The gates in an RGB (h, w, 3) or grey (h, w) image of bytes, nearest first."""
-        if image.dtype != np.uint8 or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
-            raise InputError(f"an image must be 8-bit RGB or grey, not {image.dtype} {image.shape}")
-        check_fit(camera, image)
-        pyramid = Pyramid(image, overview_size(camera.width, camera.height))
-        looks = look_for_gates(self._networks, pyramid)
-        believed = np.count_nonzero(looks.logits > _BELIEF_LOGIT)
-        if not believed:
+        check_image(image, camera)
+        overview = overview_size(camera.width, camera.height, self._networks.overview)
+        found = find_candidates(self._networks, Pyramid(image, overview))
+        accepted = np.count_nonzero(found.logits > _ACCEPTED_LOGIT)
+        if not accepted:
             return ()
-        kept = quads.distinct(quads.to_pixels(looks.guesses, looks.offsets)[:believed], believed)
+        kept = quads.distinct(found.corners[:accepted], accepted) if accepted > 1 else [0]
 
         # The corners' errors reach the pose through samples, not a Jacobian: a far gate's heading
         # can flip to its mirror image, and the variance must show that.
-        errors = (_SIGMA_POINTS * np.exp(looks.log_variances[kept, None] / 2)) @ _MODES
-        offsets = looks.offsets[kept, None] + errors.reshape(len(kept), -1, 4, 2)
-        pixels = quads.to_pixels(looks.guesses[kept, None], offsets)
+        errors = (_SIGMA_POINTS * np.exp(found.log_variances[kept, None] / 2)) @ _MODES
+        offsets = found.offsets[kept, None] + errors.reshape(len(kept), -1, 4, 2)
+        pixels = quads.to_pixels(found.guesses[kept, None], offsets)
         rays_body = (camera.rays(pixels) @ mount.body_from_optical.T).reshape(len(kept), -1, 4, 3)
         rays_body = _from_top_left(rays_body)
         poses = solve_gate(rays_body, gate_size)
         means = poses[:, 0]
         variances = np.square(pose_error(poses[:, 1:], poses[:, :1])).mean(axis=1)
         centres = camera.project(_directions(means) @ mount.body_from_optical)
-        scores = 1 / (1 + np.exp(-looks.logits[kept]))
+        scores = 1 / (1 + np.exp(-found.logits[kept]))
         return tuple(
             GateMeasurement(means[i], variances[i], float(scores[i]), centres[i], rays_body[i, 0])
             for i in np.argsort(means[:, 0])
         )
+
+
+def check_image(image: Array, camera: Camera) -> None:
+    """Refuses an image that is not 8-bit RGB or grey, or not of the camera's size."""
+    if image.dtype != np.uint8 or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
+        raise InputError(f"an image must be 8-bit RGB or grey, not {image.dtype} {image.shape}")
+    check_fit(camera, image)
 
 
 def _from_top_left(rays_body: Array) -> Array:

@@ -18,6 +18,8 @@ from racing_common.geometry import Array
 STRIDES = (8, 16, 32)  # px
 PRESENCE, UPRIGHTNESS, SKETCH, CORNERS = 0, 1, slice(2, 4), slice(4, 20)  # the finder's columns
 CELL_COLUMNS = 20
+EVIDENCE_COLUMNS = 17  # the verifier's input; the first is the finder's plus the refiner's logit
+LOGIT_UNIT = 4.0  # in which logits are given to the verifier
 MIN_THICKNESS = 2.0  # px, of a quad that is worth a crop
 
 # The refiner gives a variance for each of these ways (16, 4, 2) in which corners can be wrong: one

@@ -10,12 +10,12 @@ import numpy as np
 from gate_perception import quads
 from racing_common.geometry import Array
 
-OVERVIEW = (256, 192)  # px, for a 4:3 image
+OVERVIEW = (320, 256)  # px, for a 4:3 image
 CROP_SIDE = 48  # px
 MID_GREY = 128  # the mean of each colour in what the networks see
 _SPREAD = 36  # its standard deviation there
 _NOISE_FLOOR = 4.0  # grey levels; flatter images are not stretched further
-_CROP_OPENING = 28  # px of a crop that its quad fills
+CROP_OPENING = 28  # px of a crop that its quad fills
 _MAX_STEP = 1.6  # px between a crop's samples; beyond it they come from a smaller copy
 _OVERVIEW_GRAIN = 64  # px, the finder's coarsest stride
 _MAX_GRAINS = 12  # to a side
@@ -23,7 +23,7 @@ _MAX_GRAINS = 12  # to a side
 
 def _corner_weights() -> Array:
     """For each pixel of a crop, the blend of a quad's corners that gives its place."""
-    places = (np.indices((CROP_SIDE, CROP_SIDE))[::-1] - (CROP_SIDE - 1) / 2) / _CROP_OPENING
+    places = (np.indices((CROP_SIDE, CROP_SIDE))[::-1] - (CROP_SIDE - 1) / 2) / CROP_OPENING
     shares = 0.5 + 2 * places.reshape(2, -1).T[:, None] * quads.SQUARE
     return np.asarray(shares.prod(axis=2), np.float32)
 
@@ -31,14 +31,14 @@ def _corner_weights() -> Array:
 _CORNER_WEIGHTS = _corner_weights()
 
 
-def overview_size(width: int, height: int) -> tuple[int, int]:
-    """A size of about `OVERVIEW`'s area and the image's shape that the finder can take."""
-    grain = math.sqrt(width * height / math.prod(OVERVIEW)) * _OVERVIEW_GRAIN
+def overview_size(width: int, height: int, usual: tuple[int, int] = OVERVIEW) -> tuple[int, int]:
+    """A size of about the ``usual`` area and the image's shape that the finder can take."""
+    grain = math.sqrt(width * height / math.prod(usual)) * _OVERVIEW_GRAIN
     columns, rows = (min(max(round(side / grain), 1), _MAX_GRAINS) for side in (width, height))
     return columns * _OVERVIEW_GRAIN, rows * _OVERVIEW_GRAIN
 
 
-def _standardise(image: Array, sample: Array) -> list[float]:
+def standardise(image: Array, sample: Array) -> list[float]:
     """Evens out exposure and colour cast in place, and returns the mean colour as it was."""
     means, spreads = (part.ravel().tolist()[:3] for part in cv2.meanStdDev(sample))
     affine = np.zeros((4, 5))
@@ -60,18 +60,22 @@ class Pyramid:
         self.overview_scale: Array = np.array(overview) / self._size
         source = self._level(1 / self.overview_scale.min())
         self.overview: Array = cv2.resize(source, overview)
-        self._outside = (*_standardise(self.overview, self.overview[::5]), 0)
+        self._outside = (*standardise(self.overview, self.overview[::5]), 0)
 
     def crops(self, outlines: Array) -> Array:
         """The crops (n, side, side, 4) around quads."""
         crops = np.empty((len(outlines), CROP_SIDE, CROP_SIDE, 4), np.uint8)
         for crop, quad, size in zip(crops, outlines, quads.size(outlines)):
-            source = self._level(size / _CROP_OPENING)
+            source = self._level(size / CROP_OPENING)
             corners = quads.rescaled(quad, source.shape[1::-1] / self._size).astype(np.float32)
             places = (_CORNER_WEIGHTS @ corners).reshape(CROP_SIDE, CROP_SIDE, 2)
             cv2.remap(source, places, None, cv2.INTER_LINEAR, crop, borderValue=self._outside)
-            _standardise(crop, crop)
+            standardise(crop, crop)
         return crops
+
+    def outside(self, pixels: Array) -> Array:
+        """Which of the pixels (..., 2) lie beyond the image's edge."""
+        return np.asarray(((pixels < -0.5) | (pixels > self._size - 0.5)).any(axis=-1))
 
     def _level(self, step: float) -> Array:
         """The copy to take samples from that lie ``step`` of the image's pixels apart."""

@@ -1,9 +1,10 @@
-"""Runs the two networks on ONNX Runtime."""
+"""Runs the networks on ONNX Runtime."""
 
 from __future__ import annotations
 
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol, Sequence
+from typing import Any, Iterator, Protocol, Sequence
 
 import numpy as np
 import onnxruntime
@@ -15,51 +16,74 @@ from racing_common.errors import InputError
 from racing_common.geometry import Array
 
 _LOG_FATAL_ONLY = 4
+_OVERVIEW_WITHOUT_VERIFIER = (256, 192)  # px, which the first release's weights were trained on
 
 
 class Networks(Protocol):
-    """The finder and the refiner, on whichever engine."""
+    """The finder, the refiner and the verifier, on whichever engine."""
+
+    overview: tuple[int, int]  # px, the size at which the finder should see a 4:3 image
 
     def find(self, overview: Array) -> Array:
         """A row for each cell."""
 
     def refine(self, crops: Array) -> Sequence[Array]:
         """Each crop's logit, corner offsets and log variances."""
+
+    def verify(self, evidence: Array) -> Array:
+        """Each candidate's logit of being a gate."""
 
 
 class OnnxNetworks:
     """`Networks` from a weights file. They run on the calling thread alone."""
 
     def __init__(self, path: Path) -> None:
-        weights = read_weights(path)
-        try:
-            self._finder, self._refiner = _session(weights.finder), _session(weights.refiner)
-            answers = [
-                self.find(np.zeros((*OVERVIEW[::-1], 4), np.uint8)),
-                *self.refine(np.zeros((1, CROP_SIDE, CROP_SIDE, 4), np.uint8)),
-            ]
-        except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise InputError(f"{path}: its networks can't be run: {error}") from error
-        rows = (len(outputs.cells_of(*OVERVIEW).strides), outputs.CELL_COLUMNS)
-        shapes = [rows, (1,), (1, 4, 2), (1, len(outputs.ERROR_MODES))]
-        if [answer.shape for answer in answers] != shapes:
-            raise InputError(f"{path}: its networks are not a gate detector's")
-        if not all(np.isfinite(answer).all() for answer in answers):
-            raise InputError(f"{path}: its networks give numbers that are not finite")
+        graphs = read_weights(path, ("finder", "refiner"))
+        self.overview = OVERVIEW if "verifier" in graphs else _OVERVIEW_WITHOUT_VERIFIER
+        rows = (len(outputs.cells_of(*self.overview).strides), outputs.CELL_COLUMNS)
+        with trial_run(
+            path, [rows, (1,), (1, 4, 2), (1, len(outputs.ERROR_MODES)), (1,)]
+        ) as results:
+            self._sessions = {name: open_session(graph) for name, graph in graphs.items()}
+            results.append(self.find(np.zeros((*self.overview[::-1], 4), np.uint8)))
+            results.extend(self.refine(np.zeros((1, CROP_SIDE, CROP_SIDE, 4), np.uint8)))
+            results.append(self.verify(np.zeros((1, outputs.EVIDENCE_COLUMNS), np.float32)))
 
     def find(self, overview: Array) -> Array:
         """A row for each cell."""
-        rows: Array = self._finder.run(None, {"images": overview[None]})[0][0]
+        rows: Array = self._sessions["finder"].run(None, {"images": overview[None]})[0][0]
         return rows
 
     def refine(self, crops: Array) -> Sequence[Array]:
         """Each crop's logit, corner offsets and log variances."""
-        answers: Sequence[Array] = self._refiner.run(None, {"images": crops})
+        answers: Sequence[Array] = self._sessions["refiner"].run(None, {"images": crops})
         return answers
 
+    def verify(self, evidence: Array) -> Array:
+        """Each candidate's logit of being a gate. Weights without a verifier add the other two."""
+        if "verifier" not in self._sessions:
+            return outputs.LOGIT_UNIT * evidence[:, 0]
+        logits: Array = self._sessions["verifier"].run(None, {"evidence": evidence})[0]
+        return logits
 
-def _session(graph: bytes) -> Any:
+
+def open_session(graph: bytes) -> Any:
+    """An ONNX Runtime session that uses one thread."""
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = _LOG_FATAL_ONLY
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+
+
+@contextmanager
+def trial_run(path: Path, shapes: Sequence[tuple[int, ...]]) -> Iterator[list[Array]]:
+    """Refuses a weights file unless the block fills the list with finite arrays of ``shapes``."""
+    results: list[Array] = []
+    try:
+        yield results
+    except Exception as error:  # ONNX Runtime's errors share no narrower base
+        raise InputError(f"{path}: its networks can't be run: {error}") from error
+    if [result.shape for result in results] != list(shapes):
+        raise InputError(f"{path}: its networks are not a gate detector's")
+    if not all(np.isfinite(result).all() for result in results):
+        raise InputError(f"{path}: its networks give numbers that are not finite")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any, Sequence
+from typing import Any, List, Sequence, Tuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,6 +19,7 @@ _BIN = 2.0  # m
 _OUTPUTS = ("r", "θ", "ψ", "φ")
 _ERRORS = ("range error (%)", "bearing error (°)", "heading error (°)")
 _WORST_OF_A_KIND = 8
+_Cases = List[Tuple[ImageOutcome, str]]  # each with its caption
 
 
 def draw_errors(outcomes: Sequence[ImageOutcome], path: Path) -> None:
@@ -61,6 +62,8 @@ def draw_worst(outcomes: Sequence[ImageOutcome], path: Path) -> None:
         [(image, f"range {gate.sizes_of_error[0]:.0f}% off") for gate, image in found],
         [(image, "false gate") for image in outcomes if image.false_gates],
     )
+    if not gates:
+        kinds = (*_worst_in_pixels(outcomes), kinds[2])
     tiles = [
         (
             annotated(labelled(image.sample), image.found, image.sample.camera, Mount()),
@@ -70,6 +73,39 @@ def draw_worst(outcomes: Sequence[ImageOutcome], path: Path) -> None:
         for image, caption in cases[:_WORST_OF_A_KIND]
     ]
     write_image(path, contact_sheet(tiles))
+
+
+def draw_pixel_errors(outcomes: Sequence[ImageOutcome], path: Path) -> None:
+    """Hits and corner errors against a gate's height in the image, for labels without poses."""
+    bins: dict[float, list[float | None]] = {}
+    for gate in (gate for outcome in outcomes for gate in outcome.in_pixels):
+        bins.setdefault(2 ** (round(2 * math.log2(gate.height)) / 2), []).append(gate.corner_error)
+    heights = sorted(bins)
+    errors = {at: [error for error in bins[at] if error is not None] for at in heights}
+    seen = [at for at in heights if errors[at]]
+
+    figure = Figure(figsize=(10, 4), constrained_layout=True)
+    hits, corners = figure.subplots(1, 2)
+    hits.plot(heights, [100 * len(errors[at]) / len(bins[at]) for at in heights], "o-")
+    hits.set(xlabel="gate height (px)", ylabel="hits (%)", ylim=(0, 102))
+    corners.plot(seen, [np.median(errors[at]) for at in seen], "o-")
+    corners.set(xlabel="gate height (px)", ylabel="corner error, median (px)", ylim=(0, None))
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100)
+
+
+def _worst_in_pixels(outcomes: Sequence[ImageOutcome]) -> tuple[_Cases, _Cases]:
+    """The tallest gates that were missed, and the largest corner errors."""
+    gates = [(gate, outcome) for outcome in outcomes for gate in outcome.in_pixels]
+    missed = sorted(
+        (it for it in gates if it[0].corner_error is None), key=lambda it: -it[0].height
+    )
+    found = [(gate.corner_error, image) for gate, image in gates if gate.corner_error is not None]
+    found.sort(key=lambda it: -it[0])
+    return (
+        [(image, f"missed at {gate.height:.0f} px") for gate, image in missed],
+        [(image, f"corners {error:.0f} px off") for error, image in found],
+    )
 
 
 def _draw_calibration(axes: Any, gates: Sequence[GateOutcome]) -> None:

@@ -1,4 +1,4 @@
-"""Renders data sets, for the commands that need one."""
+"""Flags and rendering that the detector's commands share."""
 
 from __future__ import annotations
 
@@ -13,23 +13,45 @@ from racing_common.formats.dataset import write_dataset
 _PACKAGED_PHOTOS = Path("/usr/share/doc/opencv-doc")
 
 
-def add_photos_argument(parser: argparse.ArgumentParser) -> None:
-    """Adds the flag for the photographs in rendered images."""
+def add_detector_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the flags that choose a detector to run."""
+    add = parser.add_argument
+    add(
+        "--detector",
+        default="corners",
+        metavar="NAME",
+        help="corners, dronet or module:Class (corners)",
+    )
+    add("--weights", type=Path, metavar="FILE", help="(the shipped ones)")
+
+
+def add_photos_argument(parser: argparse.ArgumentParser, panoramas: bool = True) -> None:
+    """Adds the flags for the photographs in rendered images."""
     text = f"JPEG photographs without gates, to render with ({_PACKAGED_PHOTOS}, if it is there)"
     parser.add_argument("--photos", type=Path, metavar="DIR", help=text)
+    if panoramas:
+        text = "equirectangular .hdr panoramas without gates, to render with (none)"
+        parser.add_argument("--panoramas", type=Path, metavar="DIR", help=text)
 
 
 def render_dataset(
-    folder: Path, count: int, seed: int, photos: Path | None, held_out: bool = False
+    folder: Path,
+    count: int,
+    seed: int,
+    mix: str,
+    photos: Path | None,
+    panoramas: Path | None = None,
 ) -> None:
-    """Renders ``count`` labelled images."""
-    from racing_sim.training.images import render_samples  # loads MuJoCo
+    """Renders ``count`` labelled images of one of `racing_sim.training.images.MIXES`."""
+    from racing_sim.training.images import MIXES, render_samples  # loads MuJoCo
     from racing_sim.training.paint import load_photos
+    from racing_sim.training.panoramas import load_panoramas
 
     if photos is None and (_PACKAGED_PHOTOS / "examples" / "data").is_dir():
         photos = _PACKAGED_PHOTOS
     if photos is None:
         print("warning: rendering without photographs; see docs/training.md", file=sys.stderr)
-    backgrounds = load_photos(photos, held_out) if photos else []
-    samples = render_samples(folder, count, seed, backgrounds, held_out)
+    surroundings = load_panoramas(panoramas) if panoramas else []
+    backgrounds = load_photos(photos, MIXES[mix].held_out) if photos else []
+    samples = render_samples(folder, count, seed, MIXES[mix], backgrounds, surroundings)
     write_dataset(folder, tqdm(samples, "rendering", count, unit="image", mininterval=1))

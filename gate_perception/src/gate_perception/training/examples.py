@@ -10,11 +10,13 @@ import cv2
 import numpy as np
 
 from gate_perception import outputs, quads
-from gate_perception.pyramid import OVERVIEW, Pyramid
+from gate_perception.pyramid import Pyramid, overview_size
+from gate_perception.training.augmentation import random_window, recoloured, sharpened
 from racing_common.formats.dataset import Sample
 from racing_common.geometry import Array
 
-CELLS = outputs.cells_of(*OVERVIEW)
+WINDOW = (256, 192)  # px of an overview: the part of an image that one step learns from
+CELLS = outputs.cells_of(*WINDOW)
 SAME_GATE = 0.35  # of a side, the mean error of corners beyond which a quad is not that gate's
 _GOOD_FIT = 0.2  # below which the refiner should say that it is
 
@@ -24,8 +26,8 @@ _LARGEST = np.array([_SIZE_RANGES[stride][1] for stride in CELLS.strides])
 _NEAR_JUMP = math.radians(34)  # of roll, past which a numbering is not trained
 _OUTSIDE_WEIGHT = 0.3  # of a corner beyond the image's edge
 _MAX_OVERHANG = 0.6  # image sizes by which a findable gate's corner may lie beyond it
-_MIN_IN_VIEW, _MAX_HIDDEN = 0.4, 0.5  # shares of a findable gate's outline
-_MIN_THICKNESS = 3.5  # px in the overview
+_MIN_IN_VIEW, _MAX_HIDDEN = 0.4, 0.55  # shares of a findable gate's outline
+_MIN_THICKNESS = 3.0  # px in the overview
 _PER_SIDE = 6  # points of an outline
 _SHARES = np.arange(_PER_SIDE)[:, None] / _PER_SIDE
 
@@ -81,20 +83,25 @@ def load_batch(samples: Sequence[Sample], rng: np.random.Generator) -> Batch:
 
 
 def load_example(sample: Sample, rng: np.random.Generator | None = None) -> Example:
-    """Reads a sample; with ``rng``, perhaps mirrored or in other colours."""
+    """Reads a sample: whole, as the detector sees it, or with ``rng`` a random `WINDOW` of it."""
     image, camera = sample.read(), sample.camera
     corners = np.array([gate.corners_optical for gate in sample.gates]).reshape(-1, 4, 1, 3)
     points = corners * (1 - _SHARES) + corners[:, quads.SHIFTS[1]] * _SHARES
     outlines = camera.project(points).reshape(-1, 4 * _PER_SIDE, 2)
     size = np.array([camera.width, camera.height])
+    overview = overview_size(camera.width, camera.height)
     outlines = outlines.clip(-4 * size, 5 * size)
     if rng is not None:
-        image = _recoloured(image, rng)
-        if rng.random() < 0.5:
-            image = cv2.flip(image, 1)
-            outlines = np.roll(outlines[:, ::-1], 1, axis=1) * (-1, 1) + (camera.width - 1, 0)
+        window = np.ceil(size * WINDOW / overview).astype(int)
+        warp = random_window(size, window, rng)
+        image = cv2.warpAffine(image, warp, tuple(window.tolist()), borderMode=cv2.BORDER_REPLICATE)
+        image = sharpened(recoloured(image, rng), rng)
+        outlines, size, overview = outlines @ warp[:, :2].T + warp[:, 2], window, WINDOW
+        if warp[0, 0] < 0:  # mirrored, so no longer clockwise
+            outlines = np.roll(outlines[:, ::-1], 1, axis=1)
 
-    pyramid, inside = Pyramid(image, OVERVIEW), camera.contains(outlines)
+    pyramid = Pyramid(image, overview)
+    inside = ((outlines >= -0.5) & (outlines <= size - 0.5)).all(axis=2)
     openings = outlines[:, ::_PER_SIDE]
     findable = (
         (inside.mean(axis=1) >= _MIN_IN_VIEW)
@@ -111,7 +118,7 @@ def cell_targets(example: Example) -> CellTargets:
     outlines = quads.rescaled(example.outlines, example.pyramid.overview_scale)
     openings = outlines[:, ::_PER_SIDE]
     sizes = quads.size(openings)[:, None]
-    x, y = openings.mean(axis=1).clip(0, np.array(OVERVIEW) - 1).T[..., None]
+    x, y = openings.mean(axis=1).clip(0, np.array(WINDOW) - 1).T[..., None]
     gaps = np.maximum(abs(x - CELLS.centres[:, 0]), abs(y - CELLS.centres[:, 1])) / CELLS.strides
     near = (gaps < 1.5) & (sizes > _SMALLEST / 1.3) & (sizes < _LARGEST * 1.3)
     owns = (gaps < 1) & (sizes > _SMALLEST) & (sizes < _LARGEST) & example.findable[:, None]
@@ -123,7 +130,7 @@ def cell_targets(example: Example) -> CellTargets:
     owned = openings[gates]
     both = np.stack([quads.renumbered(owned), quads.renumbered(owned, math.pi / 4)], axis=1)
     rolls = quads.roll(both) - (0, math.pi / 4)
-    inside = ((both >= 0) & (both < OVERVIEW)).all(axis=3)
+    inside = ((both >= 0) & (both < WINDOW)).all(axis=3)
     weights = np.where(inside, 1, _OUTSIDE_WEIGHT) * (np.abs(rolls) < _NEAR_JUMP)[..., None]
     reaches = CELLS.reaches[owners, None]
     return CellTargets(
@@ -161,16 +168,9 @@ def jittered(openings: Array, rng: np.random.Generator) -> Array:
     return quads.renumbered(moved[quads.thickness(moved) > outputs.MIN_THICKNESS])
 
 
-def _recoloured(image: Array, rng: np.random.Generator) -> Array:
-    if rng.random() < 0.5:
-        return image
-    mixing = np.eye(3)[rng.permutation(3)] if rng.random() < 0.6 else np.eye(3)
-    return np.asarray(cv2.transform(image, mixing + rng.normal(0, 0.1, (3, 3))))
-
-
 def _sketch(outlines: Array) -> Array:
     """Drawn at a quarter of the overview's size, and then halved."""
-    sketch = np.zeros((OVERVIEW[1] // 4, OVERVIEW[0] // 4, 2), np.uint8)
+    sketch = np.zeros((WINDOW[1] // 4, WINDOW[0] // 4, 2), np.uint8)
     points = quads.rescaled(outlines, 1 / 4).round().astype(np.int32)
     cv2.polylines(sketch, list(points), True, (255, 0))
     for corner in points[:, ::_PER_SIDE].reshape(-1, 2).tolist():

@@ -9,11 +9,12 @@ from typing import Sequence
 
 import onnx
 import torch
-from torch import nn
+from torch import Tensor, nn
 
+from gate_perception import outputs
 from gate_perception.pyramid import CROP_SIDE, OVERVIEW
-from gate_perception.training.network import GateNetwork
-from gate_perception.weights_file import Weights, read_weights, write_weights
+from gate_perception.training.network import GateNetwork, Verifier
+from gate_perception.weights_file import read_weights, write_weights
 from racing_common.errors import InputError
 from racing_common.geometry import Array
 
@@ -23,8 +24,10 @@ _OPSET = 13
 class TorchNetworks:
     """`gate_perception.runtime.Networks` in eager torch."""
 
-    def __init__(self, network: GateNetwork) -> None:
-        self._network = network.cpu().eval()
+    overview = OVERVIEW
+
+    def __init__(self, network: GateNetwork, verifier: Verifier) -> None:
+        self._network, self._verifier = network.cpu().eval(), verifier
 
     @torch.inference_mode()
     def find(self, overview: Array) -> Array:
@@ -37,37 +40,47 @@ class TorchNetworks:
         """Each crop's logit, corner offsets and log variances."""
         return [answer.numpy() for answer in self._network.refiner(torch.from_numpy(crops))]
 
-
-def save_network(network: GateNetwork, path: Path) -> None:
-    """Writes weights to fly with. Layers stay unfused, so that training can go on from them."""
-    network.cpu().eval()
-    finder = _graph(network.finder, OVERVIEW[::-1], {1: "height", 2: "width"})
-    refiner = _graph(network.refiner, (CROP_SIDE, CROP_SIDE), {0: "crops"})
-    write_weights(path, Weights(finder, refiner))
+    @torch.inference_mode()
+    def verify(self, evidence: Array) -> Array:
+        """Each candidate's logit of being a gate."""
+        logits: Array = self._verifier(torch.from_numpy(evidence)).numpy()
+        return logits
 
 
-def load_network(path: Path) -> GateNetwork:
-    """The inverse of `save_network`."""
-    weights, network = read_weights(path), GateNetwork()
-    try:
-        network.finder.load_state_dict(_tensors(weights.finder))
-        network.refiner.load_state_dict(_tensors(weights.refiner))
-    except Exception as error:  # protobuf's, ONNX's and torch's errors share no narrower base
-        raise InputError(f"{path}: these weights are not for this release's networks") from error
-    return network.eval()
+def save_network(network: GateNetwork, verifier: Verifier, path: Path) -> None:
+    """Writes weights to fly with."""
+    overviews = torch.zeros((1, *OVERVIEW[::-1], 4), dtype=torch.uint8)
+    crops = torch.zeros((1, CROP_SIDE, CROP_SIDE, 4), dtype=torch.uint8)
+    evidence = torch.zeros(1, outputs.EVIDENCE_COLUMNS)
+    graphs = {
+        "finder": to_graph(network.finder, "images", overviews, {1: "height", 2: "width"}),
+        "refiner": to_graph(network.refiner, "images", crops, {0: "crops"}),
+        "verifier": to_graph(verifier, "evidence", evidence, {0: "candidates"}),
+    }
+    write_weights(path, graphs)
 
 
-def _graph(module: nn.Module, shape: Sequence[int], free_axes: dict[int, str]) -> bytes:
+def load_network(path: Path) -> tuple[GateNetwork, Verifier]:
+    """The inverse of `save_network`. A file without a verifier gets an untrained one."""
+    graphs, network, verifier = read_weights(path, ("finder", "refiner")), GateNetwork(), Verifier()
+    modules = {"finder": network.finder, "refiner": network.refiner, "verifier": verifier}
+    for name in modules.keys() & graphs.keys():
+        from_graph(modules[name], graphs[name], path)
+    return network.eval(), verifier
+
+
+def to_graph(module: nn.Module, name: str, example: Tensor, free_axes: dict[int, str]) -> bytes:
+    """A module with one input as ONNX. Layers stay unfused, so that training can go on from it."""
     file = io.BytesIO()
     with warnings.catch_warnings():
         # The newer exporter needs more packages, and neither keeps layers apart nor their names.
         warnings.simplefilter("ignore", DeprecationWarning)
         torch.onnx.export(
-            module,
-            (torch.zeros((1, *shape, 4), dtype=torch.uint8),),
+            module.cpu().eval(),
+            (example,),
             file,  # type: ignore[arg-type]
-            input_names=["images"],
-            dynamic_axes={"images": free_axes},
+            input_names=[name],
+            dynamic_axes={name: free_axes},
             opset_version=_OPSET,
             do_constant_folding=False,
             dynamo=False,
@@ -75,7 +88,15 @@ def _graph(module: nn.Module, shape: Sequence[int], free_axes: dict[int, str]) -
     return file.getvalue()
 
 
-def _tensors(serialised: bytes) -> dict[str, torch.Tensor]:
+def from_graph(module: nn.Module, graph: bytes, path: Path) -> None:
+    """Gives ``module`` the parameters of a graph from `to_graph`, which was read from ``path``."""
+    try:
+        module.load_state_dict(_tensors(graph))
+    except Exception as error:  # protobuf's, ONNX's and torch's errors share no narrower base
+        raise InputError(f"{path}: these weights are not for this release's networks") from error
+
+
+def _tensors(serialised: bytes) -> dict[str, Tensor]:
     graph = onnx.load_from_string(serialised).graph
     if any(map(onnx.external_data_helper.uses_external_data, graph.initializer)):
         raise ValueError("a tensor is kept in another file")

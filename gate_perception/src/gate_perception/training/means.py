@@ -19,15 +19,7 @@ BATCH = 24  # images
 _CROPS = 5 * BATCH  # always as many, since each new shape makes torch prepare new kernels
 _CANDIDATES, _MIN_LOGIT = 3, -2.0  # of the finder's own, from which the refiner learns to say no
 _REFINED = BATCH // 2  # images whose candidates have had a first look already
-_WARM_UP_STEPS = 100
-_DECAY_SHARE = 0.6  # of the steps, the last, over which the learning rate falls to nothing
 _MAX_GRADIENT = 5.0
-
-
-def learning_rate(peak: float, step: int, steps: int) -> float:
-    """A short rise, a plateau and a long fall."""
-    warm_up = min(_WARM_UP_STEPS, steps / 5)
-    return peak * min((step + 1) / warm_up, 1, (steps - step) / (_DECAY_SHARE * steps))
 
 
 def best_device() -> torch.device:
@@ -38,21 +30,23 @@ def best_device() -> torch.device:
 class MeanTrainer:
     """Takes steps on batches of samples."""
 
+    load = staticmethod(examples.load_batch)
+
     def __init__(self, network: GateNetwork, device: torch.device) -> None:
         self.network = network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         self._device, self._half = device, _has_bfloat16(device)
         self.optimiser = Optimiser(network, torch.bfloat16 if self._half else torch.float32)
 
-    def step(self, loaded: examples.Batch, rate: float) -> dict[str, float]:
+    def step(self, batch: examples.Batch, rate: float) -> dict[str, float]:
         """Learns from one batch, and returns the terms of the loss."""
-        batch, cell_targets, rng = loaded
+        loaded, cell_targets, rng = batch
         self.network.train().zero_grad()
         with self._autocast():
-            overviews = np.stack([example.pyramid.overview for example in batch])
+            overviews = np.stack([example.pyramid.overview for example in loaded])
             rows = self.network.finder(self._tensor(overviews))
-        guesses = _candidates(batch, rows.detach().cpu().numpy())
-        guesses[:_REFINED] = self._refined(batch[:_REFINED], guesses[:_REFINED])
-        crops, targets = _crops(batch, guesses, rng)
+        guesses = _candidates(loaded, rows.detach().cpu().numpy())
+        guesses[:_REFINED] = self._refined(loaded[:_REFINED], guesses[:_REFINED])
+        crops, targets = _crops(loaded, guesses, rng)
         with self._autocast():
             logits, offsets, _ = self.network.refiner.train()(self._tensor(crops))
         terms = {

@@ -121,3 +121,18 @@ class GateNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.finder, self.refiner = Finder(), Refiner()
+
+
+class Verifier(nn.Module):
+    """Evidence (n, columns) to logits (n,). Untrained, it adds the finder's and the refiner's."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.hidden = nn.Sequential(_head(outputs.EVIDENCE_COLUMNS, 48, 24), nn.ReLU())
+        self.correction = nn.Linear(24, 1)
+        nn.init.zeros_(self.correction.weight)
+        nn.init.zeros_(self.correction.bias)
+
+    def forward(self, evidence: Tensor) -> Tensor:
+        correction: Tensor = self.correction(self.hidden(evidence))[:, 0]
+        return outputs.LOGIT_UNIT * (evidence[:, 0] + correction)

@@ -1,13 +1,21 @@
-"""Muon (Jordan et al. 2024) for the convolutions, which torch's own version doesn't take."""
+"""Gradient descent: the learning rate's schedule, Muon for trunks and AdamW for small heads."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Callable
 
+import numpy as np
 import torch
 from torch import Tensor, nn
+from tqdm import tqdm
 
+from racing_common.geometry import Array
+
+_WARM_UP_STEPS = 100
+_DECAY_SHARE = 0.6  # of the steps, the last, over which the learning rate falls to nothing
+_HEAD_BATCH = 256
+_MAX_HEAD_GRADIENT = 10.0
 _MOMENTUM = 0.9
 _WEIGHT_DECAY = 0.05
 _ADAM_RMS = 0.2  # of a typical Adam step; matching it lets both share a learning rate
@@ -16,8 +24,38 @@ _ITERATIONS = 4
 _MIN_WIDTH = 32  # layers with fewer outputs are stems and heads, and take Adam's steps
 
 
+def learning_rate(peak: float, step: int, steps: int) -> float:
+    """A short rise, a plateau and a long fall."""
+    warm_up = min(_WARM_UP_STEPS, steps / 5)
+    return peak * min((step + 1) / warm_up, 1, (steps - step) / (_DECAY_SHARE * steps))
+
+
+def fit(
+    name: str,
+    head: nn.Module,
+    loss: Callable[[Array], Tensor],
+    count: int,
+    epochs: int,
+    rate: float,
+    decay: float,
+    rng: np.random.Generator,
+) -> None:
+    """Trains a head on ``count`` stored examples. ``loss`` is given the indices of a batch."""
+    optimiser = torch.optim.AdamW(head.parameters(), weight_decay=decay, fused=True)
+    steps = math.ceil(epochs * count / _HEAD_BATCH)
+    for step in tqdm(range(steps), desc=name, unit="step", mininterval=1):
+        optimiser.param_groups[0]["lr"] = learning_rate(rate, step, steps)
+        optimiser.zero_grad()
+        loss(rng.integers(count, size=_HEAD_BATCH)).backward()  # type: ignore[no-untyped-call]
+        nn.utils.clip_grad_norm_(head.parameters(), _MAX_HEAD_GRADIENT, foreach=True)
+        optimiser.step()
+
+
 class Optimiser:
-    """Orthogonalised momentum for the inner layers' weights, and Adam for all else."""
+    """Muon (Jordan et al. 2024) for the inner layers' weights, and Adam for all else.
+
+    Muon orthogonalises the momentum. Torch's own version doesn't take convolutions.
+    """
 
     def __init__(self, network: nn.Module, precision: torch.dtype) -> None:
         parameters = list(network.parameters())

@@ -9,15 +9,15 @@ import time
 from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Iterator, Sequence
+from typing import Any, Iterator, Protocol, Sequence
 
+import cv2
 import numpy as np
 import torch
 from tqdm import tqdm
 
-from gate_perception.training.examples import Batch, load_batch
-from gate_perception.training.means import BATCH, MeanTrainer, best_device, learning_rate
-from gate_perception.training.network import GateNetwork
+from gate_perception.training.means import BATCH
+from gate_perception.training.optimiser import Optimiser, learning_rate
 from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing
 from racing_common.formats.dataset import Sample
@@ -36,6 +36,25 @@ class Recipe:
     seed: int
 
 
+class Trainer(Protocol):
+    """One network with its loss."""
+
+    @property
+    def network(self) -> torch.nn.Module:
+        """All that learns."""
+
+    @property
+    def optimiser(self) -> Optimiser:
+        """Its optimiser."""
+
+    @staticmethod
+    def load(samples: Sequence[Sample], rng: np.random.Generator) -> Any:
+        """A batch. This runs in another process."""
+
+    def step(self, batch: Any, rate: float) -> dict[str, float]:
+        """Learns from a batch, and returns the terms of the loss."""
+
+
 def draw(
     datasets: Sequence[Sequence[Sample]], count: int, rng: np.random.Generator
 ) -> list[Sample]:
@@ -44,16 +63,15 @@ def draw(
     return [dataset[rng.integers(len(dataset))] for dataset in chosen]
 
 
-def train_means(
-    network: GateNetwork, datasets: Sequence[Sequence[Sample]], recipe: Recipe, checkpoint: Path
+def train(
+    trainer: Trainer, datasets: Sequence[Sequence[Sample]], recipe: Recipe, checkpoint: Path
 ) -> None:
-    """Runs the first stage, from ``checkpoint`` if that exists."""
-    trainer = MeanTrainer(network, best_device())
+    """Takes the recipe's steps, from ``checkpoint`` if that exists."""
     done = _resume(trainer, recipe, checkpoint) if checkpoint.exists() else 0
     saved_at = time.monotonic()
     averages: dict[str, float] = {}
-    with tqdm(desc="means", total=recipe.steps, initial=done, unit="step", mininterval=1) as bar:
-        for step, batch in enumerate(_batches(datasets, recipe, done), done):
+    with tqdm(desc="trunks", total=recipe.steps, initial=done, unit="step", mininterval=1) as bar:
+        for step, batch in enumerate(_batches(trainer, datasets, recipe, done), done):
             rate = learning_rate(recipe.rate, step, recipe.steps)
             for name, loss in trainer.step(batch, rate).items():
                 if not np.isfinite(loss):
@@ -64,25 +82,31 @@ def train_means(
             if time.monotonic() - saved_at > _CHECKPOINT_PERIOD or step + 1 == recipe.steps:
                 _save(trainer, recipe, step + 1, checkpoint)
                 saved_at = time.monotonic()
-    network.cpu().eval()
+    trainer.network.cpu().eval()
 
 
-def _batches(datasets: Sequence[Sequence[Sample]], recipe: Recipe, first: int) -> Iterator[Batch]:
+def _batches(
+    trainer: Trainer, datasets: Sequence[Sequence[Sample]], recipe: Recipe, first: int
+) -> Iterator[Any]:
     """Each is loaded while the one before it is learnt, and depends only on its step."""
 
-    def order(step: int) -> Future[Batch]:
+    def order(step: int) -> Future[Any]:
         rng = np.random.default_rng([recipe.seed, step])
-        return loader.submit(load_batch, draw(datasets, BATCH, rng), rng)
+        return loader.submit(trainer.load, draw(datasets, BATCH, rng), rng)
 
-    context, ignore_ctrl_c = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-    with ProcessPoolExecutor(1, context, signal.signal, ignore_ctrl_c) as loader:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_loader) as loader:
         coming = order(first)
         for step in range(first, recipe.steps):
             current, coming = coming, order(step + 1)
             yield current.result()
 
 
-def _save(trainer: MeanTrainer, recipe: Recipe, done: int, path: Path) -> None:
+def _start_loader() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the trainer, which ends the loader
+    cv2.setNumThreads(1)
+
+
+def _save(trainer: Trainer, recipe: Recipe, done: int, path: Path) -> None:
     state = {
         "format": _FORMAT,
         "recipe": asdict(recipe),
@@ -94,7 +118,7 @@ def _save(trainer: MeanTrainer, recipe: Recipe, done: int, path: Path) -> None:
         torch.save(state, file)
 
 
-def _resume(trainer: MeanTrainer, recipe: Recipe, path: Path) -> int:
+def _resume(trainer: Trainer, recipe: Recipe, path: Path) -> int:
     try:
         state = torch.load(path, map_location="cpu", weights_only=True)
         if state["format"] != _FORMAT:
@@ -103,7 +127,9 @@ def _resume(trainer: MeanTrainer, recipe: Recipe, path: Path) -> int:
         trainer.optimiser.load_state_dict(state["optimiser"])
         done = int(state["done"])
     except (OSError, EOFError, KeyError, ValueError, RuntimeError, pickle.PickleError) as error:
-        raise InputError(f"{path}: not a checkpoint that this release can resume") from error
+        raise InputError(
+            f"{path}: not a checkpoint of this detector that this release can resume"
+        ) from error
     if done > recipe.steps:
         raise InputError(f"{path}: it is at step {done}, past --steps {recipe.steps}")
     return done

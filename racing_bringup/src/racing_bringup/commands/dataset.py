@@ -1,4 +1,4 @@
-"""Makes labelled images: from a bag of the drone being carried around one gate, or rendered."""
+"""Makes a data set: from a bag of a walk around one gate, from corner labels, or rendered."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from gate_perception.drawing import contact_sheet, labelled
+from gate_perception.importing import import_samples
 from racing_bringup.datasets import add_photos_argument, render_dataset
 from racing_bringup.flag_types import GATE_SIDE, SEED, bounded
 from racing_common.errors import InputError
 from racing_common.formats.calibration import load_camera
+from racing_common.formats.corner_labels import read_corner_labels
 from racing_common.formats.dataset import LABELS, read_dataset, write_dataset
 from racing_common.formats.pictures import write_image
 from racing_common.mission import load_vehicle
@@ -25,7 +27,13 @@ _PREVIEWED = 16  # images
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
-    parser.add_argument("bag", nargs="?", type=Path, metavar="BAG", help="without it, renders")
+    parser.add_argument(
+        "bag",
+        nargs="?",
+        type=Path,
+        metavar="SOURCE",
+        help="a bag, a CSV file of corners or a folder of YOLO keypoints; without one, renders",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
 
     add = parser.add_argument_group("from a bag").add_argument
@@ -42,6 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--camera", type=Path, metavar="FILE", help="a calibration (the bag's own)")
     add_topic_arguments(parser)
 
+    add = parser.add_argument_group(
+        "from corner labels, with --camera and --gate-size if known"
+    ).add_argument
+    add("--images", type=Path, metavar="DIR", help="the images' folder (found from the labels')")
+
     add = parser.add_argument_group("rendered").add_argument
     add("--count", type=bounded(int, 1, 10_000_000), default=5000, metavar="N", help="(5000)")
     add("--seed", type=SEED, default=0, metavar="S", help="(0)")
@@ -53,12 +66,18 @@ def run(args: argparse.Namespace) -> int:
     """Writes the images, their labels and a preview."""
     if (args.out / LABELS).exists():
         raise InputError(f"{args.out}: it already holds a data set; choose another --out")
-    if args.bag:
+    if args.bag and (args.images or _holds_corner_labels(args.bag)):
+        _from_corner_labels(args)
+    elif args.bag:
         _from_bag(args)
-    elif args.gate or args.gate_size or args.vehicle or args.camera:
-        raise InputError("--gate, --gate-size, --vehicle and --camera describe a bag; name one")
+    elif args.gate or args.gate_size or args.vehicle or args.camera or args.images:
+        raise InputError(
+            "--gate, --gate-size, --vehicle, --camera and --images describe a bag or labels; "
+            "name one"
+        )
     else:
-        render_dataset(args.out, args.count, args.seed, args.photos, args.held_out)
+        mix = "held_out" if args.held_out else "varied"
+        render_dataset(args.out, args.count, args.seed, mix, args.photos, args.panoramas)
     samples = read_dataset(args.out)
     shown = samples[:: max(len(samples) // _PREVIEWED, 1)][:_PREVIEWED]
     preview = args.out / "preview.png"
@@ -66,6 +85,25 @@ def run(args: argparse.Namespace) -> int:
     with_gates = sum(bool(sample.gates) for sample in samples)
     print(f"{len(samples)} images, {with_gates} with a gate; check the labels in {preview}")
     return 0
+
+
+def _holds_corner_labels(source: Path) -> bool:
+    if source.is_dir():
+        return not (source / "metadata.yaml").exists()  # which marks a ROS 2 bag
+    return source.suffix.lower() in (".csv", ".tsv", ".txt")
+
+
+def _from_corner_labels(args: argparse.Namespace) -> None:
+    if args.gate or args.vehicle:
+        raise InputError(f"{args.bag}: --gate and --vehicle describe a bag, not corner labels")
+    labels = read_corner_labels(args.bag, args.images)
+    lens = load_camera(args.camera) if args.camera else None
+    size = tuple(args.gate_size or (1.5, 1.5))
+    write_dataset(args.out, import_samples(labels, args.out, lens, size, _warn))
+
+
+def _warn(warning: str) -> None:
+    print(f"warning: {warning}", file=sys.stderr)
 
 
 def _from_bag(args: argparse.Namespace) -> None:
@@ -85,7 +123,7 @@ def _from_bag(args: argparse.Namespace) -> None:
     lens = load_camera(args.camera) if args.camera else None
     samples = list(label_recording(recording, args.out, gate, vehicle.camera.mount, lens))
     for warning in recording.warnings():
-        print(f"warning: {warning}", file=sys.stderr)
+        _warn(warning)
     if not any(sample.gates for sample in samples):
         raise InputError(f"{args.bag}: a gate at that pose shows in none of its images")
     write_dataset(args.out, samples)

@@ -1,29 +1,32 @@
-"""Finds gates in images. Angles are along the camera's axes: x ahead, y left and z up."""
+"""Finds gates in images and videos. Angles are along the camera's axes: x ahead, y left, z up."""
 
 from __future__ import annotations
 
 import argparse
 import json
 import sys
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Sequence
+from typing import Iterator, Sequence
 
 import numpy as np
 
-from gate_perception.detector import GateDetector
 from gate_perception.drawing import annotated
+from gate_perception.stage import make_detector
+from racing_bringup.datasets import add_detector_arguments
 from racing_bringup.flag_types import GATE_SIDE
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
 from racing_common.formats.calibration import check_fit, load_camera
-from racing_common.formats.pictures import read_image, write_image
+from racing_common.formats.footage import Frame, footage_files, read_frames
+from racing_common.formats.pictures import write_image
 from racing_common.signals import GateMeasurement
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     add = parser.add_argument
-    add("images", nargs="+", metavar="IMAGE")
+    add("images", nargs="+", metavar="IMAGE", help="or a video, or a folder of either")
     add("--camera", type=Path, metavar="FILE", help="a ROS or Kalibr calibration (a 90° pinhole)")
     add(
         "--gate-size",
@@ -35,30 +38,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--json", action="store_true", help="print a line of JSON for each image")
     add("--out", type=Path, metavar="DIR", help="write the images here, with their gates drawn in")
-    add("--weights", type=Path, metavar="FILE", help="another network")
+    add_detector_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    """Goes on past an unusable image, and returns 2 if there was one."""
+    """Goes on past an unusable file, and returns 2 if there was one."""
     calibration = load_camera(args.camera) if args.camera else None
-    detector, mount = GateDetector(args.weights), Mount()
-    taken = {Path(name).resolve() for name in args.images}
-    status = 0
-    for name in args.images:
-        try:
-            image = read_image(Path(name))
-            camera = calibration or Camera.pinhole(image.shape[1], image.shape[0])
-            check_fit(camera, image, name, f"the calibration {args.camera}")
-        except InputError as error:
-            print(f"error: {error}", file=sys.stderr)
-            status = 2
-            continue
-        gates = detector.detect(image, camera, mount, tuple(args.gate_size))
-        print(_as_json(name, gates) if args.json else _as_text(name, gates), flush=True)
-        if args.out:
-            path = _free_path(args.out, Path(name).stem, taken)
-            write_image(path, annotated(image, gates, camera, mount))
-    return status
+    detector, mount = make_detector(args.detector, args.weights), Mount()
+    errors: list[InputError] = []
+    names = []
+    for given in args.images:
+        with _reported(errors):
+            names += footage_files(given)
+    taken = {Path(name).resolve() for name in names}
+    for name in names:
+        for frame, camera in _usable_frames(name, calibration, args.camera, errors):
+            gates = detector.detect(frame.image, camera, mount, tuple(args.gate_size))
+            line = (
+                _as_json(name, frame, gates, camera) if args.json else _as_text(name, frame, gates)
+            )
+            print(line, flush=True)
+            if args.out:
+                stem = Path(name).stem + ("" if frame.number is None else f".{frame.number:06d}")
+                picture = annotated(frame.image, gates, camera, mount)
+                write_image(_free_path(args.out, stem, taken), picture)
+    return 2 if errors else 0
+
+
+@contextmanager
+def _reported(errors: list[InputError]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        errors.append(error)
+
+
+def _usable_frames(
+    name: str, calibration: Camera | None, source: Path | None, errors: list[InputError]
+) -> Iterator[tuple[Frame, Camera]]:
+    with _reported(errors):
+        for frame in read_frames(Path(name)):
+            camera = calibration or Camera.pinhole(frame.image.shape[1], frame.image.shape[0])
+            check_fit(camera, frame.image, name, f"the calibration {source}")
+            yield frame, camera
 
 
 def _free_path(folder: Path, stem: str, taken: set[Path]) -> Path:
@@ -71,21 +94,25 @@ def _free_path(folder: Path, stem: str, taken: set[Path]) -> Path:
     return path
 
 
-def _as_json(name: str, gates: Sequence[GateMeasurement]) -> str:
+def _as_json(name: str, frame: Frame, gates: Sequence[GateMeasurement], camera: Camera) -> str:
     records = [
         {
             "pixel": gate.pixel.tolist(),
             "mean": gate.mean.tolist(),
             "variance": gate.variance.tolist(),
             "score": gate.score,
+            "corners": camera.project(gate.corners_body @ Mount().body_from_optical).tolist(),
         }
         for gate in gates
     ]
-    return json.dumps({"image": name, "gates": records})
+    place = {} if frame.number is None else {"frame": frame.number, "time": frame.time}
+    return json.dumps({"image": name, **place, "gates": records})
 
 
-def _as_text(name: str, gates: Sequence[GateMeasurement]) -> str:
+def _as_text(name: str, frame: Frame, gates: Sequence[GateMeasurement]) -> str:
     shown = name.encode(errors="replace").decode()
+    if frame.number is not None:
+        shown += f", frame {frame.number}"
     lines = [f"{shown}: {len(gates) or 'no'} gate{'' if len(gates) == 1 else 's'}"]
     for gate in gates:
         sigma = np.sqrt(gate.variance)

@@ -1,4 +1,4 @@
-"""Scores a network on a data set: errors against range, calibration, and the worst cases."""
+"""Scores a detector on a data set: errors against range, calibration, and the worst cases."""
 
 from __future__ import annotations
 
@@ -14,9 +14,11 @@ from tqdm import tqdm
 
 from gate_perception.detector import GateDetector
 from gate_perception.evaluation import SCORED_RANGE, Scores, judge, summarise
+from gate_perception.stage import Detector, make_detector
 from gate_perception.weights_file import SHIPPED
-from racing_bench.detector_report import draw_errors, draw_worst
-from racing_bringup.datasets import add_photos_argument, render_dataset
+from racing_bench.detector_report import draw_errors, draw_pixel_errors, draw_worst
+from racing_bringup.datasets import add_detector_arguments, add_photos_argument, render_dataset
+from racing_common.errors import InputError
 from racing_common.formats.atomic import write_text
 from racing_common.formats.dataset import LABELS, Sample, read_dataset
 
@@ -30,18 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("dataset", nargs="?", type=Path, metavar="DATASET", help="(held-out rendered images)")
     add("--out", type=Path, default=Path("runs/evaluation"), metavar="DIR", help="(%(default)s)")
-    add("--weights", type=Path, default=SHIPPED, metavar="FILE", help="(the shipped ones)")
+    add_detector_arguments(parser)
     add("--against-torch", action="store_true", help="also time the same detector in eager torch")
-    add_photos_argument(parser)
+    add_photos_argument(parser, panoramas=False)
 
 
 def run(args: argparse.Namespace) -> int:
     """Prints the headline figures, and writes them with the pictures."""
     cv2.setNumThreads(1)
-    detector = GateDetector(args.weights)
+    if args.against_torch and args.detector != "corners":
+        raise InputError("--against-torch is for the detector corners alone")
+    detector = make_detector(args.detector, args.weights)
     folder = args.dataset or args.out / "held_out"
     if args.dataset is None and not (folder / LABELS).exists():
-        render_dataset(folder, _HELD_OUT_IMAGES, 0, args.photos, held_out=True)
+        render_dataset(folder, _HELD_OUT_IMAGES, 0, "held_out", args.photos)
     samples = read_dataset(folder)
     progress = tqdm(samples, "detecting", unit="image", mininterval=1)
     outcomes = [judge(detector, sample) for sample in progress]
@@ -49,24 +53,24 @@ def run(args: argparse.Namespace) -> int:
     record = {"format": _FORMAT, **asdict(scores)}
     print(_describe(scores))
     if args.against_torch:
-        onnx, eager = _race_torch(detector, args.weights, samples)
+        onnx, eager = _race_torch(detector, args.weights or SHIPPED, samples)
         record["milliseconds_against_torch"] = [onnx, eager]
         print(f"side by side       {onnx:.2f} ms, and {eager:.2f} ms in eager torch")
     write_text(args.out / "scores.json", json.dumps(record, indent=2) + "\n")
-    draw_errors(outcomes, args.out / "errors.png")
+    (draw_errors if scores.gates else draw_pixel_errors)(outcomes, args.out / "errors.png")
     draw_worst(outcomes, args.out / "worst.png")
     print(f"scores.json, errors.png and worst.png are in {args.out}")
     return 0
 
 
-def _race_torch(detector: GateDetector, weights: Path, samples: Sequence[Sample]) -> list[float]:
+def _race_torch(detector: Detector, weights: Path, samples: Sequence[Sample]) -> list[float]:
     """The median milliseconds of both engines, on one thread and the same images, in turns."""
     import torch
 
     from gate_perception.training.export import TorchNetworks, load_network
 
     torch.set_num_threads(1)
-    eager = GateDetector(networks=TorchNetworks(load_network(weights)))
+    eager = GateDetector(networks=TorchNetworks(*load_network(weights)))
     timed = samples[:: max(len(samples) // _TIMED_IMAGES, 1)]
     seconds = [
         [judge(engine, sample).seconds for sample in timed] for engine in (detector, eager) * 2
@@ -76,8 +80,15 @@ def _race_torch(detector: GateDetector, weights: Path, samples: Sequence[Sample]
 
 def _describe(scores: Scores) -> str:
     low, high = SCORED_RANGE
-    lines = [f"{scores.images} images, {scores.gates} gates in full view at {low:g} to {high:g} m"]
+    lines = [f"{scores.images} images, {scores.labelled_gates} labelled gates"]
+    if scores.hit_share is not None:
+        lines.append(f"centres hit        {scores.hit_share:.1%}")
+        lines.append(f"of nearest gates   {scores.nearest_hit_share:.1%}")
+    if scores.median_corner_error:
+        text = "{:.2f} px, {:.1f}% of the gate's height".format(*scores.median_corner_error)
+        lines.append(f"corner error       {text}")
     if scores.recall is not None:
+        lines.append(f"{scores.gates} gates in full view at {low:g} to {high:g} m")
         lines.append(f"recall             {scores.recall:.1%}")
         lines.append(f"of nearest gates   {scores.nearest_recall:.1%}")
     if scores.false_gate_share is not None:

@@ -1,4 +1,4 @@
-"""Fine-tunes the network on data sets mixed with rendered images, or trains it from scratch."""
+"""Fine-tunes a detector on data sets mixed with rendered images, or trains it from scratch."""
 
 from __future__ import annotations
 
@@ -7,19 +7,13 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import torch
 
-from gate_perception.runtime import OnnxNetworks
-from gate_perception.training.export import load_network, save_network
-from gate_perception.training.network import GateNetwork
-from gate_perception.training.session import Recipe, draw, train_means
-from gate_perception.training.variances import train_variances
-from gate_perception.weights_file import SHIPPED
+from gate_perception.training.recipes import CornersTraining, DronetTraining
+from gate_perception.training.session import Recipe
 from racing_bringup.datasets import add_photos_argument, render_dataset
 from racing_bringup.flag_types import SEED, bounded
 from racing_common.errors import InputError
-from racing_common.formats.atomic import replacing
 from racing_common.formats.dataset import LABELS, read_dataset
 
 
@@ -30,23 +24,28 @@ class _Defaults:
     rendered: int  # images
 
 
-_FROM_SCRATCH = _Defaults(steps=24_000, rate=3e-3, rendered=64_000)
 _FINE_TUNING = _Defaults(steps=600, rate=1e-3, rendered=4000)
-_VARIANCE_IMAGES = 12_000  # at most
+_FROM_SCRATCH = {
+    "corners": _Defaults(steps=28_000, rate=3e-3, rendered=64_000),
+    "dronet": _Defaults(steps=6000, rate=2e-3, rendered=48_000),
+}
+_MIXES = {"corners": "varied", "dronet": "half_simulated"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
 
     def usual(name: str) -> str:
-        return f"({getattr(_FINE_TUNING, name):g}; from scratch {getattr(_FROM_SCRATCH, name):g})"
+        anew = ", ".join(f"{key} {getattr(it, name):g}" for key, it in _FROM_SCRATCH.items())
+        return f"({getattr(_FINE_TUNING, name):g}; from scratch: {anew})"
 
     add = parser.add_argument
     add("datasets", nargs="*", type=Path, metavar="DATASET", help="each gets an equal share")
     add("--out", type=Path, required=True, metavar="DIR", help="for gates.zip and the checkpoint")
+    add("--detector", choices=_FROM_SCRATCH, default="corners", help="(corners)")
     start = parser.add_mutually_exclusive_group().add_argument
     start("--weights", type=Path, metavar="FILE", help="to start from (the shipped ones)")
-    start("--scratch", action="store_true", help="start from random weights")
+    start("--scratch", action="store_true", help="start anew, not from this detector's weights")
     add("--resume", action="store_true", help="go on from the checkpoint in --out")
     add("--steps", type=bounded(int, 1, 10**8), metavar="N", help=f"of 24 images {usual('steps')}")
     add("--rate", type=bounded(float, 1e-7, 0.1), metavar="R", help=f"of learning {usual('rate')}")
@@ -69,30 +68,27 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             f"{args.out}: it holds a run already; add --resume or choose another --out"
         )
-    if not (args.datasets or args.scratch):
+    if not (args.datasets or args.scratch or args.rendered):
         raise InputError("name a data set to fine-tune on, or train anew with --scratch")
-    defaults = _FROM_SCRATCH if args.scratch else _FINE_TUNING
+    defaults = _FROM_SCRATCH[args.detector] if args.scratch else _FINE_TUNING
     recipe = Recipe(args.steps or defaults.steps, args.rate or defaults.rate, args.seed)
     torch.manual_seed(recipe.seed)
     # The loader needs a core, and torch's threads spin while they wait for one that it has taken.
     torch.set_num_threads(max(min(torch.get_num_threads(), len(os.sched_getaffinity(0)) - 1), 1))
-    network = GateNetwork() if args.scratch else load_network(args.weights or SHIPPED)
+    kind = DronetTraining if args.detector == "dronet" else CornersTraining
+    training = kind(args.weights, args.scratch)
     datasets = [read_dataset(folder) for folder in args.datasets]
 
     count = defaults.rendered if args.rendered is None else args.rendered
     if count:
-        if not (args.out / "rendered" / LABELS).exists():
-            render_dataset(args.out / "rendered", count, recipe.seed, args.photos)
-        datasets.append(read_dataset(args.out / "rendered"))
+        folder, mix = args.out / "rendered", _MIXES[args.detector]
+        if not (folder / LABELS).exists():
+            render_dataset(folder, count, recipe.seed, mix, args.photos, args.panoramas)
+        datasets.append(read_dataset(folder))
     if not datasets:
         raise InputError("there is nothing to train on: name a data set, or leave out --rendered 0")
 
-    train_means(network, datasets, recipe, checkpoint)
-    with replacing(weights) as scratch:
-        save_network(network, scratch)
-        rng = np.random.default_rng(recipe.seed)
-        samples = draw(datasets, min(sum(map(len, datasets)), _VARIANCE_IMAGES), rng)
-        train_variances(network.refiner, OnnxNetworks(scratch), samples, rng)
-        save_network(network, scratch)
-    print(f"the weights are in {weights}; use them with --weights")
+    training.run(datasets, recipe, checkpoint, weights)
+    flags = "--weights" if args.detector == "corners" else f"--detector {args.detector} --weights"
+    print(f"the weights are in {weights}; use them with {flags}")
     return 0

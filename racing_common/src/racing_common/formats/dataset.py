@@ -27,6 +27,7 @@ class GateLabel:
 
     corners_optical: Array  # (4, 3) m, the opening's: clockwise as seen, from the top left
     hidden: float = 0.0  # the share of its outline that is behind something
+    posed: bool = True  # if not, only the pixels were labelled, and the depths are estimates
 
     @property
     def size(self) -> tuple[float, float]:
@@ -66,7 +67,11 @@ def write_dataset(folder: Path, samples: Iterable[Sample]) -> int:
         print(json.dumps({"format": FORMAT}), file=file)
         for sample in samples:
             gates = [
-                {"corners": gate.corners_optical.round(4).tolist(), "hidden": round(gate.hidden, 2)}
+                {
+                    "corners": gate.corners_optical.round(4).tolist(),
+                    "hidden": round(gate.hidden, 2),
+                    **({} if gate.posed else {"posed": False}),
+                }
                 for gate in sample.gates
             ]
             image = sample.image.relative_to(folder).as_posix()
@@ -113,7 +118,9 @@ def _parse_sample(record: Any, folder: Path, cameras: dict[Camera, Camera]) -> S
         lens["width"], lens["height"], matrix, lens["model"], lens["distortion"], "camera"
     )
     gates = tuple(
-        GateLabel(np.array(gate["corners"], float), float(gate["hidden"]))
+        GateLabel(
+            np.array(gate["corners"], float), float(gate["hidden"]), gate.get("posed") is not False
+        )
         for gate in record["gates"]
     )
     for gate in gates:
