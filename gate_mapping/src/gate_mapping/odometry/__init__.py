@@ -1,0 +1,1 @@
+"""Odometry from an IMU and the gates alone."""

@@ -1,0 +1,158 @@
+"""The measurement model of a gate: the rays from the camera to its four corners."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gate_mapping.odometry.filter import (
+    ATTITUDE,
+    CAMERA_TURN,
+    FOCAL_SCALE,
+    GATE_SCALE,
+    POSITION,
+    READOUT,
+    TIME_OFFSET,
+    VELOCITY,
+    ErrorStateFilter,
+    Innovation,
+    gate_states,
+)
+from gate_mapping.odometry.preintegration import cross_matrix
+from racing_common.geometry import Array, norm, quaternion_from_rotation_vector, rotation_matrix
+from racing_common.signals import GateMeasurement
+from racing_common.vehicle import OnboardCamera
+
+_CORNER_FLOOR = 0.001  # rad, the least error of a corner: the lens is never known better
+_SHAPE_ERROR = 0.01  # m by which a real gate's corner is off the upright rectangle
+_STAMP_JITTER = 0.002  # s
+_IN_VIEW_ERROR = 0.025  # of a side, for the visible corners of a gate that is partly in view
+_HUBER = 12.0  # squared Mahalanobis distance, beyond which a measurement counts for less
+_OUTLIER = 60.0  # and beyond which it is rejected
+_ITERATIONS = 4
+_LINEAR = 0.04  # of the range: after a larger correction, the model is linearised again
+
+_SIDES = np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]]) / 2  # left and up
+_ORDERS = np.array([np.roll(way, k) for way in ([0, 1, 2, 3], [3, 2, 1, 0]) for k in range(4)])
+_IDENTITY = np.eye(3)
+_SHARED = np.tile(_IDENTITY, (4, 4))  # the covariance of an error that shifts all corners alike
+_CROSS = np.array([cross_matrix(axis) for axis in _IDENTITY]).reshape(3, 9)
+
+
+class CornerModel:
+    """Compares unit rays in the track's frame, so that it holds for any lens."""
+
+    def __init__(self, camera: OnboardCamera) -> None:
+        self.camera_body = np.array(camera.mount.position)
+        self._to_body, self._lens = camera.mount.body_from_optical, camera.lens
+
+    def fuse(
+        self,
+        belief: ErrorStateFilter,
+        measurement: GateMeasurement,
+        slot: int,
+        size: tuple[float, float],
+        repeats: float,
+    ) -> float | None:
+        """An iterated update by the gate in ``slot``. Returns the innovation's squared Mahalanobis
+        distance, of eight degrees of freedom, or None for an outlier.
+
+        ``repeats`` is the number of images that share this one's error.
+        """
+        rays_optical = measurement.corners_body.dot(self._to_body)
+        rays_optical /= np.sqrt(np.square(rays_optical).sum(axis=1))[:, None]
+        noise = self._noise(measurement, rays_optical) * repeats
+        mean, rotation, correction = belief.mean, belief.rotation, np.zeros(len(belief.mean))
+        for _ in range(_ITERATIONS):
+            residual, jacobian = self._linearise(belief, mean, rotation, rays_optical, slot, size)
+            flow = jacobian[:, TIME_OFFSET] * _STAMP_JITTER
+            residual += jacobian.dot(correction)
+            total = noise + flow[:, None] * flow
+            innovation = belief.innovate(residual, jacobian, total)
+            step, correction = innovation.correction - correction, innovation.correction
+            if norm(step[gate_states(slot)][:3] - step[POSITION]) < _LINEAR * measurement.mean[0]:
+                break
+            mean, orientation = belief.corrected(correction)
+            rotation = rotation_matrix(orientation)
+        distance = innovation.squared_distance
+        if not distance < _OUTLIER:
+            return None
+        belief.update(_tempered(belief, innovation, residual, jacobian, total))
+        return distance
+
+    def _noise(self, measurement: GateMeasurement, rays_optical: Array) -> Array:
+        """The corners' covariance (12, 12), from the detector's variances of range and bearing."""
+        distance, polar = measurement.mean[:2].tolist()
+        of_range, of_polar, of_azimuth, _ = measurement.variance.tolist()
+        side = norm(rays_optical[0] - rays_optical[2]) / math.sqrt(2)
+        own = np.full(4, side**2 * of_range / distance**2)
+        shared = (of_polar + of_azimuth * math.sin(polar) ** 2) / 2
+        visible = (_IN_VIEW_ERROR * side) ** 2
+        if own[0] > visible:
+            # The detector guesses the corners that are out of view, and most of its doubt is theirs.
+            in_view = self._lens.contains(self._lens.project(rays_optical))
+            if 2 <= np.count_nonzero(in_view) < 4:
+                own, shared = np.where(in_view, visible, 4 * own), min(shared, visible)
+        own += _CORNER_FLOOR**2 + (_SHAPE_ERROR / distance) ** 2
+        noise: Array = np.diag(own.repeat(3)) + shared * _SHARED
+        return noise
+
+    def _linearise(
+        self,
+        belief: ErrorStateFilter,
+        mean: Array,
+        rotation: Array,
+        rays_optical: Array,
+        slot: int,
+        size: tuple[float, float],
+    ) -> tuple[Array, Array]:
+        """The measured rays less the expected ones (12,), and the derivative of the expected."""
+        states = gate_states(slot)
+        to_track = rotation.dot(camera_turn(mean)).dot(self._to_body)
+        depths = rays_optical[:, 2:]
+        measured = rays_optical.dot(to_track.T)
+        zoom = depths * (to_track[:, 2] - depths * measured)  # per unit of focal scale
+        measured += mean[FOCAL_SCALE] * zoom
+
+        cos, sin = math.cos(mean[states.stop - 1]), math.sin(mean[states.stop - 1])
+        width, height = size[0] * (1 + mean[GATE_SCALE]), size[1] * (1 + mean[GATE_SCALE])
+        arms = _SIDES.dot(np.array([[-sin * width, cos * width, 0.0], [0.0, 0.0, height]]))
+        sights = arms + (mean[states][:3] - mean[POSITION] - rotation.dot(self.camera_body))
+        ranges = np.sqrt(np.square(sights).sum(axis=1))[:, None]
+        expected = sights / ranges
+        # The detector's first corner depends on the roll, and from behind the order is mirrored.
+        order = _ORDERS[measured.dot(expected.T)[range(4), _ORDERS].sum(axis=1).argmax()]
+        arms, ranges, expected = arms[order], ranges[order], expected[order]
+
+        across = _IDENTITY - expected[:, :, None] * expected[:, None]
+        by_point = across / ranges[:, :, None]
+        by_turn = expected.dot(_CROSS).reshape(12, 3)
+        by_gate = by_point.reshape(12, 3)
+        flow = by_turn.dot(rotation.dot(belief.rates_body)) - by_gate.dot(mean[VELOCITY])
+        downs = np.arctan2(rays_optical[:, 1], np.abs(rays_optical[:, 2])).repeat(3)
+        by_arm = by_point * arms[:, None]
+        swings = by_point[:, :, 1] * arms[:, :1] - by_point[:, :, 0] * arms[:, 1:2]
+
+        jacobian = np.zeros((12, len(mean)))
+        jacobian[:, POSITION], jacobian[:, states.start : states.stop - 1] = -by_gate, by_gate
+        jacobian[:, states.stop - 1] = swings.ravel()
+        jacobian[:, GATE_SCALE] = by_arm.sum(axis=2).ravel()
+        jacobian[:, ATTITUDE], jacobian[:, CAMERA_TURN] = by_turn, by_turn.dot(rotation)
+        jacobian[:, TIME_OFFSET], jacobian[:, READOUT] = flow, flow * downs
+        jacobian[:, FOCAL_SCALE] = -zoom.ravel()
+
+        delays = mean[READOUT] * downs + (mean[TIME_OFFSET] + belief.image_stamp - belief.stamp)
+        return np.matmul(across, measured[:, :, None]).ravel() - flow * delays, jacobian
+
+
+def camera_turn(mean: Array) -> Array:
+    """The matrix that corrects a ray in the body frame for the mount's error."""
+    return rotation_matrix(quaternion_from_rotation_vector(mean[CAMERA_TURN]))
+
+
+def _tempered(
+    belief: ErrorStateFilter, innovation: Innovation, residual: Array, jacobian: Array, noise: Array
+) -> Innovation:
+    excess = innovation.squared_distance / _HUBER
+    return innovation if excess <= 1 else belief.innovate(residual, jacobian, noise * excess**2)

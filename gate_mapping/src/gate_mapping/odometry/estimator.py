@@ -1,0 +1,170 @@
+"""The odometry stage: IMU samples and gate detections in, a smooth state out."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from gate_mapping.odometry.filter import POSITION, ErrorStateFilter
+from gate_mapping.odometry.preintegration import Preintegrator
+from gate_mapping.odometry.rest import RestDetector
+from gate_mapping.odometry.smoothing import Smoother
+from gate_mapping.odometry.timeline import MAX_LATENESS, Estimate, Step, Timeline
+from racing_common.geometry import UP, Array, quaternion_from_euler
+from racing_common.history import StateHistory, has_restarted
+from racing_common.mission import Mission
+from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
+
+# Each pair is for the estimator that flies, and for one in reserve.
+_IMAGE_PERIODS = 0.024, 0.09  # s, the least between two images that are used
+_STEPS = 0.05, 0.1  # s between two steps of the filter without images
+_MAX_GATES = 3, 1  # of an image, nearest first
+
+_LAG = 0.1  # s that the filter waits for an image before it moves on
+_MAX_IMU_GAP = 0.5  # s, after which it starts afresh
+_MAX_WAITING = 10  # images held until the IMU has caught up with them
+_AIRBORNE = 0.5  # m above the start, where a vehicle that seems still is hovering
+_FRESH = 0.5  # s since a gate was seen, for that height to count
+
+
+class GateOdometry:
+    """Starts at rest at the track's start, and again there if the vehicle has been carried.
+
+    While `in_reserve`, it works at a lower rate, learns from external odometry and gives no output.
+    """
+
+    def __init__(self, mission: Mission, in_reserve: bool = False) -> None:
+        self.in_reserve = in_reserve
+        self._mission = mission
+        self._period = 1 / mission.settings.mpc.rate
+        self._is_idle = True
+        self._reset()
+
+    def _reset(self) -> None:
+        self.image_stamp = -math.inf  # of the newest image, with or without gates
+        self.innovations: list[float] = []  # of the last image used; see `Timeline.add`
+        self._imu = Preintegrator()
+        self._rest = RestDetector(self._imu)
+        self._timeline: Timeline | None = None
+        self._waiting: deque[GateMeasurements] = deque(maxlen=_MAX_WAITING)
+        self._external = StateHistory()
+        self._last_used = self._sent = self._looked = -math.inf  # stamps
+        self._shown: ErrorStateFilter | None = None  # the filter behind the last output
+        self._smoother = Smoother()
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The filter and its gates, a little behind the present; None before the first rest."""
+        return self._timeline.estimate if self._timeline else None
+
+    @property
+    def now(self) -> float:
+        """The stamp of the newest IMU sample."""
+        return self._imu.newest
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether the vehicle stands still with its motors off."""
+        return self._is_idle and self._rest.is_resting
+
+    def add_status(self, status: ControllerStatus) -> None:
+        """Learns whether the motors are off."""
+        self._is_idle = status.phase is Phase.IDLE
+
+    def add_external(self, state: State) -> None:
+        """Takes finite external odometry. Only its velocity is used, but for the starting pose."""
+        self._external.add(state)
+
+    def add_imu(self, imu: Imu) -> State | None:
+        """Takes a sample along the body's axes. Returns the state, at the controller's rate."""
+        newest = self._imu.newest
+        if not imu.is_finite():
+            return None
+        if has_restarted(newest, imu.stamp) or math.inf > imu.stamp - newest > _MAX_IMU_GAP:
+            self._reset()
+        elif imu.stamp <= newest:
+            return None
+        self._imu.add(imu)
+        if imu.stamp - self._looked > _STEPS[0]:
+            self._looked = imu.stamp
+            self._watch_ground()
+        if self._timeline is None:
+            return None
+        self._advance(self._timeline)
+        if self.in_reserve or imu.stamp - self._sent < 0.9 * self._period:
+            return None
+        return self._output(self._timeline.estimate.belief)
+
+    def add_measurements(self, measurements: GateMeasurements) -> None:
+        """Takes an image's detections, in any order and up to `MAX_LATENESS` late."""
+        stamp = measurements.stamp
+        if not abs(stamp - self.now) < MAX_LATENESS:
+            return
+        self.image_stamp = max(self.image_stamp, stamp)
+        if measurements.gates and abs(stamp - self._last_used) > _IMAGE_PERIODS[self.in_reserve]:
+            self._last_used = stamp
+            self._waiting.append(measurements)
+            if self._timeline is not None:
+                self._advance(self._timeline)
+
+    def state_at(self, stamp: float) -> State | None:
+        """The best estimate at a recent stamp, without smoothing."""
+        if self._timeline is None or not self._imu.oldest <= stamp <= self._imu.newest:
+            return None
+        return self._extrapolate(self._timeline.estimate.belief, stamp)
+
+    def _watch_ground(self) -> None:
+        estimate, may_rest = self.estimate, self._is_idle
+        if estimate is not None and estimate.landmarks.last_seen.max() > self.now - _FRESH:
+            height = estimate.belief.mean[POSITION][2] - self._mission.track.start_position[2]
+            may_rest &= height < _AIRBORNE  # a bag without the controller's status is always idle
+        was_put_down = self._rest.update(self._is_idle, may_rest)
+        external = self._external.at(self.now - _LAG)
+        if external is not None and external.stamp < self._imu.oldest:
+            external = None
+        if was_put_down or (estimate is None and external is not None):
+            start = external or self._resting_state()
+            self._timeline, self._shown = Timeline(self._mission, self._imu, start), None
+            self._smoother = Smoother()
+
+    def _resting_state(self) -> State:
+        track, (x, y, z) = self._mission.track, self._rest.force_body.tolist()
+        roll, pitch = math.atan2(y, z), math.atan2(-x, math.hypot(y, z))
+        position = track.start_position + self._mission.vehicle.ground_clearance * UP
+        orientation = quaternion_from_euler(roll, pitch, track.start_yaw)
+        return State(self._rest.since, position, orientation, np.zeros(3), np.zeros(3))
+
+    def _advance(self, timeline: Timeline) -> None:
+        for image in [each for each in self._waiting if timeline.exposure(each.stamp) <= self.now]:
+            self._waiting.remove(image)
+            valid = sorted((each for each in image.gates if each.is_valid()), key=lambda g: g.mean[0])
+            gates = tuple(valid[: _MAX_GATES[self.in_reserve]])
+            stamp = min(timeline.exposure(image.stamp), self.now)
+            self._fill(timeline, stamp - _STEPS[self.in_reserve] / 2)
+            step = Step(stamp, self.is_resting, image.stamp, gates, self._external_velocity(stamp))
+            self.innovations = timeline.add(step)
+        self._fill(timeline, self.now - _LAG)
+
+    def _fill(self, timeline: Timeline, until: float) -> None:
+        """Steps without images, as long as they end before ``until``."""
+        step = _STEPS[self.in_reserve]
+        while timeline.estimate.belief.stamp + step < until:
+            stamp = timeline.estimate.belief.stamp + step
+            timeline.add(Step(stamp, self.is_resting, velocity_body=self._external_velocity(stamp)))
+
+    def _external_velocity(self, stamp: float) -> Array | None:
+        """Along the body's axes."""
+        state = self._external.at(stamp) if self.in_reserve else None
+        return None if state is None else state.velocity.dot(state.rotation)
+
+    def _output(self, belief: ErrorStateFilter) -> State:
+        self._sent = stamp = self.now
+        state, shown, self._shown = self._extrapolate(belief, stamp), self._shown, belief
+        if shown is not None and shown is not belief and shown.stamp >= self._imu.oldest:
+            self._smoother.absorb(self._extrapolate(shown, stamp), state)
+        return self._smoother.smooth(state)
+
+    def _extrapolate(self, belief: ErrorStateFilter, stamp: float) -> State:
+        return belief.extrapolate(stamp, self._imu.between(belief.stamp, stamp))

@@ -1,0 +1,48 @@
+"""Spreads each correction of a state over time, so that the controller sees no step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from racing_common.geometry import (
+    Array,
+    clip_norm,
+    quaternion_from_rotation_vector,
+    quaternion_product,
+)
+from racing_common.signals import State
+
+_BLEND_TIME = 0.1  # s, the time constant
+_MAX_SLIP = 3.0  # m/s at which a large correction of the position is taken in
+_CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
+
+
+class Smoother:
+    """Adds to each state the part of past corrections that has not yet faded."""
+
+    def __init__(self) -> None:
+        self._offset = np.zeros(9)  # position, velocity, and a rotation vector in the outer frame
+        self._stamp = -math.inf
+
+    def absorb(self, before: State, after: State) -> None:
+        """Takes the state at one stamp, before and after a correction."""
+        turn = quaternion_product(before.orientation, after.orientation * _CONJUGATE)
+        self._offset[:3] += before.position - after.position
+        self._offset[3:6] += before.velocity - after.velocity
+        self._offset[6:] += turn[1:] * math.copysign(2, turn[0])
+
+    def smooth(self, state: State) -> State:
+        """Takes the next corrected state."""
+        span, self._stamp = min(state.stamp - self._stamp, _BLEND_TIME), state.stamp
+        fading: Array = self._offset * -math.expm1(-span / _BLEND_TIME)
+        fading[:3] = clip_norm(fading[:3], _MAX_SLIP * span)
+        self._offset = offset = self._offset - fading
+        return State(
+            state.stamp,
+            state.position + offset[:3],
+            quaternion_product(quaternion_from_rotation_vector(offset[6:]), state.orientation),
+            state.velocity + offset[3:6],
+            state.rates_body,
+        )

@@ -1,0 +1,99 @@
+"""Runs the filter a little behind the present, and runs it again for an image that comes late."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gate_mapping.odometry import motion
+from gate_mapping.odometry.association import Associator
+from gate_mapping.odometry.filter import TIME_OFFSET, VELOCITY, ErrorStateFilter
+from gate_mapping.odometry.landmarks import MAX_GATES, Landmarks
+from gate_mapping.odometry.preintegration import Preintegrator
+from racing_common.geometry import Array
+from racing_common.mission import Mission
+from racing_common.signals import GateMeasurement, State
+
+MAX_LATENESS = 0.6  # s by which an image may be older than the newest one fused
+
+_MIN_STEP = 0.002  # s; over less, the corner model extrapolates instead
+_TOUCHDOWN_SPEED = 0.5  # m/s, the sigma of what the IMU misses of an impact
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What is known at one stamp of the IMU's clock, besides the IMU."""
+
+    stamp: float
+    is_resting: bool
+    image_stamp: float | None = None
+    gates: tuple[GateMeasurement, ...] = ()
+    velocity_body: Array | None = None  # m/s, by external odometry
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """All that a step changes."""
+
+    belief: ErrorStateFilter
+    landmarks: Landmarks
+    associator: Associator
+
+    def copy(self) -> Estimate:
+        """An independent copy."""
+        return Estimate(self.belief.copy(), self.landmarks.copy(), self.associator.copy())
+
+
+class Timeline:
+    """The recent steps in order of time, each with the estimate before it."""
+
+    def __init__(self, mission: Mission, imu: Preintegrator, start: State) -> None:
+        belief = ErrorStateFilter(start, mission.vehicle, min(len(mission.track.frames), MAX_GATES))
+        self.estimate = Estimate(belief, Landmarks(mission, belief), Associator(mission))
+        self._imu = imu
+        self._past: list[tuple[Step, Estimate]] = []
+
+    def exposure(self, image_stamp: float) -> float:
+        """When an image was taken, on the IMU's clock."""
+        return image_stamp + float(self.estimate.belief.mean[TIME_OFFSET])
+
+    def add(self, step: Step) -> list[float]:
+        """Takes a step that the IMU covers. Returns its detections' squared Mahalanobis distances.
+
+        A step from before all those that are kept is dropped.
+        """
+        index = len(self._past)
+        while index and self._past[index - 1][0].stamp > step.stamp:
+            index -= 1
+        later = self._past[index:]
+        before = later[0][1] if later else self.estimate
+        if step.stamp < before.belief.stamp - _MIN_STEP or before.belief.stamp < self._imu.oldest:
+            return []
+        self.estimate, self._past = before, self._past[:index]
+        distances = self._take(step)
+        for repeated, _ in later:
+            self._take(repeated)
+        while self._past[0][0].stamp < self.estimate.belief.stamp - MAX_LATENESS:
+            del self._past[0]
+        return distances
+
+    def _take(self, step: Step) -> list[float]:
+        self._past.append((step, self.estimate))
+        self.estimate = estimate = self.estimate.copy()
+        belief = estimate.belief
+        if step.stamp - belief.stamp > _MIN_STEP:
+            increment = self._imu.between(belief.stamp, step.stamp)
+            if step.is_resting and not (len(self._past) > 1 and self._past[-2][0].is_resting):
+                belief.loosen(VELOCITY, _TOUCHDOWN_SPEED**2)
+            before = belief.rotation, belief.mean[VELOCITY].copy()
+            belief.predict(step.stamp, increment)
+            if step.is_resting:
+                motion.fuse_rest(belief, increment)
+            else:
+                motion.fuse_drag(belief, increment, before)
+        if step.velocity_body is not None:
+            motion.fuse_velocity(belief, step.velocity_body)
+        estimate.landmarks.follow(belief)
+        if step.image_stamp is None or step.image_stamp <= belief.image_stamp:
+            return []
+        belief.image_stamp = step.image_stamp
+        return estimate.associator.fuse(belief, estimate.landmarks, list(step.gates))
