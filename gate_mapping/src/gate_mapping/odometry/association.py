@@ -5,9 +5,11 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import dataclass
+from typing import Sequence
 
 import numpy as np
 
+from gate_mapping.mapper import Sighting, Verdict
 from gate_mapping.odometry.corners import CornerModel, camera_turn
 from gate_mapping.odometry.filter import (
     CAMERA_TURN,
@@ -39,10 +41,20 @@ _CORRELATION_TIME = 0.05  # s within which images repeat the error that the dete
 
 
 @dataclass(frozen=True, eq=False)
+class Outcome:
+    """What became of a detection."""
+
+    sighting: Sighting
+    innovation: float | None  # if used: its squared Mahalanobis distance, of 8 degrees of freedom
+
+
+@dataclass(frozen=True, eq=False)
 class _Match:
     measurement: GateMeasurement
     slot: int
+    pose: Array  # the detection's position, and the gate's yaw
     offset: Array  # m, of the detection from the gate
+    range: float  # m
     sigma: float  # m, of the detection
     gate_sigma: float  # m, of the gate relative to the vehicle
     fits: bool
@@ -74,25 +86,28 @@ class Associator:
         return other
 
     def fuse(
-        self, belief: ErrorStateFilter, landmarks: Landmarks, gates: list[GateMeasurement]
-    ) -> list[float]:
-        """Returns the squared Mahalanobis distance of each detection that was used."""
-        distances: list[float] = []
-        taken: set[int] = set()
+        self, belief: ErrorStateFilter, landmarks: Landmarks, gates: Sequence[GateMeasurement]
+    ) -> list[Outcome]:
+        """Returns what became of each detection."""
+        outcomes: list[Outcome] = []
         for measurement in gates:
             match = self._match(belief, landmarks, measurement)
-            if match is None or match.slot in taken:
-                continue
-            distance = self._use(belief, landmarks, match)
-            if match.fits:
-                taken.add(match.slot)
-            if distance is not None:
-                distances.append(distance)
-        return distances
+            frame, distance = int(landmarks.frames[match.slot]), None
+            if match.range > _MAX_RANGE:
+                verdict = Verdict.TOO_FAR
+            elif not (match.fits or norm(match.offset) < self._max_move):
+                verdict = Verdict.NO_GATE
+            elif landmarks.last_seen[frame] == belief.image_stamp:
+                verdict = Verdict.DUPLICATE
+            else:
+                verdict, distance = self._use(belief, landmarks, match)
+            sighting = Sighting(belief.image_stamp, verdict, frame, match.pose)
+            outcomes.append(Outcome(sighting, distance))
+        return outcomes
 
     def _match(
         self, belief: ErrorStateFilter, landmarks: Landmarks, measurement: GateMeasurement
-    ) -> _Match | None:
+    ) -> _Match:
         """The likeliest gate by position or, if none is likely, the nearest."""
         mean, covariance = belief.mean, belief.covariance
         to_track = belief.rotation.dot(camera_turn(mean)) * (1 + mean[GATE_SCALE])
@@ -116,11 +131,11 @@ class Associator:
         fits = bool(distances[slot] < _MATCH)
         if not fits:
             slot = int(np.square(offsets).sum(axis=1).argmin())
-        if squares[slot] > _MAX_RANGE**2 or not (fits or norm(offsets[slot]) < self._max_move):
-            return None
         sigma = math.sqrt((along + across) * squares[slot])
         gate_sigma = math.sqrt(max(relative[slot].trace(), 0.0))
-        return _Match(measurement, slot, offsets[slot], sigma, gate_sigma, fits)
+        pose, distance = belief.gates[slot].copy(), math.sqrt(squares[slot])
+        pose[:3] += offsets[slot]
+        return _Match(measurement, slot, pose, offsets[slot], distance, sigma, gate_sigma, fits)
 
     def _sight(self, measurement: GateMeasurement, size: tuple[float, float]) -> Array:
         is_usual = size == self._usual_size
@@ -128,7 +143,9 @@ class Associator:
             measurement.mean if is_usual else solve_gate(measurement.corners_body, size)
         )
 
-    def _use(self, belief: ErrorStateFilter, landmarks: Landmarks, match: _Match) -> float | None:
+    def _use(
+        self, belief: ErrorStateFilter, landmarks: Landmarks, match: _Match
+    ) -> tuple[Verdict, float | None]:
         frame, stamp = int(landmarks.frames[match.slot]), belief.image_stamp
         absence = stamp - landmarks.last_seen[frame]
         count = self._extend_streak(frame, stamp, match)
@@ -140,12 +157,12 @@ class Associator:
             if distance is not None:
                 landmarks.last_seen[frame] = stamp
                 del self._streaks[frame]
-                return distance
-        is_near = match.measurement.mean[0] < _RECOVERY_RANGE
+                return Verdict.USED, distance
+        is_near = match.range < _RECOVERY_RANGE
         if count >= _TO_RECOVER and is_near and absence > _STREAK_GAP:
             self._give_way(belief, landmarks, match)
             self._streaks[frame] = _Streak(stamp, match.offset, _TO_CONFIRM)
-        return None
+        return Verdict.UNCONFIRMED if match.fits and not is_trusted else Verdict.NO_GATE, None
 
     def _extend_streak(self, frame: int, stamp: float, match: _Match) -> int:
         last, count = self._streaks.get(frame), 1

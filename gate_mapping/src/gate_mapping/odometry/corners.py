@@ -90,7 +90,7 @@ class CornerModel:
         shared = (of_polar + of_azimuth * math.sin(polar) ** 2) / 2
         visible = (_IN_VIEW_ERROR * side) ** 2
         if own[0] > visible:
-            # The detector guesses the corners that are out of view, and most of its doubt is theirs.
+            # The detector guesses corners that are out of view, so they hold most of the error.
             in_view = self._lens.contains(self._lens.project(rays_optical))
             if 2 <= np.count_nonzero(in_view) < 4:
                 own, shared = np.where(in_view, visible, 4 * own), min(shared, visible)

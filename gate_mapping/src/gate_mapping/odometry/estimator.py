@@ -7,6 +7,7 @@ from collections import deque
 
 import numpy as np
 
+from gate_mapping.odometry.association import Outcome
 from gate_mapping.odometry.filter import POSITION, ErrorStateFilter
 from gate_mapping.odometry.preintegration import Preintegrator
 from gate_mapping.odometry.rest import RestDetector
@@ -25,6 +26,7 @@ _MAX_GATES = 3, 1  # of an image, nearest first
 _LAG = 0.1  # s that the filter waits for an image before it moves on
 _MAX_IMU_GAP = 0.5  # s, after which it starts afresh
 _MAX_WAITING = 10  # images held until the IMU has caught up with them
+_MAX_OUTCOMES = 30  # that are kept until they are taken
 _AIRBORNE = 0.5  # m above the start, where a vehicle that seems still is hovering
 _FRESH = 0.5  # s since a gate was seen, for that height to count
 
@@ -44,7 +46,7 @@ class GateOdometry:
 
     def _reset(self) -> None:
         self.image_stamp = -math.inf  # of the newest image, with or without gates
-        self.innovations: list[float] = []  # of the last image used; see `Timeline.add`
+        self._outcomes: deque[Outcome] = deque(maxlen=_MAX_OUTCOMES)
         self._imu = Preintegrator()
         self._rest = RestDetector(self._imu)
         self._timeline: Timeline | None = None
@@ -109,6 +111,12 @@ class GateOdometry:
             if self._timeline is not None:
                 self._advance(self._timeline)
 
+    def take_outcomes(self) -> list[Outcome]:
+        """What has become of detections since the last call."""
+        outcomes = list(self._outcomes)
+        self._outcomes.clear()
+        return outcomes
+
     def state_at(self, stamp: float) -> State | None:
         """The best estimate at a recent stamp, without smoothing."""
         if self._timeline is None or not self._imu.oldest <= stamp <= self._imu.newest:
@@ -139,12 +147,14 @@ class GateOdometry:
     def _advance(self, timeline: Timeline) -> None:
         for image in [each for each in self._waiting if timeline.exposure(each.stamp) <= self.now]:
             self._waiting.remove(image)
-            valid = sorted((each for each in image.gates if each.is_valid()), key=lambda g: g.mean[0])
+            valid = sorted(
+                (each for each in image.gates if each.is_valid()), key=lambda g: g.mean[0]
+            )
             gates = tuple(valid[: _MAX_GATES[self.in_reserve]])
             stamp = min(timeline.exposure(image.stamp), self.now)
             self._fill(timeline, stamp - _STEPS[self.in_reserve] / 2)
             step = Step(stamp, self.is_resting, image.stamp, gates, self._external_velocity(stamp))
-            self.innovations = timeline.add(step)
+            self._outcomes.extend(timeline.add(step))
         self._fill(timeline, self.now - _LAG)
 
     def _fill(self, timeline: Timeline, until: float) -> None:

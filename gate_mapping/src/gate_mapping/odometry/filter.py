@@ -57,7 +57,9 @@ _SIGMAS: list[tuple[slice | int, object, object]] = [
     (WIND, 1.5, 0.35),
 ]
 _GATE_WALK = 0.01, 0.01, 0.005, 0.003  # m and rad over one second
-_SCALE_ERROR = 0.002  # √s: the IMU's scale and alignment errors, as noise in proportion to a reading
+_SCALE_ERROR = (
+    0.002  # √s: the IMU's scale and alignment errors, as noise in proportion to a reading
+)
 _GRAVITY = -GRAVITY * UP
 _IDENTITY = np.eye(3)
 
@@ -137,7 +139,7 @@ class ErrorStateFilter:
         self.orientation, self.rotation = after.orientation, after.rotation
 
     def innovate(self, residual: Array, jacobian: Array, noise: Array) -> Innovation:
-        """Weighs a measurement's residual. Nothing changes until the result is passed to `update`."""
+        """Weighs a measurement's residual. Nothing changes until `update` gets the result."""
         cross = jacobian.dot(self.covariance)
         return Innovation(residual, cross, cross.dot(jacobian.T) + noise)
 

@@ -36,7 +36,7 @@ class Landmarks:
         self._relative[:, 3, ATTITUDE.stop - 1] = -1.0
 
     def copy(self) -> Landmarks:
-        """An independent copy. The other arrays are replaced when they change, so it shares them."""
+        """An independent copy. It shares the arrays that are replaced whenever they change."""
         other = copy.copy(self)
         other.last_seen = self.last_seen.copy()
         return other
@@ -89,4 +89,7 @@ class Landmarks:
 
 def gate_prior(mission: Mission) -> Array:
     """The sigmas of a gate's (x, y, z, yaw) on the coarse map."""
-    return np.array(mission.settings.mapping.prior_sigma)
+    prior, stated = np.array(mission.settings.mapping.prior_sigma), mission.track.map_sigma
+    if stated is not None:
+        prior[:3] = stated, stated, min(stated, prior[2])
+    return prior

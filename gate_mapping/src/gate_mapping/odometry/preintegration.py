@@ -50,9 +50,7 @@ class Increment:
         halfway = np.array([1 + w, x, y, z])
         to_start = rotation_matrix(halfway / norm(halfway))
         drift = to_start.dot(gyro_bias) * -self.span
-        excess = (
-            to_start.dot(force_bias) * self.span - cross_matrix(drift).dot(self.velocity) / 2
-        )
+        excess = to_start.dot(force_bias) * self.span - cross_matrix(drift).dot(self.velocity) / 2
         turn = quaternion_product(quaternion_from_rotation_vector(drift), self.turn)
         return turn, self.velocity - excess, self.position - excess * (self.span / 2)
 
@@ -116,7 +114,10 @@ class Preintegrator:
         after = np.array(self._rows[index])
         if self._stamps[index] == stamp:
             return after
-        before, step = np.array(self._rows[index - 1]), self._stamps[index] - self._stamps[index - 1]
+        before, step = (
+            np.array(self._rows[index - 1]),
+            self._stamps[index] - self._stamps[index - 1],
+        )
         row: Array = after + (before - after) * ((self._stamps[index] - stamp) / step)
         row[_TURN] /= norm(row[_TURN])
         return row

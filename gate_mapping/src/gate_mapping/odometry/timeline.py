@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gate_mapping.odometry import motion
-from gate_mapping.odometry.association import Associator
+from gate_mapping.odometry.association import Associator, Outcome
 from gate_mapping.odometry.filter import TIME_OFFSET, VELOCITY, ErrorStateFilter
 from gate_mapping.odometry.landmarks import MAX_GATES, Landmarks
 from gate_mapping.odometry.preintegration import Preintegrator
@@ -56,8 +56,8 @@ class Timeline:
         """When an image was taken, on the IMU's clock."""
         return image_stamp + float(self.estimate.belief.mean[TIME_OFFSET])
 
-    def add(self, step: Step) -> list[float]:
-        """Takes a step that the IMU covers. Returns its detections' squared Mahalanobis distances.
+    def add(self, step: Step) -> list[Outcome]:
+        """Takes a step that the IMU covers. Returns what became of its detections.
 
         A step from before all those that are kept is dropped.
         """
@@ -69,14 +69,14 @@ class Timeline:
         if step.stamp < before.belief.stamp - _MIN_STEP or before.belief.stamp < self._imu.oldest:
             return []
         self.estimate, self._past = before, self._past[:index]
-        distances = self._take(step)
+        outcomes = self._take(step)
         for repeated, _ in later:
             self._take(repeated)
         while self._past[0][0].stamp < self.estimate.belief.stamp - MAX_LATENESS:
             del self._past[0]
-        return distances
+        return outcomes
 
-    def _take(self, step: Step) -> list[float]:
+    def _take(self, step: Step) -> list[Outcome]:
         self._past.append((step, self.estimate))
         self.estimate = estimate = self.estimate.copy()
         belief = estimate.belief
@@ -96,4 +96,4 @@ class Timeline:
         if step.image_stamp is None or step.image_stamp <= belief.image_stamp:
             return []
         belief.image_stamp = step.image_stamp
-        return estimate.associator.fuse(belief, estimate.landmarks, list(step.gates))
+        return estimate.associator.fuse(belief, estimate.landmarks, step.gates)

@@ -1,0 +1,40 @@
+"""What the estimate's uncertainty means for the flight: how fast to fly, and when to land."""
+
+from __future__ import annotations
+
+import math
+
+from gate_mapping.odometry.estimator import GateOdometry
+from gate_mapping.odometry.filter import VELOCITY
+from racing_common.advice import OdometryAdvice
+
+_IN_VIEW = 1.0  # s since a gate was last recognised, for a take-off
+_FULL_SPEED_DRIFT = 0.3  # m, the sigma of the position relative to the gates up to which it races
+_SPEED_AT_A_METRE = 3.0  # m/s; the limit is inversely proportional to that sigma
+_MAX_DRIFT = 2.0  # m, at which it lands
+_MAX_SINK_SIGMA = 0.45  # m/s of vertical speed; much later, a landing would no longer be soft
+
+
+def advise(odometry: GateOdometry, is_idle: bool) -> OdometryAdvice:
+    """The advice for a vehicle that flies, or is about to fly, on this odometry."""
+    estimate = odometry.estimate
+    if estimate is None or (is_idle and not odometry.is_resting):
+        if odometry.now == -math.inf:
+            return OdometryAdvice(fault="no IMU: check its topic and its clock")
+        return OdometryAdvice(fault="the IMU is not at rest: put the vehicle down at the start")
+    belief, landmarks = estimate.belief, estimate.landmarks
+    blind_for = odometry.now - landmarks.last_seen.max()
+    if is_idle:
+        if blind_for < _IN_VIEW:
+            return OdometryAdvice()
+        return OdometryAdvice(fault="no gate in view: face the first gate from the start")
+
+    covariances = landmarks.relative_covariances(belief)
+    variances = covariances[:, (0, 1, 2), (0, 1, 2)].max(axis=1)
+    drift = math.sqrt(max(variances.min(), 0.0))
+    sink_variance = belief.covariance[VELOCITY, VELOCITY][2, 2]
+    if not (drift < _MAX_DRIFT and sink_variance < _MAX_SINK_SIGMA**2):
+        return OdometryAdvice(fault="no gate in view for too long")
+    if drift > _FULL_SPEED_DRIFT:
+        return OdometryAdvice(_SPEED_AT_A_METRE / drift, "no gate in view")
+    return OdometryAdvice()

@@ -1,0 +1,104 @@
+"""imu and gate_measurements in; odometry, gate_map and odometry_advice out."""
+
+from __future__ import annotations
+
+import threading
+
+import rospy
+from nav_msgs.msg import Odometry
+from racing_msgs import msg
+from sensor_msgs.msg import Imu
+
+from gate_mapping.odometry.mapper import JointMapper
+from racing_common.advice import OdometryAdvice
+from racing_common.hardware import Axes
+from racing_common.priority import Priority
+from racing_common.ros import conversions, node
+from racing_onboard.odometry import hardware_of, reorient_imu
+from racing_onboard.odometry_source import OdometrySource
+
+_REPORT_PERIOD = 0.1  # s
+_MAX_BACKLOG = 0.1  # s; a reserve that is further behind may not have read the odometry yet
+
+
+class GateOdometryNode:
+    """With external odometry it listens on ``odometry``, and publishes there only in its absence.
+
+    With ``~sensor_axes``, the IMU is along the axes in the vehicle file's ``hardware`` section.
+    """
+
+    def __init__(self) -> None:
+        mission = node.wait_for_mission()
+        self._source = OdometrySource(mission)
+        self._mapper: JointMapper | None = None
+        self._axes = Axes.FORWARD_LEFT_UP
+        if rospy.get_param("~sensor_axes", False):
+            self._axes = hardware_of(mission.vehicle).imu_axes
+        self._last_fault = ""
+        self._lock = threading.Lock()
+        self._diagnostics = node.Diagnostics()
+        self._publish_state = node.publisher("odometry", Odometry, queue=10)
+        self._publish_advice = node.publisher("odometry_advice", msg.OdometryAdvice, latch=True)
+        if self._source.is_external:
+            node.subscribe("odometry", Odometry, self._on_odometry, queue=5)
+        else:
+            self._mapper = JointMapper(mission, self._source.estimator)
+            self._publish_map = node.publisher("gate_map", msg.GateMap, latch=True)
+        node.subscribe("imu", Imu, self._on_imu, queue=200)
+        node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements, queue=5)
+        node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
+        rospy.Timer(rospy.Duration(_REPORT_PERIOD), self._report, reset=True)
+
+    def _on_imu(self, message: Imu) -> None:
+        imu = reorient_imu(conversions.imu_from(message), self._axes)
+        with self._lock:
+            state = self._source.add_imu(imu)
+            if state is None:
+                return
+            if self._mapper is not None or rospy.get_time() - state.stamp < _MAX_BACKLOG:
+                self._publish_state(conversions.state_message(state))
+            if self._mapper is not None and self._mapper.add_odometry(state):
+                self._share_map(self._mapper)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        if message._connection_header["callerid"] != rospy.get_name():
+            state = conversions.state_from(message)
+            with self._lock:
+                self._source.add_external(state)
+
+    def _on_measurements(self, message: msg.GateMeasurements) -> None:
+        measurements = conversions.measurements_from(message)
+        with self._lock:
+            self._source.add_measurements(measurements)
+            if self._mapper is not None:
+                self._share_map(self._mapper)
+
+    def _on_status(self, message: msg.ControllerStatus) -> None:
+        status = conversions.status_from(message)
+        with self._lock:
+            self._source.add_status(status)
+            if self._mapper is not None:
+                self._mapper.add_status(status)
+
+    def _share_map(self, mapper: JointMapper) -> None:
+        gate_map = mapper.estimate()
+        if gate_map is not None:
+            self._publish_map(conversions.gate_map_message(gate_map))
+
+    def _report(self, _: rospy.timer.TimerEvent) -> None:
+        with self._lock:
+            advice = self._source.advice()
+        last_fault, self._last_fault = self._last_fault, advice.fault
+        if self._source.is_external and advice.fault != last_fault:
+            advice = (
+                OdometryAdvice()
+            )  # after a stall of this node, odometry only seems to be silent
+        self._publish_advice(msg.OdometryAdvice(advice.speed_limit, advice.reason, advice.fault))
+        level = node.ERROR if advice.fault else node.WARN if advice.reason else node.OK
+        routine = "in reserve" if self._source.is_external else "tracking"
+        self._diagnostics.report(level, advice.fault or advice.reason or routine)
+
+
+def main() -> None:
+    """Runs the node."""
+    node.run_node("gate_odometry", GateOdometryNode, Priority.CONTROL)
