@@ -41,6 +41,7 @@ class MpcNode:
         self._diagnostics = node.Diagnostics()
         self._publish_command = node.publisher("command/rate_thrust", RateThrust)
         self._publish_status = node.publisher("controller_status", msg.ControllerStatus, latch=True)
+        self._publish_envelope = node.publisher("flight_envelope", msg.FlightEnvelope, latch=True)
         self._publish_horizon = node.publisher("horizon", PoseArray)
         node.subscribe("odometry", Odometry, self._on_odometry)
         node.subscribe("reference", msg.Reference, self._on_reference)
@@ -107,6 +108,8 @@ class MpcNode:
 
     def _report(self, now: float) -> None:
         status = self._controller.status()
+        if status.envelope is not None:
+            self._publish_envelope(conversions.envelope_message(status.envelope, now))
         self._publish_status(conversions.status_message(status))
         concern = self._controller.concern(now)
         level = node.ERROR if status.phase is Phase.FAILSAFE else node.WARN if concern else node.OK

@@ -78,6 +78,10 @@ class ControlStage:
         state, path = self.health.state, self.supervisor.follower
         if state is not None and path is not None:
             self.tracking.prepare(self._last_tick, state, path, self.supervisor.is_airborne(state))
+        speed_limit = self.supervisor.speed_limit
+        self.tracking.govern(
+            self._last_tick, self.supervisor.phase, self.health.gate_map, speed_limit
+        )
 
     def status(self) -> ControllerStatus:
         """As of the last tick."""
@@ -90,6 +94,7 @@ class ControlStage:
             supervisor.tracking_error,
             self.tracking.thrust_scale,
             self.tracking.solve_time,
+            self.tracking.envelope,
         )
 
     def concern(self, now: float) -> str | None:

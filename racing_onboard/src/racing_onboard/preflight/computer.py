@@ -54,10 +54,10 @@ def check_solver(mission: Mission) -> Iterator[Finding]:
     """Solves a return to hover. Every digit of the answer is printed, to compare computers by."""
     mpc, state = Mpc(mission.vehicle, mission.settings.mpc), _hovering(np.array([-0.2, 0.1, 0.9]))
     hover = straight_stop(0.0, UP, np.zeros(3), 1.0, heading_point(UP, 0.0))
-    targets, calm = Follower(hover, 0.0).ahead(mpc.stage_times), np.array([1.0, 0.0, 0.0, 0.0])
+    targets = Follower(hover, 0.0).ahead(mpc.stage_times)
 
     def tick() -> Array | None:
-        mpc.prepare(targets, calm)
+        mpc.prepare(targets)
         return mpc.solve(state)
 
     mpc.reset(state)
