@@ -12,13 +12,17 @@ import numpy as np
 
 from racing_common.track import Gate
 
-# MuJoCo reads these as it is imported. One software thread is the quickest for frames this small.
+# MuJoCo reads these as it is imported. Frames this small render fastest on one thread.
 os.environ.setdefault("MUJOCO_GL", "osmesa" if ctypes.util.find_library("OSMesa") else "egl")
 os.environ.setdefault("LP_NUM_THREADS", "0")
 
 import mujoco
 
-__all__ = ["add", "add_gate_body", "compile_model", "mujoco"]
+# isort: split
+# After MuJoCo, which tells PyOpenGL which platform to use.
+from OpenGL import GL
+
+__all__ = ["GL", "add", "add_gate_body", "compile_model", "mujoco"]
 
 
 def add(parent: ElementTree.Element, tag: str, **attributes: Any) -> ElementTree.Element:

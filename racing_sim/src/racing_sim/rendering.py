@@ -1,4 +1,4 @@
-"""The onboard camera's view."""
+"""The camera's view in ideal conditions: an open hall, and a global shutter."""
 
 from __future__ import annotations
 
@@ -90,8 +90,15 @@ class CameraRenderer:
         self._free()
 
 
+def fits_flat_view(camera: Camera) -> bool:
+    """Whether a lens is narrow enough for `CameraRenderer` to fill its image."""
+    corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * (camera.width - 1, camera.height - 1)
+    rays = camera.rays(corners)
+    return bool((np.abs(rays[:, :2]) <= _MAX_SLOPE * rays[:, 2:]).all())
+
+
 def _free(gl: Any, context: Any) -> None:
-    """Left to itself, MuJoCo's context would free its namesakes in whichever one is current."""
+    """MuJoCo frees objects by number in the current GL context, so that must be their own."""
     gl.make_current()
     context.free()
     gl.free()

@@ -13,8 +13,8 @@ from racing_common.vehicle import Vehicle
 from racing_sim.aerodynamics import GustyWind
 from racing_sim.conditions import Conditions
 from racing_sim.effects import true_lens
+from racing_sim.imaging import SimulatedCamera
 from racing_sim.physics import STEP, Quadrotor
-from racing_sim.rendering import CameraRenderer
 from racing_sim.sensors import NoisyImu
 
 _GUST_STEPS = 4  # of physics between changes of the wind
@@ -40,9 +40,8 @@ class Simulator:
         self._hover_speed = math.sqrt(
             aircraft.mass * GRAVITY / 4 / aircraft.rotors.thrust_coefficient
         )
-        self._renderer = CameraRenderer(
-            world, true_lens(self.lens, effects), aircraft.camera.mount, seed, conditions.grey
-        )
+        lens, mount = true_lens(self.lens, effects), aircraft.camera.mount
+        self._camera = SimulatedCamera(world, lens, mount, effects, seed, conditions.grey)
         self._frame_rng = np.random.default_rng([seed, 5])
         self._steps = self._frames = 0
 
@@ -76,13 +75,13 @@ class Simulator:
 
     def image(self) -> Array:
         """The frame whose middle row is halfway through its exposure now."""
-        return self._renderer.render(self.truth)
+        return self._camera.image(self.truth)
 
     def move_gates(self, world: Track) -> None:
         """Puts the frames where ``world`` has them."""
         self._quadrotor.move_gates(world)
-        self._renderer.move_gates(world)
+        self._camera.move_gates(world)
 
     def close(self) -> None:
         """Frees the renderer."""
-        self._renderer.close()
+        self._camera.close()
