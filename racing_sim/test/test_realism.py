@@ -14,6 +14,7 @@ from racing_common.geometry import GRAVITY, UP, quaternion_from_euler
 from racing_common.mission import load_vehicle
 from racing_common.signals import Command, Imu, State
 from racing_common.track import Gate, Track
+from racing_common.vehicle import Air, Uncalibrated
 from racing_mpc.control.rate_loop import RateLoop
 from racing_sim.aerodynamics import Aerodynamics, nominal_inflow_loss
 from racing_sim.conditions import Conditions
@@ -145,3 +146,15 @@ def test_frames_are_stamped_early_and_some_are_dropped():
                 offsets.append(simulator.truth.stamp - simulator.frame_stamp)
     assert len(offsets) == pytest.approx(240, abs=20)
     assert (np.mean(offsets), np.std(offsets)) == pytest.approx((0.02, 0.002), abs=4e-4)
+
+
+def test_a_calibrated_file_flies_the_aircraft_that_it_was_calibrated_on():
+    effects = REALISTIC.draw(RACER, 7)
+    truth = true_vehicle(RACER, effects)
+    before = Uncalibrated(
+        RACER.camera.mount, RACER.drag, RACER.rate_time_constants, RACER.command_delay
+    )
+    measured = ("camera", "drag", "command_delay", "odometry_scale")
+    corrections = {name: getattr(truth, name) for name in measured}
+    calibrated = replace(RACER, air=Air(0.9, 0.02), uncalibrated=before, **corrections)
+    assert true_vehicle(calibrated, REALISTIC.draw(calibrated, 7)) == truth

@@ -57,7 +57,17 @@ class Effects:
 def uncalibrated(vehicle: Vehicle) -> Vehicle:
     """The vehicle as its owner's file described it before ``race calibrate`` corrected it."""
     camera = replace(vehicle.camera, time_offset=0.0, readout_time=0.0)
-    return replace(vehicle, camera=camera, air=Air(), odometry_scale=1.0)
+    plain = replace(vehicle, camera=camera, air=Air(), odometry_scale=1.0, uncalibrated=None)
+    original = vehicle.uncalibrated
+    if original is None:
+        return plain
+    return replace(
+        plain,
+        camera=replace(camera, mount=original.mount),
+        drag=original.drag,
+        rate_time_constants=original.rate_time_constants,
+        command_delay=original.command_delay,
+    )
 
 
 def true_vehicle(vehicle: Vehicle, effects: Effects) -> Vehicle:
