@@ -1,10 +1,13 @@
 """Both planners, followed by a vehicle that is always exactly on the reference."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gate_mapping.traversal import Traversal
 from racing_common.geometry import GRAVITY, UP
+from racing_common.room import Obstacle, Room
 from racing_common.settings import PlannerKind
 from racing_common.signals import ControllerStatus, Phase
 from racing_mpc.paths import TimedPolyline
@@ -93,6 +96,30 @@ def test_gates_that_stand_together_are_flown_without_a_stop(rig, planner, name, 
     assert Activity.RACING not in activities[activities.index(Activity.STOPPING) :]
     path = np.linspace(rows[:-1, :3], rows[1:, :3], 4)
     assert min(gate.clearance(path).min() for gate in pair) > mission.vehicle.radius + 0.1
+
+
+@BOTH
+@pytest.mark.parametrize(("x", "y", "turn"), [(1.0, 0.8, 180), (-1.3, 0.9, 0), (-1.3, -0.7, 180)])
+def test_gates_that_half_cover_each_other_are_flown_without_a_stop(rig, planner, x, y, turn):
+    pair = rig.gate(9, 0), rig.gate(9 + x, y, yaw_deg=turn)
+    mission = rig.mission(*pair, rig.gate(18, -4), planner=planner, speed=4, vision=False)
+    rows, passed, activities = follow(rig, mission)
+    assert passed == 3
+    assert Activity.RACING not in activities[activities.index(Activity.STOPPING) :]
+    path = np.linspace(rows[:-1, :3], rows[1:, :3], 4)
+    assert min(gate.clearance(path).min() for gate in pair) > mission.vehicle.radius + 0.1
+
+
+@BOTH
+def test_the_path_keeps_off_a_pillar_and_the_inner_corner_of_a_room(rig, planner):
+    gates = rig.gate(7, 0), rig.gate(14, 9, yaw_deg=90)
+    mission = rig.mission(*gates, planner=planner, speed=6, vision=False)
+    corners = np.array([[-2, -2], [16, -2], [16, 11], [12, 11], [12, 2], [-2, 2]], float)
+    pillar = Obstacle(np.array([3.0, 0.1]), 0.3, 3.2)
+    track = replace(mission.track, room=Room(corners, 3.2), obstacles=(pillar,))
+    rows, passed, _ = follow(rig, replace(mission, track=track))
+    assert passed == 2
+    assert track.free_distance(rows[:, :3]).min() > mission.vehicle.radius + 0.3
 
 
 @BOTH

@@ -33,9 +33,9 @@ class Course:
         self._drift = Anchor.between(start_pose(mission.track), gate_map.start_pose)
         self._gates: dict[int, Gate] = {}
         self._frames: dict[int, Gate] = {}
-        self._frame_radii, self._radius = mission.track.frame_radii, mission.vehicle.radius
+        self._frame_radii = mission.track.frame_radii
         self.surroundings = Surroundings(mission.track, self._drift)
-        self._wall_gap = mission.vehicle.radius + mission.settings.planning.frame_margin
+        self._gap = mission.vehicle.radius + mission.settings.planning.frame_margin
         self.floor = float(self._drift.shift[2])  # m, its height in the odometry frame
 
         self.frame_sigmas = gate_sigmas(mission, gate_map)
@@ -76,14 +76,14 @@ class Course:
         for frame in self._neighbours(number, 2 * abs(distance)):
             depth = frame.to_gate(gate.position)[0]
             before, after = (gate.position, far) if depth < 0 else (far, gate.position)
-            meets = frame.crossing(before, after, frame.frame_width + self._radius)
+            meets = frame.crossing(before, after, frame.frame_width + self._gap)
             if meets is not None and abs(depth) > FRAME_DEPTH:
                 share = min(share, meets if depth < 0 else 1 - meets)
         return self.free_end(gate.position, gate.position + share * distance * gate.normal)
 
     def free_end(self, start: Array, end: Array) -> Array:
         """``end``, or the point on the way there at which a wall or an obstacle comes too near."""
-        return self.surroundings.reach(start, end, self._wall_gap)
+        return self.surroundings.reach(start, end, self._gap)
 
     def frame_gaps(self, starts: Array, ends: Array) -> Array:
         """For lines (m, 3), a lower bound (m, frames) of their distance to each frame."""

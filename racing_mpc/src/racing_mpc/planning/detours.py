@@ -96,7 +96,9 @@ def _way_round(start: Array, end: Array, boxes: _Boxes, span: tuple[float, float
         ([(start[2] + end[2]) / 2], [_CORNER_GAP]),
         ([start[2], end[2]], [_CORNER_GAP, _WIDE_GAP]),
     ):
-        corners = np.vstack([boxes.corners(height, gap) for height in heights for gap in gaps])
+        exits = [boxes.exits(point) for point in (start, end)]
+        rings = [boxes.corners(height, gap) for height in heights for gap in gaps]
+        corners = np.vstack([*exits, *rings])
         nodes = np.vstack(
             [start, end, corners[(span[0] <= corners[:, 2]) & (corners[:, 2] <= span[1])]]
         )
@@ -109,13 +111,23 @@ def _way_round(start: Array, end: Array, boxes: _Boxes, span: tuple[float, float
 
 
 def _way_out(start: Array, frames: list[Gate], clearance: float) -> list[Array]:
-    """From inside an opening, the only safe way is along its axis, unless that leads to another."""
+    """From inside an opening, the way leads along its axis until another frame comes nearer."""
     for frame in frames:
         if frame.is_in_opening(start, clearance):
-            depth = np.copysign(clearance + _CORNER_GAP, frame.to_gate(start)[0])
-            point = frame.from_gate(np.array([depth, 0.0, 0.0]))
-            return [] if any(other.is_in_opening(point, clearance) for other in frames) else [point]
+            depth = frame.to_gate(start)[0]
+            depths = np.linspace(depth, np.copysign(clearance + _CORNER_GAP, depth), 10)
+            points = frame.position + depths[:, None] * frame.normal
+            gaps = np.min([_slab_distance(other, points) for other in frames], axis=0)
+            best = int(np.append(np.diff(gaps) < 0, True).argmax())
+            return [points[best]] if best else []
     return []
+
+
+def _slab_distance(frame: Gate, points: Array) -> Array:
+    """The distance to a frame with its opening filled in."""
+    beyond = np.abs(frame.to_gate(points)) - _frame_solid(frame, 0.0).halves
+    distances: Array = np.linalg.norm(np.maximum(beyond, 0.0), axis=1)
+    return distances
 
 
 class _Boxes:
@@ -148,6 +160,18 @@ class _Boxes:
             level = np.clip(height - centre[2], -z, z)
             local = [[x, y, level], [x, -y, level], [-x, y, level], [-x, -y, level]]
             points.append(centre + np.array([*local, [x, 0, z], [-x, 0, z]]) @ rotation.T)
+        return np.vstack(points)
+
+    def exits(self, point: Array) -> Array:
+        """For a point in a slot between boxes: the ends of the slot, to each side and above."""
+        points = [np.zeros((0, 3))]
+        boxes = zip(self._local(point), self._centres, self._rotations, self._corner_halves)
+        for local, centre, rotation, halves in boxes:
+            if (np.abs(local) < halves + _WIDE_GAP).all():
+                x, y, z = local
+                _, side, top = halves + _CORNER_GAP
+                ends = np.array([[x, side, z], [x, -side, z], [x, y, top]])
+                points.append(centre + ends @ rotation.T)
         return np.vstack(points)
 
     def _local(self, points: Array) -> Array:
