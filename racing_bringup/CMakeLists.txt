@@ -10,6 +10,7 @@ catkin_install_python(
     nodes/command_output
     nodes/compare_simulators
     nodes/demonstration
+    nodes/gate_odometry
     nodes/gazebo
     nodes/mission
     nodes/odometry_adapter

@@ -18,6 +18,7 @@
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
   <exec_depend>racing_common</exec_depend>
   <exec_depend>racing_mpc</exec_depend>
   <exec_depend>racing_msgs</exec_depend>

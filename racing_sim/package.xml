@@ -8,6 +8,7 @@
 
   <buildtool_depend>catkin</buildtool_depend>
   <buildtool_depend>python3-setuptools</buildtool_depend>
+  <exec_depend>OpenGL</exec_depend>
   <exec_depend>gate_mapping</exec_depend>
   <exec_depend>gate_perception</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>

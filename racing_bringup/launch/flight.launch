@@ -11,6 +11,7 @@
   <arg name="controller" default="" doc="mpc or module:Class"/>
   <arg name="odometry_source" default="" doc="external, or gates for camera and IMU alone"/>
   <arg name="with_perception" default="true" doc="false if your own node publishes gate_measurements"/>
+  <arg name="with_gate_odometry" default="true" doc="false does without the reserve for external odometry"/>
   <arg name="with_mapping" default="true" doc="false if your own node publishes gate_map"/>
   <arg name="with_planner" default="true" doc="false if your own node publishes reference"/>
   <arg name="with_mpc" default="true" doc="false if your own node publishes command/rate_thrust"/>
@@ -45,6 +46,7 @@
     <param name="calibration" type="str" value="$(arg calibration)"/>
     <param name="compressed" type="bool" value="$(arg compressed)"/>
   </node>
+  <node if="$(arg with_gate_odometry)" pkg="racing_bringup" type="gate_odometry" name="gate_odometry"/>
   <node if="$(arg with_mapping)" pkg="gate_mapping" type="mapping" name="mapping"/>
   <node if="$(arg with_planner)" pkg="racing_mpc" type="planner" name="planner">
     <param name="planner" type="str" value="$(arg planner)"/>

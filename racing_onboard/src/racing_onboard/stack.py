@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Callable, Mapping
 
 from gate_mapping.mapper import Mapper, Sighting
+from gate_mapping.odometry.mapper import JointMapper
 from gate_perception.stage import PerceptionStage, make_detector
 from racing_common.camera import Camera
 from racing_common.errors import InputError
@@ -16,6 +17,7 @@ from racing_common.signals import Command, ControllerStatus, GateMeasurements, I
 from racing_mpc.planning.stage import PlanningStage
 from racing_mpc.safety.controller import ControlStage
 from racing_mpc.safety.guard import Guard
+from racing_onboard.odometry_source import OdometrySource
 from racing_onboard.options import OPTION_NAMES, Parts, load_mission
 
 Listener = Callable[[str, Any], None]  # takes the name of a topic, and what a node would publish
@@ -36,7 +38,12 @@ class FlightStack:
         if mission.settings.race.vision:
             detector = make_detector(parts.detector, parts.weights, parts.folder)
             self.perception = PerceptionStage(mission, detector)
-        self.mapper = Mapper(mission)
+        self.odometry = OdometrySource(mission)
+        self.mapper: Mapper | JointMapper = (
+            Mapper(mission)
+            if self.odometry.is_external
+            else JointMapper(mission, self.odometry.estimator)
+        )
         self.planning = PlanningStage(mission, parts.planner, parts.folder)
         self.control = ControlStage(mission, parts.controller, parts.folder)
         self.guard = Guard(mission)
@@ -56,14 +63,15 @@ class FlightStack:
         """Takes an inertial sample along the body's axes, at 100 Hz or more."""
         self.guard.add_imu(imu)
         self.control.add_imu(imu)
+        estimated = self.odometry.add_imu(imu)
+        if estimated is not None:
+            self._publish("odometry", estimated)
+            self._use_odometry(estimated)
 
     def add_odometry(self, state: State) -> None:
-        """Takes odometry in the track's frame, at about 100 Hz."""
-        self.guard.add_odometry(state)
-        self.control.add_odometry(state)
-        self._unplanned = [*self._unplanned[-9:], state]
-        if self.mapper.add_odometry(state):
-            self._share_map()
+        """Takes odometry in the track's frame, at about 100 Hz. A flight on gates ignores it."""
+        if self.odometry.add_external(state) is not None:
+            self._use_odometry(state)
 
     def add_image(self, stamp: float, image: Array, camera: Camera) -> list[Sighting]:
         """Takes an image when it arrives; ``stamp`` is its capture time.
@@ -79,6 +87,7 @@ class FlightStack:
         """Takes an image's detections, in place of the image."""
         self._publish("gate_measurements", measurements)
         self.planning.add_measurements(measurements)
+        self.odometry.add_measurements(measurements)
         sightings = self.mapper.add_measurements(measurements)
         self._share_map()
         return sightings
@@ -114,6 +123,13 @@ class FlightStack:
     def status(self) -> ControllerStatus:
         """The flight phase, its reason and the controller's health."""
         return self.control.status()
+
+    def _use_odometry(self, state: State) -> None:
+        self.guard.add_odometry(state)
+        self.control.add_odometry(state)
+        self._unplanned = [*self._unplanned[-9:], state]
+        if self.mapper.add_odometry(state):
+            self._share_map()
 
     def _request(self, request: Callable[[float], str | None], now: float) -> str | None:
         self._report_faults(now)
@@ -153,6 +169,7 @@ class FlightStack:
 
     def _share_status(self) -> ControllerStatus:
         status = self.status()
+        self.odometry.add_status(status)
         self.mapper.add_status(status)
         self.planning.add_status(status)
         return status

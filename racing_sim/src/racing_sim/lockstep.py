@@ -94,6 +94,8 @@ class Lockstep:
 
     def sense(self, truth: State, imu: Imu) -> State | None:
         """The odometry that the stack gets in this step, if any."""
+        if not self.stack.odometry.is_external:
+            return None
         return self._odometry.measure(truth) if self._steps % _ODOMETRY_STEPS == 0 else None
 
     def operate(self) -> None:

@@ -64,7 +64,7 @@ class Mpc:
         self.parameters[:, model.LEARNT] = parameters[model.LEARNT]
         self.parameters[:, model.DISTURBANCE] *= self._fading
 
-    def prepare(self, targets: Array, _unused: object = None) -> None:
+    def prepare(self, targets: Array) -> None:
         """Linearises about the last solution, for a `Follower`'s rows at `stage_times`."""
         self.parameters[:, model.TARGET] = targets
         for arguments in self._parameter_calls:
