@@ -1,0 +1,159 @@
+"""Betaflight as an `AutopilotLink`. The pilot arms it and lends us the sticks; we never arm."""
+
+from __future__ import annotations
+
+import math
+
+from racing_common.link_status import Authority, Battery, LinkStatus
+from racing_common.signals import Command, Imu
+from racing_common.vehicle import Vehicle
+from racing_onboard.autopilots.betaflight.checks import check_configuration
+from racing_onboard.autopilots.betaflight.client import SILENCE, Client
+from racing_onboard.autopilots.betaflight.configuration import Configuration
+from racing_onboard.autopilots.betaflight.msp import Code, Frame
+from racing_onboard.autopilots.betaflight.telemetry import Mode, Status
+from racing_onboard.autopilots.px4 import throttle
+from racing_onboard.odometry import hardware_of
+from racing_onboard.preflight.findings import Grade
+
+NO_REPLY = (
+    "no reply from Betaflight: check the cable, and that the port has MSP on at this baud rate"
+)
+UNREAD = "Betaflight's settings are not read yet: keep it disarmed until they are"
+
+_REPEAT_TIME = 0.05  # s after which an unchanged message is sent again, in case it was lost
+_STATUS_AGE = 0.06  # s within which we must have seen our own control, to disarm
+_CUT_TIME = 1.0  # s for which a cut waits for that
+_RELEASE_DELAY = 0.5  # s from disarming to lifting our block on arming
+_FAILSAFE_MODES = {Mode.FAILSAFE, Mode.GPS_RESCUE}
+_DISARM, _RELEASE = (Frame(Code.SET_ARMING_DISABLED, bytes([block])) for block in (1, 0))
+
+
+class BetaflightLink:
+    """Its messages are bytes, in pieces of any size."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self.client = Client()
+        self.imu: list[Imu] = []  # the samples in the latest message
+        self._vehicle, self._thrust_curve = vehicle, hardware_of(vehicle).thrust_curve
+        self._checked: Configuration | None = None
+        self._bad_setting = ""
+        self._stop_reason = ""
+        self._has_flown = False  # on our thrust, since we last gained control
+        self._cut_at = self._armed_at = -math.inf
+        self._sent: dict[int, tuple[Frame, float]] = {}  # the last frame of each code, and its time
+
+    def receive(self, now: float, message: bytes) -> None:
+        """Takes what the port has read."""
+        self.imu = self.client.receive(now, message)
+
+    def send(self, now: float, command: Command) -> list[bytes]:
+        """The sticks, any change of arming, and the requests that are due."""
+        wants_thrust, status = command.thrust > 0, self.client.status
+        if not wants_thrust:
+            self._stop_reason = ""
+        elif status is not None and not status.is_armed:
+            self._stop_reason = self._stop_reason or "Betaflight is disarmed" + _reasons(status)
+        frames = [self._sticks(command), self._arming(now, wants_thrust)]
+        data = b"".join(bytes(frame) for frame in frames if frame and self._is_due(now, frame))
+        data += self.client.requests(now)
+        return [data] if data else []
+
+    def cut(self, now: float) -> None:
+        """Disarms at the next zero thrust, unless the pilot has the sticks."""
+        self._cut_at = now
+
+    def status(self, now: float) -> LinkStatus:
+        """Without replies the last authority stands, as Betaflight may still be getting sticks."""
+        authority = self._authority
+        return LinkStatus(
+            authority,
+            self._fault(now),
+            self._stop_reason,
+            self.client.battery if now - self.client.heard_at < SILENCE else Battery.UNKNOWN,
+            authority is Authority.PILOT and self.client.is_throttle_closed,
+        )
+
+    @property
+    def _authority(self) -> Authority:
+        status = self.client.status
+        if status is None or not status.is_armed:
+            return Authority.NOBODY
+        is_ours = Mode.MSP_OVERRIDE in status.modes and not status.modes & _FAILSAFE_MODES
+        return Authority.COMPUTER if is_ours else Authority.PILOT
+
+    def _sticks(self, command: Command) -> Frame | None:
+        """Until its first message, Betaflight's override holds every stick hard over, so they are
+        always sent. While it is disarmed they stay centred, or it would read stick commands.
+        """
+        sticks = self.client.sticks
+        if sticks is None:
+            return None
+        if command.thrust <= 0 or self._stop_reason:
+            return sticks.closed
+        return sticks.flying(command.rates_body, throttle(self._thrust_curve, command.thrust))
+
+    def _arming(self, now: float, wants_thrust: bool) -> Frame | None:
+        """A closed throttle leaves the motors idling, so the end of our flight disarms.
+
+        A hand-back to zero thrust does not: the pilot can then take the aircraft again.
+        """
+        status = self.client.status
+        if status is None:
+            return None
+        if status.is_armed:
+            self._armed_at = now
+        if self._authority is not Authority.COMPUTER:
+            self._has_flown, self._cut_at = False, -math.inf
+            # Disarming blocks arming. Once Betaflight has seen that block with the arming switch
+            # on, it wants the switch turned off first, so lifting the block cannot arm it.
+            is_blocked = "MSP" in status.arming_blocks
+            return _RELEASE if is_blocked and now - self._armed_at > _RELEASE_DELAY else None
+        if wants_thrust:
+            self._has_flown |= not self._stop_reason
+            return None
+        is_over = self._has_flown or now - self._cut_at < _CUT_TIME
+        return _DISARM if is_over and now - self.client.heard_at < _STATUS_AGE else None
+
+    def _is_due(self, now: float, frame: Frame) -> bool:
+        last, sent_at = self._sent.get(frame.code, (None, -math.inf))
+        if frame == last and now - sent_at < _REPEAT_TIME:
+            return False
+        self._sent[frame.code] = frame, now
+        return True
+
+    def _fault(self, now: float) -> str:
+        client = self.client
+        if client.refusal:
+            return client.refusal
+        if client.status is None or now - client.heard_at >= SILENCE:
+            return NO_REPLY
+        if client.configuration is None:
+            return UNREAD
+        if client.configuration is not self._checked:
+            self._checked = client.configuration
+            findings = check_configuration(client.configuration, self._vehicle)
+            failures = (finding.text for finding in findings if finding.grade is Grade.FAILED)
+            self._bad_setting = next((f"Betaflight: {text}" for text in failures), "")
+        return self._bad_setting or _status_fault(client.status, client.configuration)
+
+
+def _status_fault(status: Status, configuration: Configuration) -> str:
+    if not status.has_radio:
+        return "Betaflight has no radio signal: turn the transmitter on, and keep it in range"
+    if not status.is_armed:
+        return f"Betaflight is disarmed{_reasons(status)}: turn MSP OVERRIDE on, and then arm"
+    if Mode.MSP_OVERRIDE not in status.modes:
+        return ""  # the pilot may fly in any mode
+    if status.rate_profile != configuration.rate_profile:
+        return "Betaflight's rate profile was changed while armed: change it back, or disarm"
+    others = sorted(status.modes - _FAILSAFE_MODES - {Mode.ARM, Mode.MSP_OVERRIDE})
+    if others:
+        return (
+            f"Betaflight's {others[0].label} mode alters our rates: turn it off with the override"
+        )
+    return ""
+
+
+def _reasons(status: Status) -> str:
+    return f" ({', '.join(status.arming_blocks)})" if status.arming_blocks else ""

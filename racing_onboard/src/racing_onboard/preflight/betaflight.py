@@ -1,0 +1,50 @@
+"""The pre-flight check of Betaflight. It asks questions, and commands nothing."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+
+from racing_common.link_status import Battery
+from racing_common.vehicle import Vehicle
+from racing_onboard.autopilots.betaflight.checks import check_configuration
+from racing_onboard.autopilots.betaflight.client import Client
+from racing_onboard.autopilots.betaflight.link import NO_REPLY, UNREAD
+from racing_onboard.autopilots.betaflight.port import Port
+from racing_onboard.preflight.findings import Finding, Grade
+
+_PATIENCE = 5.0  # s; at the factory's serial rate, reading everything takes about one
+_POLL_PERIOD = 0.005  # s
+
+
+def check_betaflight(address: str, vehicle: Vehicle) -> list[Finding]:
+    """Reads the settings at a `Port`'s address, and judges them."""
+    client = Client()
+    with contextlib.closing(Port(address, exclusive=True)) as port:
+        deadline = time.monotonic() + _PATIENCE
+        while not (client.configuration or client.refusal) and time.monotonic() < deadline:
+            client.receive(time.monotonic(), port.read(time.monotonic()))
+            port.write(client.requests(time.monotonic()))
+            time.sleep(_POLL_PERIOD)
+    if client.configuration is None or client.status is None:
+        cause = client.refusal or port.error or (UNREAD if client.status else NO_REPLY)
+        return [Finding("betaflight", cause, Grade.FAILED)]
+
+    is_measured = client.battery is not Battery.UNKNOWN
+    battery = f"the battery has {client.voltage:.1f} V" if is_measured else "no battery is measured"
+    return [
+        *check_configuration(client.configuration, vehicle),
+        Finding("betaflight", battery).unless(
+            client.battery is Battery.GOOD,
+            Grade.WARNING,
+            "charge it" if is_measured else "connect one, and set up the Power & Battery tab",
+        ),
+        Finding("betaflight", f"the radio is {'on' if client.status.has_radio else 'off'}").unless(
+            client.status.has_radio, Grade.WARNING, "turn the transmitter on before you fly"
+        ),
+        Finding("betaflight", f"gravity is {'felt' if client.one_g else 'not felt'}").unless(
+            client.one_g is not None,
+            Grade.WARNING,
+            "to use its IMU, turn the accelerometer on, calibrate it and keep the aircraft still",
+        ),
+    ]
