@@ -2,6 +2,9 @@
 # The set-up steps of ./race, which defines $checkout and sources this file.
 # Each step runs only when its inputs differ from those of its last success.
 
+# shellcheck source=tools/system.sh
+source "$checkout/tools/system.sh"
+
 PROFILES=(flight simulation training development) # each includes those before it
 TORCH_CPU_INDEX=https://download.pytorch.org/whl/cpu
 
@@ -37,15 +40,27 @@ set_up() {
   [[ $state =~ ^[A-Za-z0-9/._+-]+$ ]] ||
     refuse "catkin can't build in '$state'; set RACING_STATE_DIR to a plainly named folder"
 
+  ros=$(available_ros)
   install_system_packages "${layers[@]}"
-  step venv "Making a Python environment" "" make_venv
+  pins=$(pinned_versions) || exit
+  if [[ $ros == none ]]; then
+    is_current venv "$python" || explain_missing_ros
+    step venv "Making a Python environment" "$python" make_venv
+    install_list without_ros "OpenCV and PyYAML"
+  else
+    step venv "Making a Python environment" "" make_venv --system-site-packages
+  fi
   step acados "Installing acados" "$(listed acados.txt)" install_acados
   for layer in "${layers[@]}"; do
-    step "pip-$layer" "Installing Python packages for $layer" "$(listed "$layer.txt")" \
-      pip_install -r "$checkout/requirements/$layer.txt"
-    [[ $layer != training ]] || step torch "Installing torch" "$(listed torch.txt)" install_torch
+    install_list "$layer" "Python packages for $layer"
+    [[ $layer != training ]] ||
+      step torch "Installing torch" "$(listed "$pins/torch.txt")" install_torch
   done
-  step catkin "Building the catkin workspace" "$(catkin_inputs)" build_workspace
+  if [[ $ros == none ]]; then
+    step sources "Linking the sources" "$(echo "$checkout"/*/src)" link_sources
+  else
+    step catkin "Building the catkin workspace" "$(catkin_inputs)" build_workspace
+  fi
 }
 
 build_solver() {
@@ -54,18 +69,21 @@ build_solver() {
     echo "$RACING_CACHE_DIR ${ACADOS_SOURCE_DIR:-}" && listed acados.txt
     cd "$checkout" && cat racing_mpc/src/*/{.,control,planning}/*.py racing_common/src/*/config/*.yaml
   )
-  step solver "Compiling the MPC solver" "$inputs" run_inside python -P -m racing_mpc.solver_cache
+  step solver "Compiling the MPC solver" "$inputs" run_module racing_mpc.solver_cache
 }
 
 # run_inside COMMAND...: becomes COMMAND, in the venv and on top of any workspace already sourced.
 run_inside() {
   export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH PYTHONNOUSERSITE=1
   unset PYTHONHOME
-  source_workspace --extend
+  [[ $ros == none ]] || source_workspace --extend
   exec "$@"
 }
 
-# catkin's script takes the arguments of whatever sources it for its own, --help included.
+# run_module MODULE ARGUMENT...
+run_module() { run_inside python "$checkout/tools/run_module.py" "$@"; }
+
+# A function of its own, because catkin's script parses the arguments of whatever sources it.
 source_workspace() {
   local -
   set +eu
@@ -75,17 +93,16 @@ source_workspace() {
 
 # step NAME TITLE INPUTS COMMAND...
 step() {
-  local stamp=$state/stamps/$1 log=$state/logs/$1.log title=$2 inputs start lock
-  inputs=$(md5sum <<<"$state $3")
+  local name=$1 title=$2 inputs=$3 stamp=$state/stamps/$1 log=$state/logs/$1.log start lock
   shift 3
-  ! is_current "$stamp" "$inputs" || return 0
+  ! is_current "$name" "$inputs" || return 0
 
   # CATKIN_IGNORE, as the checkout may lie in a user's own workspace.
   (mkdir -p "$state/stamps" "$state/logs" && touch "$state/CATKIN_IGNORE") ||
     give_up "can't write to $state; set RACING_STATE_DIR to a folder of yours"
   exec {lock}>"$state/lock"
   flock -n "$lock" || { say "Waiting for another ./race to finish setting up" && flock "$lock"; }
-  if ! is_current "$stamp" "$inputs"; then
+  if ! is_current "$name" "$inputs"; then
     rm -f "$stamp"
     say "$title ..."
     start=$SECONDS
@@ -93,15 +110,16 @@ step() {
       tail -n 25 "$log" >&2
       give_up "$title failed. The whole log is $log"
     fi
-    echo "$inputs" >"$stamp"
+    md5sum <<<"$state $inputs" >"$stamp"
     say "  done in $((SECONDS - start)) s"
   fi
   exec {lock}>&-
 }
 
-is_current() { [[ -f $1 && $(<"$1") == "$2" ]]; }
+# is_current NAME INPUTS
+is_current() { [[ -f $state/stamps/$1 && $(<"$state/stamps/$1") == "$(md5sum <<<"$state $2")" ]]; }
 
-# On a terminal, keeps the newest line of its input on show.
+# On a terminal, shows the newest line of its input.
 show_progress() {
   local line
   while IFS= read -r line; do
@@ -113,44 +131,24 @@ show_progress() {
 # The entries of files in requirements/.
 listed() { (cd "$checkout/requirements" && sed -E 's/\s*#.*//; /^$/d' "$@"); }
 
-# install_system_packages LAYER...
-install_system_packages() {
-  grep -qx 'VERSION_CODENAME=bookworm' /etc/os-release 2>/dev/null ||
-    give_up "this script sets up Debian 12; for other systems see $checkout/docs/install.md"
-  local wanted missing sudo=()
-  wanted=$(listed apt.txt | grep -E "^($(IFS='|' && echo "$*")) " | tr -s ' ' '\n' | sort -u |
-    grep -vxE "$(IFS='|' && echo "$*")")
-  # shellcheck disable=SC2086
-  mapfile -t missing < <(comm -23 - <<<"$wanted" \
-    <(dpkg-query -Wf '${db:Status-Status} ${Package}\n' $wanted 2>/dev/null |
-      sed -n 's/^installed //p' | sort))
-  ((${#missing[@]})) || return 0
-
-  if ((EUID)); then
-    say "Installing these Debian packages needs sudo: ${missing[*]}"
-    sudo -v || give_up "as root, run: apt-get install --no-install-recommends ${missing[*]}"
-    sudo=(sudo)
-  fi
-  rm -f "$state/stamps/apt" # dpkg's word counts, whatever an earlier run did
-  step apt "Installing ${#missing[@]} Debian packages" "" apt_install
-}
-
-apt_install() {
-  local apt=("${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=600)
-  # One unreachable third-party source fails the update, but need not fail the install.
-  "${apt[@]}" update
-  "${apt[@]}" install --yes --no-install-recommends "${missing[@]}"
-}
-
+# make_venv OPTION...
+# Ubuntu 20.04's pip 20.0 does not know the manylinux_2_28 tag of the acados wheel.
 make_venv() {
   rm -rf "$workspace" "$state"/stamps/* &&
-    /usr/bin/python3 -m venv --clear --system-site-packages "$venv"
+    "$python" -I -m venv --clear "$@" "$venv" &&
+    pip_install "pip>=23"
 }
 
-# The lists pin every indirect dependency too, so pip resolves nothing.
-pip_install() { "$venv/bin/python" -I -m pip install --no-deps "$@"; }
+# The lists pin indirect dependencies too, so pip resolves nothing, and it compiles nothing.
+pip_install() { "$venv/bin/python" -I -m pip install --no-deps --only-binary :all: "$@"; }
 
-# The acados wheel holds a casadi for another Python, so the real one has to land on top of it.
+# install_list NAME DESCRIPTION
+install_list() {
+  step "pip-$1" "Installing $2" "$(listed "$pins/$1.txt")" \
+    pip_install -r "$checkout/requirements/$pins/$1.txt"
+}
+
+# The acados wheel holds a casadi for another Python, so the real casadi is installed over it.
 install_acados() {
   local pin
   for pin in $(listed acados.txt); do
@@ -160,26 +158,35 @@ install_acados() {
 
 # Plain `torch` would be gigabytes of CUDA. pip's own sources may have the CPU build; PyPI has not.
 install_torch() {
-  local options=(--no-compile -r "$checkout/requirements/torch.txt")
+  local options=(--no-compile -r "$checkout/requirements/$pins/torch.txt")
   pip_install "${options[@]}" || pip_install "${options[@]}" --index-url "$TORCH_CPU_INDEX"
+}
+
+# Without catkin, a .pth file puts the packages on the path.
+link_sources() {
+  local folder
+  folder=$("$venv/bin/python" -I -c 'import sysconfig; print(sysconfig.get_path("purelib"))') &&
+    printf '%s\n' "$checkout"/*/src >"$folder/drone_racing.pth"
 }
 
 # Python sources are used in place, so only the names of node scripts count.
 catkin_inputs() (
   shopt -s nullglob
   cd "$checkout" || exit
+  [[ $ros != noetic ]] || echo "$NOETIC"
   echo "$checkout" ./*/nodes/* ./*/src/*/__init__.py
   md5sum ./*/{package.xml,CMakeLists.txt} ./*/setup.p[y] ./*/{,*/}{msg,srv,env-hooks}/*
 )
 
 build_workspace() {
-  local manifest
+  local manifest underlay=()
+  [[ $ros != noetic ]] || underlay=("$NOETIC/env.sh")
   mkdir -p "$workspace/src" && find "$workspace/src" -type l -delete || return
   for manifest in "$checkout"/*/package.xml; do
     ln -s "${manifest%/*}" "$workspace/src/" || return
   done
   # A clean environment keeps the build the same whatever the user has sourced.
-  env -i PATH=/usr/bin:/bin LANG=C.UTF-8 ROS_LANG_DISABLE=gencpp:genlisp \
-    catkin_make --directory "$workspace" --force-cmake -DCATKIN_ENABLE_TESTING=OFF \
-    -DPYTHON_EXECUTABLE="$venv/bin/python3"
+  env -i PATH=/usr/bin:/bin LANG=C.UTF-8 ROS_LANG_DISABLE=gencpp:geneus:genlisp:gennodejs \
+    "${underlay[@]}" catkin_make --directory "$workspace" --force-cmake \
+    -DCATKIN_ENABLE_TESTING=OFF -DPYTHON_EXECUTABLE="$venv/bin/python3"
 }
