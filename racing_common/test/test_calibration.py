@@ -60,7 +60,8 @@ def test_each_form_gives_the_same_camera(tmp_path, text, encoding):
         (ROS.replace("equidistant", "rational_polynomial"), "takes 8"),
         (ROS.replace("image_height: 480\n", ""), "'image_height' is missing"),
         (ROS.replace("640", "640.5"), "whole numbers"),
-        (KALIBR.replace("pinhole", "ds"), "line 3: .*'ds' is not supported"),
+        (KALIBR.replace("pinhole", "cube"), "line 3: .*'cube' is not supported"),
+        (KALIBR.replace("pinhole", "ds"), "line 4: .*needs 6 values, not 4"),
     ],
 )
 def test_a_fault_is_named(tmp_path, text, message):

@@ -1,4 +1,4 @@
-"""camera/image_raw and camera/camera_info in; gate_measurements and calibration out."""
+"""Detects gates in camera/image_raw. Publishes gate_measurements, and the calibration in use."""
 
 from __future__ import annotations
 
@@ -7,16 +7,15 @@ from typing import Any
 import rospy
 from racing_msgs import msg
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
-from std_msgs.msg import String
+from std_msgs.msg import Float64, String
 
 from gate_perception.stage import PerceptionStage, make_detector
 from racing_common.camera import Camera
 from racing_common.errors import InputError
-from racing_common.formats.calibration import load_camera
 from racing_common.ros import node
-from racing_common.ros.camera_info import camera_from, camera_info_message
+from racing_common.ros.camera_info import camera_info_message
+from racing_common.ros.camera_input import CameraInput
 from racing_common.ros.conversions import measurements_message
-from racing_common.ros.images import image_from
 
 
 class PerceptionNode:
@@ -25,11 +24,12 @@ class PerceptionNode:
     def __init__(self) -> None:
         name, weights = rospy.get_param("~detector", ""), node.file_parameter("~weights")
         detector = make_detector(name or "corners", weights, node.launch_folder())
-        calibration = node.file_parameter("~calibration")
-        self._calibration = load_camera(calibration) if calibration else None
-        self._info: CameraInfo | None = None
+        topic = rospy.resolve_name("camera/image_raw")
+        self._input = CameraInput(topic, node.file_parameter("~calibration"))
         self._in_use: Camera | None = None
         self._mission = node.wait_for_mission()
+        file = self._input.file
+        self._mount_doubt = file.mount_disagreement(self._mission.vehicle) if file else None
         self._stage = PerceptionStage(self._mission, detector)
         self._publish_fault = node.publisher("stage_fault", String)
         self._diagnostics = node.Diagnostics()
@@ -37,23 +37,19 @@ class PerceptionNode:
         self._publish_calibration = node.publisher("calibration", CameraInfo, latch=True)
         if not self._mission.settings.race.vision:
             return
-        node.subscribe("camera/camera_info", CameraInfo, self._on_info)
+        node.publisher("time_shift", Float64, latch=True)(Float64(self._input.time_shift))
+        node.subscribe("camera/camera_info", CameraInfo, self._input.add_info)
         if rospy.get_param("~compressed", False):
-            topic = rospy.resolve_name("camera/image_raw") + "/compressed"
-            node.subscribe(topic, CompressedImage, self._on_image)
+            node.subscribe(f"{topic}/compressed", CompressedImage, self._on_image)
         else:
             node.subscribe("camera/image_raw", Image, self._on_image)
 
-    def _on_info(self, message: CameraInfo) -> None:
-        self._info = message
-
     def _on_image(self, message: Any) -> None:
-        if self._calibration is None and self._info is None:
+        if not self._input.is_calibrated:
             self._diagnostics.report(node.WARN, "waiting for camera_info, or give a calibration")
             return
-        stamp = message.header.stamp.to_sec()
         try:
-            image, camera = image_from(message), self._calibration or camera_from(self._info)
+            stamp, image, camera = self._input.frame(message, rospy.get_time())
         except InputError as error:
             self._report_fault(str(error))
             return
@@ -65,7 +61,9 @@ class PerceptionNode:
         if camera != self._in_use:
             self._in_use = camera
             self._publish_calibration(camera_info_message(camera, stamp))
-        self._diagnostics.report(node.OK, "detecting", image_age=rospy.get_time() - stamp)
+        doubts = "; ".join(filter(None, [*self._input.warnings, self._mount_doubt]))
+        level = node.WARN if doubts else node.OK
+        self._diagnostics.report(level, doubts or "detecting", image_age=rospy.get_time() - stamp)
 
     def _report_fault(self, fault: str) -> None:
         self._publish_fault(String(fault))

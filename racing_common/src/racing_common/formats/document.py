@@ -44,13 +44,14 @@ class Node:
 
     value: str | list[Node] | dict[str, Node]
     source: str
-    line: int
+    line: int  # 0 in a format that has no lines
     key: str = ""  # such as gates[2].position, counting from 1
 
     def error(self, cause: str) -> InputError:
         """An error that points here."""
         place = f"{self.key}: " if self.key else ""
-        return InputError(f"{self.source}, line {self.line}: {place}{cause}")
+        line = f", line {self.line}" if self.line else ""
+        return InputError(f"{self.source}{line}: {place}{cause}")
 
     def mapping(self) -> dict[str, Node]:
         """The children by key."""

@@ -2,39 +2,28 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 import cv2
 import numpy as np
-from PIL import Image
 
 from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing
+from racing_common.formats.pixels import decode_compressed
 from racing_common.geometry import Array
 
-MAX_PIXELS = 64_000_000
-_FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP")
-_UNREADABLE = "damaged, or not a PNG, JPEG, TIFF, BMP, WebP or PNM image"
+MAX_FILE_BYTES = 512_000_000  # 64 megapixels of four 16-bit channels
 
 
 def read_image(path: Path) -> Array:
     """Reads a PNG, JPEG, TIFF, BMP, WebP or PNM file, of any depth, with or without colour."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Pillow's own limit on size is above ours
-            with Image.open(path, formats=_FORMATS) as header:
-                too_large = header.width * header.height > MAX_PIXELS
-        image = None if too_large else cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)
-    except Image.DecompressionBombError:
-        too_large = True
-    except (OSError, ValueError, cv2.error) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or _UNREADABLE}") from error
-    if too_large:
-        raise InputError(f"{path}: larger than the limit of {MAX_PIXELS:,} pixels")
-    if image is None:
-        raise InputError(f"{path}: {_UNREADABLE}")
-    return np.asarray(cv2.cvtColor(image, cv2.COLOR_BGR2RGB))
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise ValueError(f"larger than the limit of {MAX_FILE_BYTES // 10**6} MB for an image")
+        image = decode_compressed(np.fromfile(path, np.uint8).tobytes(), heed_exif=True)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
+    return image if image.ndim == 3 else np.asarray(cv2.cvtColor(image, cv2.COLOR_GRAY2RGB))
 
 
 def write_image(path: Path, image: Array, jpeg_quality: int = 92) -> None:

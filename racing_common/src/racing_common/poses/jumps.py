@@ -25,6 +25,7 @@ _STAMP_ERROR = 0.05  # s by which a stamp may be off without its pose counting a
 _ACCELERATION = 20.0  # m/s² that may go unseen between two states
 _ANGULAR_ACCELERATION = 60.0  # rad/s², likewise
 _MAX_SPEED_CHANGE = 3.0  # m/s, on average over a long gap
+_MAX_SPEED = 30.0  # m/s
 _MAX_PREDICTION = 0.5  # s for which motion is carried on across a gap
 
 
@@ -59,6 +60,8 @@ class JumpRemover:
             angle = norm(turn_between(orientation, state.orientation))
             reach = min(_ACCELERATION * span, _MAX_SPEED_CHANGE) * span
             reach += norm(last.velocity) * (_STAMP_ERROR + span - ahead)
+            if not last.velocity.any():  # a source's first velocity may be unknown
+                reach += min(norm(state.velocity), _MAX_SPEED) * span
             turnable = _ANGULAR_ACCELERATION * span**2 + norm(last.rates_body) * _STAMP_ERROR
             if distance > _JUMP + reach or angle > _ATTITUDE_JUMP + turnable:
                 jump = Jump(raw.stamp, distance, angle, span)

@@ -6,15 +6,26 @@ import numpy as np
 from sensor_msgs.msg import CameraInfo
 
 from racing_common.camera import Camera
-from racing_common.formats.calibration import camera_from_info
+from racing_common.formats.calibration import Calibration, camera_from_info
+from racing_common.formats.calibration.model import Readout
 from racing_common.ros.conversions import CAMERA_FRAME, header
 
 
-def camera_from(message: CameraInfo) -> Camera:
-    """The lens of the raw image. Raises InputError if the camera is not calibrated."""
-    return camera_from_info(
-        message.width, message.height, message.K, message.distortion_model, message.D, "camera_info"
+def calibration_from(message: CameraInfo, source: str = "camera_info") -> Calibration:
+    """All that the message says. Raises InputError if the camera is not calibrated."""
+    lens = message.K, message.distortion_model, message.D
+    roi = message.roi
+    readout = Readout.from_info(
+        message.binning_x, message.binning_y, roi.x_offset, roi.y_offset, roi.width, roi.height
     )
+    camera = camera_from_info(message.width, message.height, *lens, source)
+    return Calibration(source, camera, readout=readout, projection=tuple(message.P))
+
+
+def camera_from(message: CameraInfo) -> Camera:
+    """The lens of the raw image, after any binning and cropping."""
+    calibration = calibration_from(message)
+    return calibration.readout.apply(calibration.camera)
 
 
 def camera_info_message(camera: Camera, stamp: float) -> CameraInfo:

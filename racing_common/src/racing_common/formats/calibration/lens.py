@@ -1,46 +1,35 @@
-"""Camera calibrations, from ROS and Kalibr files and from CameraInfo."""
+"""Checks the numbers of a calibration, and makes a `Camera` of them."""
 
 from __future__ import annotations
 
 import math
-from pathlib import Path
 from typing import Sequence
 
 from racing_common.camera import Camera
 from racing_common.errors import InputError
-from racing_common.formats.document import Node, read_document
 from racing_common.formats.schema import suggestion
 from racing_common.geometry import Array
 
 MAX_SIDE = 16_384  # px
 
 _COEFFICIENT_COUNTS = {"plumb_bob": (4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
-_MODEL_NAMES = {
+MODEL_NAMES = {
     **{model: model for model in _COEFFICIENT_COUNTS},
     "radtan": "plumb_bob",
     "radial-tangential": "plumb_bob",
+    "radial_tangential": "plumb_bob",
+    "brown_conrady": "plumb_bob",
     "none": "plumb_bob",
     "equi": "equidistant",
     "fisheye": "equidistant",
+    "kannala_brandt": "equidistant",
 }
 _MAX_DECENTRING = 0.2  # of the image's side, from its middle to the principal point
 _MAX_SKEW = 0.01  # of the focal length
 _FOCAL_RANGE = (0.05, 50.0)  # image widths
 _MAX_COEFFICIENT = 1e6
-_FRAME_KEYS = ("image_width", "image_height")
-
-
-def load_camera(path: Path) -> Camera:
-    """Reads a ROS calibration file, or the first camera of a Kalibr camchain."""
-    document = read_document(path)
-    keys = document.mapping()
-    if "cam0" in keys or "intrinsics" in keys:
-        return _from_kalibr(keys.get("cam0", document))
-    matrix = _child(document, "camera_matrix")
-    width, height = (_child(document, key).number() for key in _FRAME_KEYS)
-    model = _model(_child(document, "distortion_model"))
-    distortion = _numbers(_child(document, "distortion_coefficients"))
-    return camera_from_info(width, height, _numbers(matrix), model, distortion, str(path))
+_LARGE_TANGENTIAL = 0.005  # few real lenses have a larger p1 or p2
+_WIDE, _VERY_WIDE = 0.7, 1.3  # half the image's width, in focal lengths
 
 
 def camera_from_info(
@@ -61,7 +50,7 @@ def camera_from_info(
                 f"not {width:g}x{height:g}"
             )
         focal, centre = _intrinsics(matrix, width, height)
-        return Camera(int(width), int(height), focal, centre, *_lens(model, distortion))
+        return Camera(int(width), int(height), focal, centre, *_lens(model.lower(), distortion))
     except ValueError as error:
         raise InputError(f"{source}: {error}") from error
 
@@ -69,7 +58,7 @@ def camera_from_info(
 def check_fit(
     camera: Camera, image: Array, image_name: str = "the image", name: str = "the calibration"
 ) -> None:
-    """Refuses images of another size than the calibration's: scaled or cropped can't be told."""
+    """Refuses an image of another size, since it may have been either scaled or cropped."""
     height, width = image.shape[:2]
     if (width, height) != (camera.width, camera.height):
         raise InputError(
@@ -77,6 +66,20 @@ def check_fit(
             f"pixels, not {width}x{height}; calibrate at the size that you fly with, or correct "
             "the calibration's size"
         )
+
+
+def looks_like_fisheye(camera: Camera) -> bool:
+    """Whether a plumb_bob lens seems to hold a fisheye's four coefficients.
+
+    A wide lens needs a large k1 in this model, and a fisheye's k3 and k4 land on p1 and p2.
+    """
+    if camera.model != "plumb_bob" or not camera.distortion:
+        return False
+    k1, _, p1, p2, *k3 = camera.distortion
+    if any(k3) or not (p1 and p2) or abs(k1) > 0.1:
+        return False
+    widest = _WIDE if max(abs(p1), abs(p2)) > _LARGE_TANGENTIAL else _VERY_WIDE
+    return camera.width / 2 > widest * camera.focal[0]
 
 
 def _intrinsics(
@@ -103,9 +106,9 @@ def _lens(name: str, distortion: Sequence[float]) -> tuple[str, tuple[float, ...
         raise ValueError(f"distortion coefficients must be finite and under {_MAX_COEFFICIENT:g}")
     if not name and not any(coefficients):
         return "plumb_bob", ()
-    if name not in _MODEL_NAMES:
-        raise ValueError(_unknown_model(str(name)))
-    model = _MODEL_NAMES[name]
+    if name not in MODEL_NAMES:
+        raise ValueError(unknown_model(str(name)))
+    model = MODEL_NAMES[name]
     if not any(coefficients):
         return model, ()
     if name == "none":
@@ -117,45 +120,6 @@ def _lens(name: str, distortion: Sequence[float]) -> tuple[str, tuple[float, ...
     return model, coefficients[: counts[-1]]
 
 
-def _from_kalibr(node: Node) -> Camera:
-    projection = _child(node, "camera_model")
-    if projection.text().strip().lower() != "pinhole":
-        raise projection.error(
-            f"'{projection.text()}' is not supported; calibrate as pinhole-equi or pinhole-radtan"
-        )
-    fx, fy, cx, cy = _numbers(_child(node, "intrinsics"), 4)
-    width, height = _numbers(_child(node, "resolution"), 2)
-    model = _model(_child(node, "distortion_model"))
-    in_euroc_style = "distortion_coefficients" in node.mapping()
-    distortion = _child(node, "distortion_coefficients" if in_euroc_style else "distortion_coeffs")
-    matrix = (fx, 0, cx, 0, fy, cy, 0, 0, 1)
-    return camera_from_info(width, height, matrix, model, _numbers(distortion), node.source)
-
-
-def _model(node: Node) -> str:
-    name = node.text().strip().lower()
-    if name not in _MODEL_NAMES:
-        raise node.error(_unknown_model(name))
-    return name
-
-
-def _unknown_model(name: str) -> str:
-    return f"unknown distortion model '{name}'{suggestion(name, _MODEL_NAMES)}"
-
-
-def _child(node: Node, key: str) -> Node:
-    if key not in node.mapping():
-        raise node.error(f"'{key}' is missing; expected a ROS calibration or a Kalibr camchain")
-    return node.mapping()[key]
-
-
-def _numbers(node: Node, count: int | None = None) -> list[float]:
-    """A list, written plainly or as the ``data`` of a matrix."""
-    if isinstance(node.value, dict):
-        if {"rows", "cols"} <= node.value.keys():
-            count = int(min(node.value["rows"].number() * node.value["cols"].number(), MAX_SIDE))
-        node = _child(node, "data")
-    numbers = [item.number() for item in node.sequence()]
-    if count not in (None, len(numbers)):
-        raise node.error(f"needs {count} values, not {len(numbers)}")
-    return numbers
+def unknown_model(name: str) -> str:
+    """The message for a distortion model that is not in `MODEL_NAMES`."""
+    return f"unknown distortion model '{name}'{suggestion(name, MODEL_NAMES)}"

@@ -1,0 +1,84 @@
+"""A camera's messages as images with a lens and a capture time, for live nodes and bags alike."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sensor_msgs.msg import CameraInfo
+
+from racing_common.camera import Camera
+from racing_common.errors import InputError
+from racing_common.formats.calibration import Calibration, load_calibration
+from racing_common.geometry import Array
+from racing_common.ros.camera_info import calibration_from
+from racing_common.ros.images import image_from
+from racing_common.sensor_clock import SensorClock
+
+
+class Frame(NamedTuple):
+    """One image, 8-bit RGB (h, w, 3) or grey (h, w), and its lens."""
+
+    stamp: float  # s, the capture time
+    image: Array
+    camera: Camera
+
+
+class CameraInput:
+    """The camera of one image topic. A calibration file replaces its camera_info entirely."""
+
+    def __init__(self, topic: str, calibration: Path | None = None) -> None:
+        self.topic = topic
+        self.clock = SensorClock()
+        self._doubts: list[str] = []
+        self.file: Calibration | None = None
+        if calibration:
+            self.file = load_calibration(calibration, topic, self._doubts.append)
+        self.time_shift = self.file.time_shift if self.file else 0.0  # s
+        self._info: tuple[CameraInfo, bool] | None = None
+        self._lens: tuple[Any, Camera] | None = None  # with what it was made from
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether there is a file, or a camera_info has come."""
+        return self.file is not None or self._info is not None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the calibration and the stamps."""
+        return [*self._doubts, *([f"{self.topic} {self.clock.fault}"] if self.clock.fault else [])]
+
+    def add_info(self, message: CameraInfo, is_final: bool = False) -> None:
+        """Takes camera_info. With ``is_final`` it is the lens of these very images, as the
+        perception node publishes it, and not the driver's."""
+        self._info = message, is_final
+
+    def frame(self, message: Any, received: float) -> Frame:
+        """An Image or a CompressedImage. Raises InputError if it or its calibration is unusable."""
+        image = image_from(message)
+        return Frame(self.stamp(message, received), image, self.lens_for(image))
+
+    def stamp(self, message: Any, received: float) -> float:
+        """The capture time of an image message, on the receiver's clock."""
+        return self.clock.stamp(message.header.stamp.to_sec(), received, self.time_shift)
+
+    def lens_for(self, image: Array) -> Camera:
+        """The same object for as long as nothing changes, since a `Camera` caches tables."""
+        info = None if self.file else self._info  # another thread may replace it
+        key = image.shape[:2], info and _content(info[0])
+        if self._lens is None or self._lens[0] != key:
+            calibration = self.file or self._from_info(info)
+            self._lens = key, calibration.lens_for(image, f"the images on {self.topic}")
+        return self._lens[1]
+
+    def _from_info(self, info: tuple[CameraInfo, bool] | None) -> Calibration:
+        if info is None:
+            raise InputError("no camera_info; publish it, or give a calibration file")
+        message, is_final = info
+        calibration = calibration_from(message).for_topic("" if is_final else self.topic)
+        self._doubts = calibration.warnings
+        return calibration
+
+
+def _content(message: CameraInfo) -> list[Any]:
+    return [getattr(message, name) for name in message.__slots__ if name != "header"]
