@@ -9,10 +9,12 @@ import numpy as np
 
 from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing
-from racing_common.formats.pixels import decode_compressed
+from racing_common.formats.pixels import MAX_PIXELS, decode_compressed
 from racing_common.geometry import Array
 
-MAX_FILE_BYTES = 512_000_000  # 64 megapixels of four 16-bit channels
+__all__ = ["MAX_PIXELS", "read_image", "write_image"]
+
+MAX_FILE_BYTES = 8 * MAX_PIXELS  # four channels of 16 bits
 
 
 def read_image(path: Path) -> Array:
