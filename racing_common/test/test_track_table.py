@@ -1,6 +1,10 @@
 """Tracks saved from spreadsheets."""
 
+import random
+from contextlib import suppress
+
 import numpy as np
+import openpyxl
 import pytest
 
 from racing_common.errors import InputError
@@ -34,6 +38,15 @@ SAVED = {
     "quoted decimal commas": '"' + GERMAN.strip().replace(";", '","').replace("\n", '"\n"') + '"',
     "radians": CSV.replace("yaw_deg", "yaw [rad]").replace("-90", "-1.5707963"),
     "notes": CSV.replace("height", "height,notes").replace("1.2", '1.2,"a, b\nc"') + "# the end",
+    "millimetres": CSV.replace("x,y", "x (mm),y")
+    .replace("6.5", "6500")
+    .replace("via,9", "via,9000")
+    .replace("12.125", "12125"),
+    "a row of units": CSV.replace("yaw_deg,width,height", "yaw,width,height\n,m,m,m,deg,m,cm")
+    .replace(",1.2", ",120")
+    .replace(",1.8", ",180"),
+    "level gates": "gate,x,y,z,yaw_deg,width,height,pitch_deg"
+    + CSV[CSV.index("\n") :].replace("1.2", "1.2,0"),
     "spaces": CSV.replace(",", " , "),
 }
 
@@ -65,10 +78,10 @@ def test_rows_above_the_header_set_the_rest(load):
 
 
 def test_what_is_assumed_or_ignored_is_said(load, caplog):
-    track = load("x;y;z;yaw;pitch\n5;1;2;90;10")
+    track = load("x;y;z;yaw;colour\n5;1;2;90;red")
     np.testing.assert_allclose([*track.start_position, track.start_yaw], [5, -3, 0, np.pi / 2])
     assert track.gate_size == (1.5, 1.5)
-    for words in ("'pitch' is ignored", "4 m before the first gate", "1.5 m square"):
+    for words in ("'colour' is ignored", "4 m before the first gate", "1.5 m square"):
         assert words in caplog.text
 
 
@@ -79,7 +92,11 @@ REFUSED = {
     "line 1: two columns are named 'x'": "x,X,y,z,yaw",
     "line 1: .*did you mean 'width'": "x,y,z,yaw,widht",
     "line 1: .*did you mean 'closed'": "clossed,no\n" + CSV,
-    "line 1: .*must be in metres": "x (cm),y,z,yaw",
+    "line 1: .*unit must be m, cm": "x (px),y,z,yaw",
+    "line 1: units: give one unit": "units,cubits\n" + CSV,
+    "line 2: .*'x_m' can't be in 'ft'": "x_m,y,z,yaw\nft,ft,ft,deg\n1,2,3,0",
+    "line 3: pitch: gates must be upright": "x,y,z,yaw_deg,pitch_rad\n1,0,2,0,0\n5,0,3,0,1.57",
+    "line 2: gates must be upright": "type," + SHORT + "Dive gate,1,2,3,0",
     "line 1: yaw may be in radians": "x,y,z,yaw\n1,2,3,1.57",
     "line 1: .*upgrade": "format,3\n" + CSV,
     "line 2: 5 cells under a header of 4": SHORT + "1,5,2,3,0",
@@ -103,3 +120,74 @@ REFUSED = {
 def test_doubt_is_refused_with_the_line_and_the_cause(load, cause, text):
     with pytest.raises(InputError, match=rf"track\.csv[,:] {cause}"):
         load(text)
+
+
+@pytest.mark.parametrize("row", ["units,ft", "Unit,Feet", "# units: ft"])
+def test_a_units_row_converts_every_length(load, row, caplog):
+    track = load(f"gate_size,5,5\n{row}\ngate,{SHORT}start,0,0,0,0\n1,20,0,6,40")
+    np.testing.assert_allclose(track.gates[0].position, [6.096, 0, 1.8288])
+    assert (track.gate_size, track.gates[0].yaw) == ((1.524, 1.524), np.radians(40))
+    assert not caplog.records
+
+
+def course(*yaws):
+    places = "[6, 0, 2]", "[12, 6, 2]", "[6, 12, 2]"
+    gates = ", ".join(f"{{position: {at}, yaw_deg: {yaw}}}" for at, yaw in zip(places, yaws))
+    return f"{{start: {{position: [0, 0, 0]}}, gate_size: [1.5, 1.5], gates: [{gates}]}}"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("t.csv", "x,y,z,yaw_deg,width,height\n20,0,6,0,5,5", "really 5 by 5 m"),
+        ("t.csv", SHORT + "600,0,180,0", "really 180 m up"),
+        ("t.csv", "All lengths in feet\n" + SHORT + "6,0,3,0", "add a row 'units,feet'"),
+        ("t.csv", "x,y,z,yaw_rad\n6,0,2,90", "too large for radians"),
+        ("t.yaml", course(0, 1.57, 3.14), "look like radians"),
+        ("t.yaml", course(0.2, 1.4, 2.9), "look like radians"),
+    ],
+)
+def test_numbers_in_the_wrong_unit_are_questioned(load, caplog, name, text, words):
+    load(text, name)
+    assert words in caplog.text
+
+
+def test_a_nearly_straight_course_is_not_questioned(load, caplog):
+    load("gate_size,1,1\ngate," + SHORT + "start,0,0,0,0\n1,5,0,2,1\n2,10,1,2,-2.5\n3,15,0,2,4")
+    assert not caplog.records
+
+
+def test_a_dive_gate_in_yaml_is_refused_and_an_upright_one_is_not(load):
+    assert len(load(course(0, "90, roll_deg: 0.5"), "t.yaml").gates) == 2
+    with pytest.raises(InputError, match=r"gates\[2\].pitch_deg: gates must be upright"):
+        load(course(0, "90, pitch_deg: 90"), "t.yaml")
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes for the marshals"])
+    sheet = book.create_sheet("gates")
+    for line in ["Club final", "", *CSV.splitlines()]:
+        cells = line.split(",")
+        sheet.append([None, *(float(cell) if cell[-1:].isdigit() else cell for cell in cells)])
+    book.save(tmp_path / "saved.xlsx")
+    return (tmp_path / "saved.xlsx").read_bytes()
+
+
+def test_a_workbook_is_the_same_track(load, workbook, caplog):
+    assert dump_track(load(workbook, "track.xlsx")) == dump_track(load(YAML, "track.yaml"))
+    assert not caplog.records
+
+
+def test_other_workbooks_and_damaged_ones_are_named(load, workbook):
+    with pytest.raises(InputError, match=r"save it as \.xlsx or CSV"):
+        load(workbook, "track.ods")
+    with pytest.raises(InputError, match="not an Excel workbook"):
+        load(workbook[:-30], "track.xlsx")
+    rng, expected = random.Random(0), dump_track(load(workbook, "track.xlsx"))
+    for _ in range(40):
+        data = bytearray(workbook)
+        data[rng.randrange(len(data))] ^= 0xFF
+        with suppress(InputError):
+            assert dump_track(load(bytes(data), "track.xlsx")) == expected

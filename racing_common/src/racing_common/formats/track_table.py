@@ -1,7 +1,7 @@
 """Gate lists as spreadsheets save them, turned into the document of a track file.
 
 Club championship                <- any titles
-closed;no                        <- optional: format, name, closed, gate_size, frame_width
+closed;no                        <- optional: format, name, closed, gate_size, frame_width, units
 gate;x;y;z;yaw_deg;width;height
 start;0;0;0;0
 1;6,5;0;1,5;0;1,5;1,5
@@ -11,70 +11,39 @@ via;9;2;2                        <- a point on the way to the next gate
 
 from __future__ import annotations
 
-import csv
-import difflib
-import io
 import logging
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Dict, Iterator
 
 import numpy as np
 
-from racing_common.errors import InputError
-from racing_common.formats.document import MAX_NAME, UNCLEAR_ENCODING, Node, quoted, read_text
-from racing_common.formats.schema import suggestion
+from racing_common.formats.document import Node
+from racing_common.formats.gate_columns import Fields, read_entries, word
+from racing_common.formats.table_rows import is_table
 
-MAX_ROWS = 5000  # that are not empty
-MAX_COLUMNS = 100
+__all__ = ["is_table", "read_table"]
+
 DEFAULT_GATE_SIZE = 1.5  # m
 DEFAULT_RUN_UP = 4.0  # m from the start to the first gate
 
 _HIGHEST_START = 0.5  # m
-_DELIMITERS = ";,\t|"
-_SETTINGS = ("format", "name", "closed", "gate_size", "frame_width")
-_LENGTHS = ("x", "y", "z", "width", "height", "frame_width")
-_METRES = ("", "m", "metres", "meters")
-# A legacy code page's degree sign arrives as U+FFFD.
-_DEGREES = ("deg", "degree", "degrees", "°", "º", "\N{REPLACEMENT CHARACTER}")
-_RADIANS = ("rad", "radians")
-_LABELS = ("", "gate", "id", "index", "n", "name", "no", "nr", "number", "order", "type")
-_REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
-_HEADING = re.compile(r"(?:pos(?:ition)?_|gate_)?(frame_width|[^_]+)_?(.*)")
 
 _log = logging.getLogger(__name__)
-_Fields = Dict[str, Node]
-
-
-@dataclass(frozen=True)
-class _Row:
-    place: Node
-    cells: list[str]  # without the empty ones at its end
-
-    def cell(self, column: int, key: str) -> Node:
-        text = self.cells[column] if column < len(self.cells) else ""
-        return replace(self.place, value=text, key=key)
-
-
-def is_table(path: Path) -> bool:
-    """Whether the name is a spreadsheet's. Notepad turns track.yaml into track.yaml.txt."""
-    return bool(re.search(r"(\.csv|\.tsv|(?<!\.yaml)(?<!\.yml)\.txt)$", path.name.lower()))
 
 
 def read_table(path: Path) -> Node:
     """The document that `racing_common.formats.track_file.parse_track` takes."""
-    titles, header, rows = _split(read_text(path), str(path))
-    columns = _columns(header)
-    label_columns = [i for i, cell in enumerate(header.cells) if _word(cell) in _LABELS]
-    track = _settings(titles)
+    header, track, entries = read_entries(path)
     gates: list[Node] = []
     via: list[Node] = []
     numbers: list[Node] = []
-    for row, fields in zip(rows, _numbers(rows, header, columns)):
-        labels = [row.cell(column, "gate") for column in label_columns]
-        kinds = {_word(label.text()) for label in labels}
+    for row in entries:
+        labels, fields = row.labels, row.fields
+        kinds = {word(label.text()) for label in labels}
+        if any(re.search(r"(^|_)dive($|_)", kind) for kind in kinds):
+            raise row.place.error("gates must be upright; a dive gate can't be flown")
         if "via" in kinds:
             via.append(_group(fields, "x", "y", "z"))
         elif "start" in kinds:
@@ -88,159 +57,28 @@ def read_table(path: Path) -> Node:
     if via:
         raise via[0].error("a 'via' row goes above the gate that it leads to")
     if not gates:
-        raise header.place.error("no gates follow the header")
+        raise header.error("no gates follow the header")
     _check_order(numbers)
     _check_for_total(gates)
-    track["gates"] = replace(header.place, value=gates)
+    track["gates"] = replace(header, value=gates)
     if "start" not in track:
         track["start"] = _start_before(gates[0])
     if "gate_size" not in track:
         track["gate_size"] = _gate_size(gates)
-    return replace(header.place, value=track)
+    return replace(header, value=track)
 
 
-def _split(text: str, source: str) -> tuple[list[_Row], _Row, list[_Row]]:
-    """The rows above the header, the header, and those below it."""
-    for delimiter in _DELIMITERS:
-        # Quoted cells are malformed under the wrong delimiter, so only the right one is strict.
-        for index, row in enumerate(_rows(text, source, delimiter, strict=False)):
-            if {"x", "y"} <= {_heading(cell)[0] for cell in row.cells}:
-                rows = list(_rows(text, source, delimiter, strict=True))
-                body = [other for other in rows[index + 1 :] if other.cells != row.cells]
-                return rows[:index], row, [row for row in body if not _is_comment(row)]
-    raise InputError(f"{source}: no row names the columns; add one such as x,y,z,yaw_deg")
-
-
-def _rows(text: str, source: str, delimiter: str, strict: bool) -> Iterator[_Row]:
-    text = re.sub(r'" +(?=[;,\t|\n]|$)', '"', text)
-    lines = io.StringIO(text)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    count, line = 0, 1
-    try:
-        for cells in reader:
-            while cells and not cells[-1].strip():
-                cells.pop()
-            if cells:
-                row = _Row(Node("", source, line), [cell.strip() for cell in cells])
-                count += 1
-                if count > MAX_ROWS or len(cells) > MAX_COLUMNS:
-                    limit = f"{MAX_ROWS} rows or {MAX_COLUMNS} columns"
-                    raise row.place.error(f"the table is larger than the limit of {limit}")
-                yield row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{source}, line {line}: {error}; is a quote left open?") from error
-
-
-def _is_comment(row: _Row) -> bool:
-    """'#3' may be a gate's label, and '#REF!' a broken formula."""
-    return bool(re.match(r"#\s+[^\d\s]|#+$", row.cells[0]))
-
-
-def _word(cell: str) -> str:
-    """'Yaw (deg)' as 'yaw_deg'."""
-    return re.sub(r"[\s_\-()\[\]/#.:]+", "_", cell[:MAX_NAME].lower()).strip("_")
-
-
-def _heading(cell: str) -> tuple[str, str]:
-    """A column's quantity and its unit."""
-    found = _HEADING.fullmatch(_word(cell))
-    return (found[1], found[2]) if found else ("", "")
-
-
-def _columns(header: _Row) -> dict[str, int]:
-    """Where each quantity is. Yaw is 'yaw_deg', 'yaw_rad' or, with no unit, 'yaw'."""
-    columns: dict[str, int] = {}
-    known = (*_LENGTHS, "yaw_deg", "gate", "notes")
-    for index, cell in enumerate(header.cells):
-        name, unit = _heading(cell)
-        if name in _LENGTHS and unit not in _METRES:
-            raise header.place.error(f"column {quoted(cell)}: lengths must be in metres")
-        if name == "yaw" and unit not in ("", *_DEGREES, *_RADIANS):
-            raise header.place.error(f"column {quoted(cell)}: call it yaw_deg or yaw_rad")
-        if name in (*_LENGTHS, "yaw"):
-            if name in columns:
-                raise header.place.error(f"two columns are named '{name}'")
-            columns[name] = index
-        elif name not in (*_LABELS, *_REMARKS):
-            if difflib.get_close_matches(_word(cell), known[:-2], cutoff=0.75):
-                advice = suggestion(_word(cell), known)
-                raise header.place.error(f"unknown column {quoted(cell)}{advice}")
-            _log.warning("%s", header.place.error(f"column {quoted(cell)} is ignored"))
-    if "z" not in columns:
-        raise header.place.error("column z is missing: the height of each opening's centre")
-    if "yaw" not in columns:
-        raise header.place.error(
-            "column yaw_deg is missing: the direction of flight, anticlockwise from x"
-        )
-    return columns
-
-
-def _settings(titles: list[_Row]) -> _Fields:
-    settings: _Fields = {}
-    for row in titles:
-        key = _word(row.cells[0])
-        if key in settings:
-            raise row.place.error(f"'{key}' is given twice, first on line {settings[key].line}")
-        if len(row.cells) == 1 or row.cells[0].startswith("#"):
-            continue
-        if key in _SETTINGS:
-            values = [row.cell(column, key) for column in range(1, len(row.cells))]
-            if key != "name":
-                values = [_with_point(value) for value in values]
-            elif "\N{REPLACEMENT CHARACTER}" in row.cells[1]:
-                raise values[0].error(UNCLEAR_ENCODING)
-            settings[key] = values[0] if len(values) == 1 else replace(values[0], value=values)
-        elif difflib.get_close_matches(key, _SETTINGS, cutoff=0.8):
-            raise row.place.error(f"unknown key {quoted(key)}{suggestion(key, _SETTINGS)}")
-    return settings
-
-
-def _numbers(rows: list[_Row], header: _Row, columns: dict[str, int]) -> list[_Fields]:
-    """Each row's quantities, with decimal points and with yaw in degrees."""
-    for row in rows:
-        if len(row.cells) > len(header.cells):
-            raise row.place.error(
-                f"{len(row.cells)} cells under a header of {len(header.cells)}; "
-                "numbers with decimal commas need semicolons between them"
-            )
-    table = [{name: row.cell(column, name) for name, column in columns.items()} for row in rows]
-    cells = [cell for fields in table for cell in fields.values()]
-    if all(any(mark in cell.text() for cell in cells) for mark in ".,"):
-        for cell in cells:
-            if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell.text()):
-                raise cell.error(
-                    f"{quoted(cell.text())} may mean thousands: both points and commas are used"
-                )
-    table = [{name: _with_point(cell) for name, cell in fields.items()} for fields in table]
-
-    turned = [fields for fields in table if fields["yaw"].value]
-    yaws = [fields["yaw"].number() for fields in turned]
-    unit = _heading(header.cells[columns["yaw"]])[1]
-    if not unit and 0 < max(map(abs, yaws), default=0) < 6.3:
-        raise header.place.error("yaw may be in radians; call the column yaw_deg or yaw_rad")
-    if unit in _RADIANS:
-        for fields, yaw in zip(turned, yaws):
-            fields["yaw"] = replace(fields["yaw"], value=repr(math.degrees(yaw)))
-    return table
-
-
-def _with_point(cell: Node) -> Node:
-    found = re.fullmatch(r"([^.,]*),(\d[^.,]*)", cell.text())
-    return replace(cell, value=f"{found[1]}.{found[2]}") if found else cell
-
-
-def _group(fields: _Fields, *names: str) -> Node:
+def _group(fields: Fields, *names: str) -> Node:
     place = replace(fields["x"], key="")
     cells = [fields.get(name, replace(place, value="", key=name)) for name in names]
     return replace(place, value=cells)
 
 
-def _pose(fields: _Fields) -> _Fields:
+def _pose(fields: Fields) -> Fields:
     return {"position": _group(fields, "x", "y", "z"), "yaw_deg": fields["yaw"]}
 
 
-def _start(fields: _Fields, place: Node) -> Node:
+def _start(fields: Fields, place: Node) -> Node:
     if fields["z"].number() > _HIGHEST_START:
         raise place.error(
             "this row places the drone, which starts on the floor; if it is a gate, rename it"
@@ -248,13 +86,14 @@ def _start(fields: _Fields, place: Node) -> Node:
     return replace(place, value=_pose(fields))
 
 
-def _gate(fields: _Fields, via: list[Node], place: Node) -> Node:
+def _gate(fields: Fields, via: list[Node], place: Node) -> Node:
     entry = {**_pose(fields), "via": replace(place, value=via)}
     size = _group(fields, "width", "height")
     if any(side.value for side in size.sequence()):
         entry["size"] = size
     if "frame_width" in fields:
         entry["frame_width"] = fields["frame_width"]
+    entry.update({f"{key}_deg": fields[key] for key in ("pitch", "roll", "tilt") if key in fields})
     return replace(place, value=entry)
 
 
