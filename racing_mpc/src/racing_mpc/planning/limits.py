@@ -19,6 +19,7 @@ _MAX_CLEARANCE_SHARE = 0.85  # of half an opening: the rest is the freedom to cr
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
+_IDLE_RESERVE = 0.09  # of full thrust; near idle, the rotors have no torque left to steer with
 _FIRST_THRUST = 1.8  # times the hover thrust, which a plan may use without proof
 
 
@@ -93,7 +94,7 @@ def _set_vehicle(parameters: Array, mission: Mission, course: Course, legs: list
     allowed = hover + efforts * (settings.racing.thrust_share * full - hover)
     proven = max(envelope.thrust_share * full, _FIRST_THRUST * hover)
     parameters[:, piece.THRUST] = np.minimum(allowed, proven)
-    parameters[:, piece.IDLE] = settings.mpc.thrust_shares[0] * full
+    parameters[:, piece.IDLE] = (settings.mpc.thrust_shares[0] + _IDLE_RESERVE) * full
     parameters[:, piece.RATE] = efforts * settings.racing.rate_share * min(vehicle.max_rates[:2])
     parameters[:, piece.LIFT] = settings.racing.min_lift
 
