@@ -2,75 +2,35 @@
 
 from __future__ import annotations
 
-import enum
 import math
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
-from gate_mapping.corroboration import RecentObservations, squared_distances
-from gate_mapping.ekf import GateFilters
-from gate_mapping.observation import Observation, observe
+from gate_mapping.association import NONE
+from gate_mapping.calibration import PRIOR_SIGMAS, Calibration, starting_values
+from gate_mapping.ekf import TIME_OFFSET, GateFilters
+from gate_mapping.identity import Identities
+from gate_mapping.landmarks import Landmarks
+from gate_mapping.sighting import Sighting, Verdict
 from gate_mapping.traversal import Traversal
-from racing_common.anchor import Anchor, frame_poses, start_pose
-from racing_common.gate_pose import solve_gate
-from racing_common.geometry import Array, clip_norm, norm
+from gate_mapping.view import View
+from racing_common.anchor import frame_poses
+from racing_common.geometry import Array, norm
 from racing_common.history import StateHistory, has_restarted
 from racing_common.mission import Mission
 from racing_common.settings import Assignment
-from racing_common.signals import (
-    ControllerStatus,
-    GateMap,
-    GateMeasurement,
-    GateMeasurements,
-    State,
-)
+from racing_common.signals import ControllerStatus, GateMap, GateMeasurements, State
 from racing_common.track import Gate
 
-_SUPPORT_TO_USE = 1  # earlier observations that must agree before one is believed
-_SUPPORT_TO_MOVE = 4  # and before a gate is taken to have been moved
-_ABSENCE_TO_MOVE = 0.3  # s for which a moved gate must also be missing from its place
-_SIGMA_TO_MOVE = 0.5  # m, for each of those; a vague one agrees with anything
-_RANGE_TO_MOVE = 8.0  # m, unless it is one of the next two: far away, wrong ranges repeat
-_YAW_OUTLIER = 3.0  # sigmas beyond which only the position of a measurement is used
-_TREND_TIME = 0.3  # s over which innovations are averaged to notice a swaying gate
-_TREND_SIGMAS = 1.5
-_MAX_TREND = 0.3  # m; a larger one is no sway, and would loosen a gate until it took its neighbour
+__all__ = ["Mapper", "Sighting", "Verdict"]
+
 _MAX_MAP_AGE = 0.1  # s
 _MAX_WAITING = 30  # images held while their odometry is on its way
-
-
-class Verdict(enum.Enum):
-    """What became of a measurement."""
-
-    USED = "used"
-    MOVED = "used: the gate has moved"
-    INVALID = "not finite"
-    NO_ODOMETRY = "no odometry for its stamp"
-    TOO_FAR = "out of range"
-    UNCONFIRMED = "seen only once"
-    NO_GATE = "matches no gate"
-    DUPLICATE = "another measurement fits the gate better"
-    NOT_NEXT = "not the next gate"
-
-
-@dataclass(frozen=True, eq=False)
-class Sighting:
-    """A measurement's fate, for debugging."""
-
-    stamp: float
-    verdict: Verdict
-    frame: int | None = None  # the best fitting of the track's frames
-    pose: Array | None = None  # (x, y, z, yaw modulo π) in the odometry frame
-
-
-@dataclass(frozen=True, eq=False)
-class _Match:
-    observation: Observation
-    frame: int
-    squared_distance: float  # Mahalanobis
-    cost: float  # twice the negative log likelihood
+_MAX_DETECTIONS = 12  # of one image, nearest first
+_IMAGE_RATE = 30.0  # Hz, for which the rates of evidence are given
+_MAX_IMAGES = 1.5  # that one image of a slower camera counts as
+_SPACING = 0.6  # of a gate's width, or of the least distance on the map, between two gates
 
 
 class Mapper:
@@ -78,31 +38,38 @@ class Mapper:
 
     def __init__(self, mission: Mission) -> None:
         self._track, self._settings = mission.track, mission.settings.mapping
-        self._passes = mission.passes
+        self._vehicle, self._passes = mission.vehicle, mission.passes
+        self._lens = mission.vehicle.camera.lens
         self._flight = 0
-        self._camera_body = np.array(mission.vehicle.camera.mount.position)
-        sizes = [frame.size for frame in self._track.frames]
-        self._frames_by_size = {
-            size: np.flatnonzero([other == size for other in sizes])
-            for size in dict.fromkeys(sizes)
-        }
+        frames = self._track.frames
+        self._sizes = list(dict.fromkeys(frame.size for frame in frames))
+        self._kinds = np.array([self._sizes.index(frame.size) for frame in frames])
+        points = frame_poses(self._track)[:, :3]
+        gaps = np.linalg.norm(points[:, None] - points, axis=2)
+        self._spacing = _SPACING * gaps[gaps > 0].min(initial=np.min(self._sizes))
         self.reset()
 
     def reset(self) -> None:
-        """Goes back to the coarse map and the first gate."""
-        count = len(self._track.frames)
-        # The start rides along as one more gate that is never seen, and so records the drift.
-        self._is_gate = np.append(np.ones(count), 0.0)[:, None]
-        poses = np.vstack([frame_poses(self._track), start_pose(self._track)])
-        self._filters = GateFilters(poses, self._is_gate * np.square(self._settings.prior_sigma))
-        self._last_seen = np.full(count, -math.inf)
-        self._trends = np.zeros((count, 4))
+        """Goes back to the coarse map, the vehicle file's calibration and the first gate."""
+        settings, widths = self._settings, np.max(self._sizes, axis=1)
+        shared = starting_values(self._vehicle)
+        self._filters = GateFilters(shared, PRIOR_SIGMAS, settings.share_drift)
+        self._landmarks = Landmarks(self._filters, settings, widths, self._spacing)
+        self._identities = Identities(self._track, settings, self._landmarks, self._kinds)
+        if settings.assignment is Assignment.NEXT_GATE:
+            self._identities.trust_the_map()
+        self._poses = self._identities.estimates()[0]
+        self._last_seen = np.full(len(self._kinds), -math.inf)
         self._history = StateHistory()
-        self._recent = RecentObservations()
         self._traversal = Traversal()
         self._waiting: deque[GateMeasurements] = deque(maxlen=_MAX_WAITING)
         self._predicted_for: State | None = None
         self._image_stamp = -math.inf
+
+    @property
+    def calibration(self) -> Calibration:
+        """What the flight has shown so far of the camera's mount and clock, and of the scales."""
+        return Calibration.from_filters(self._filters, self._vehicle.camera.mount)
 
     def add_odometry(self, state: State) -> bool:
         """Takes the next odometry; true if a new `estimate` is due without waiting for an image."""
@@ -116,7 +83,8 @@ class Mapper:
         self._history.add(state)
         last = self._predicted_for
         is_due = last is None or state.stamp - last.stamp > _MAX_MAP_AGE
-        return self._traversal.advance(self._next_gate(), state.position) or is_due
+        has_passed = self._traversal.advance(self._next_gate(), state.position)
+        return has_passed or is_due
 
     def add_status(self, status: ControllerStatus) -> None:
         """Starts afresh at each take-off."""
@@ -130,7 +98,8 @@ class Mapper:
         latest = self._history.latest
         sightings: list[Sighting] = []
         if latest is not None:
-            ready = [image for image in self._waiting if image.stamp <= latest.stamp]
+            horizon = latest.stamp - min(self._filters.shared[TIME_OFFSET], 0.0)
+            ready = [image for image in self._waiting if image.stamp <= horizon]
             for image in ready:
                 self._waiting.remove(image)
                 sightings += self._fuse_image(image)
@@ -142,13 +111,13 @@ class Mapper:
         if latest is None:
             return None
         self._predict(latest)
-        poses = self._filters.poses.copy()
+        self._poses, covariances = self._identities.estimates()
         return GateMap(
             latest.stamp,
-            poses[:-1],
-            self._filters.covariances[:-1],
+            self._poses.copy(),
+            covariances,
             self._last_seen.copy(),
-            poses[-1],
+            self._identities.start_pose,
             self._traversal.passed,
             self._image_stamp,
         )
@@ -157,130 +126,81 @@ class Mapper:
         passed = self._traversal.passed
         if passed == self._passes:
             return None
-        return self._track.entry_at(passed % len(self._track.gates), self._filters.poses)
+        return self._track.entry_at(passed % len(self._track.gates), self._poses)
 
     def _predict(self, state: State) -> None:
         last, self._predicted_for = self._predicted_for, state
-        if last is None or last is state:
-            return
-        settings = self._settings
-        self._filters.wander(
-            self._is_gate * np.square(settings.wander) * (state.stamp - last.stamp)
-        )
-        slip = np.square(settings.drift) * norm(state.position - last.position)
-        self._filters.drift(slip, state.position, settings.share_drift)
+        if last is not None and last is not state:
+            distance = norm(state.position - last.position)
+            self._landmarks.predict(state.stamp - last.stamp, distance, state.position)
+
+    def _view(self, stamp: float) -> View | None:
+        latest, shared = self._history.latest, self._filters.shared
+        assert latest is not None
+        exposure = min(stamp + shared[TIME_OFFSET], latest.stamp)
+        state = self._history.at(exposure) or self._history.at(stamp)
+        if state is None:
+            return None
+        self._predict(latest)
+        flown = norm(latest.position - state.position)
+        return View(stamp, state, shared, self._vehicle.camera.mount, self._lens, flown)
 
     def _fuse_image(self, image: GateMeasurements) -> list[Sighting]:
-        state = self._history.at(image.stamp)
-        if state is None:
-            return [Sighting(image.stamp, Verdict.NO_ODOMETRY) for _ in image.gates]
-        self._image_stamp = max(self._image_stamp, image.stamp)
-        valid = [gate for gate in image.gates if gate.is_valid()]
+        view = self._view(image.stamp)
+        if view is None or image.stamp <= self._image_stamp:
+            verdict = Verdict.NO_ODOMETRY if view is None else Verdict.DUPLICATE
+            return [Sighting(image.stamp, verdict) for _ in image.gates]
+        images = min((image.stamp - self._image_stamp) * _IMAGE_RATE, _MAX_IMAGES)
+        self._image_stamp = image.stamp
+        valid = sorted((gate for gate in image.gates if gate.is_valid()), key=lambda g: g.mean[0])
         sightings = [Sighting(image.stamp, Verdict.INVALID)] * (len(image.gates) - len(valid))
+        sightings += [Sighting(image.stamp, Verdict.TOO_FAR)] * len(valid[_MAX_DETECTIONS:])
+        poses, noises = view.observe(
+            valid[:_MAX_DETECTIONS], self._sizes, self._track.gate_size, self._settings
+        )
+        if self._settings.assignment is Assignment.NEXT_GATE:
+            return sightings + self._fuse_next_gate(view, poses, noises)
+        return sightings + self._fuse_all(view, poses, noises, images)
 
-        covariances = self._filters.covariances
-        matches = [self._match(gate, state, covariances) for gate in valid]
-        for match in sorted(matches, key=lambda match: match.cost):
-            verdict = self._judge(match, state)
-            if verdict in (Verdict.USED, Verdict.MOVED):
-                self._fuse(match, verdict)
-            sightings.append(Sighting(image.stamp, verdict, match.frame, match.observation.pose))
-        self._recent.remember([match.observation for match in matches])
+    def _fuse_all(self, view: View, poses: Array, noises: Array, images: float) -> list[Sighting]:
+        landmarks, identities = self._landmarks, self._identities
+        kinds, nearest = self._nearest_gates(poses)
+        slots, verdicts = landmarks.add_image(view, poses, noises, kinds, images)
+        before = identities.slots.copy()
+        identities.update(view, images)
+        sightings = []
+        for each, (slot, verdict) in enumerate(zip(slots.tolist(), verdicts)):
+            frame, pose = int(nearest[each]), poses[kinds[each], each]
+            if verdict is Verdict.USED and slot not in identities.slots:
+                verdict = Verdict.NO_GATE
+            elif verdict is Verdict.USED:
+                frame = int(np.argmax(identities.slots == slot))
+                pose, self._last_seen[frame] = poses[self._kinds[frame], each], view.stamp
+                verdict = Verdict.USED if before[frame] in (slot, NONE) else Verdict.MOVED
+            sightings.append(Sighting(view.stamp, verdict, frame, pose))
+        landmarks.prune(view.stamp, identities.slots[identities.slots != NONE])
         return sightings
 
-    def _match(self, measurement: GateMeasurement, state: State, covariances: Array) -> _Match:
-        """The likeliest gate; the nearest one by the paper's rule, or if none is likely."""
-        likeliest: list[tuple[float, int, _Match]] = []
-        nearest: list[tuple[float, int, _Match]] = []
-        for size, frames in self._frames_by_size.items():
-            seen = self._observe(measurement, size, state)
-            offsets = seen.pose[:3] - self._filters.poses[frames, :3]
-            spreads = covariances[frames, :3, :3] + seen.covariance[:3, :3]
-            squares = squared_distances(offsets, spreads)
-            costs = squares + np.log(np.linalg.det(spreads))
-            metres = np.linalg.norm(offsets, axis=1)
-            for ranking, keys in ((likeliest, costs), (nearest, metres)):
-                best = keys.argmin()
-                match = _Match(seen, int(frames[best]), squares[best], costs[best])
-                ranking.append((keys[best], len(ranking), match))
-        best_fit = min(likeliest)[2]
-        by_likelihood = self._settings.assignment is Assignment.ALL_VISIBLE
-        return best_fit if by_likelihood and self._fits(best_fit) else min(nearest)[2]
+    def _fuse_next_gate(self, view: View, poses: Array, noises: Array) -> list[Sighting]:
+        """The paper's rule: a measurement goes to the nearest gate, and only if that is next."""
+        upcoming = self._track.frame_of[self._traversal.passed % len(self._track.gates)]
+        sightings = []
+        for each, (kind, frame) in enumerate(zip(*self._nearest_gates(poses))):
+            pose, noise = poses[kind, each], noises[kind, each]
+            if norm(pose[:3] - view.position) > self._settings.max_range:
+                verdict = Verdict.TOO_FAR
+            elif frame != upcoming:
+                verdict = Verdict.NOT_NEXT
+            elif self._last_seen[frame] == view.stamp:
+                verdict = Verdict.DUPLICATE
+            else:
+                verdict, self._last_seen[frame] = Verdict.USED, view.stamp
+                self._landmarks.fuse(view, self._identities.slots[[frame]], pose[None], noise[None])
+            sightings.append(Sighting(view.stamp, verdict, int(frame), pose))
+        return sightings
 
-    def _observe(
-        self, measurement: GateMeasurement, size: tuple[float, float], state: State
-    ) -> Observation:
-        mean, variance = measurement.mean, measurement.variance
-        if size != self._track.gate_size:
-            mean = solve_gate(measurement.corners_body, size)
-            variance = variance * ((mean[0] / measurement.mean[0]) ** 2, 1, 1, 1)
-        return observe(mean, variance, state, self._camera_body, self._settings)
-
-    def _fits(self, match: _Match) -> bool:
-        return match.squared_distance < self._settings.gate_sigmas**2
-
-    def _judge(self, match: _Match, state: State) -> Verdict:
-        seen, settings = match.observation, self._settings
-        # By the measured range alone, only those that fall short would get in at the limit.
-        expected_range = norm(self._filters.poses[match.frame, :3] - state.position)
-        if max(seen.range, expected_range) > settings.max_range:
-            return Verdict.TOO_FAR
-        absence = seen.stamp - self._last_seen[match.frame]
-        if absence <= 0:
-            return Verdict.DUPLICATE
-        if settings.assignment is Assignment.NEXT_GATE:
-            return Verdict.USED if match.frame == self._frame_ahead(0) else Verdict.NOT_NEXT
-        if self._fits(match):
-            is_confirmed = self._recent.supports(seen, _SUPPORT_TO_USE)
-            return Verdict.USED if is_confirmed else Verdict.UNCONFIRMED
-        has_moved = (
-            absence > _ABSENCE_TO_MOVE
-            and seen.sigma < _SIGMA_TO_MOVE
-            and self._recent.supports(seen, _SUPPORT_TO_MOVE, _SIGMA_TO_MOVE)
-            and self._may_have_moved(match)
-        )
-        return Verdict.MOVED if has_moved else Verdict.NO_GATE
-
-    def _may_have_moved(self, match: _Match) -> bool:
-        """From its estimate or, as that may be what is wrong, from its place on the coarse map."""
-        seen, poses = match.observation, self._filters.poses
-        drift = Anchor.between(start_pose(self._track), poses[-1])
-        places = poses[match.frame, :3], drift.points(self._track.frames[match.frame].position)
-        move = min(norm(seen.pose[:3] - place) for place in places)
-        is_urgent = match.frame in (self._frame_ahead(0), self._frame_ahead(1))
-        return move < self._settings.max_move and (is_urgent or seen.range < _RANGE_TO_MOVE)
-
-    def _frame_ahead(self, gates: int) -> int:
-        return self._track.frame_of[(self._traversal.passed + gates) % len(self._track.gates)]
-
-    def _fuse(self, match: _Match, verdict: Verdict) -> None:
-        seen, frame = match.observation, match.frame
-        innovation = seen.offset_from(self._filters.poses[frame])
-        interval = seen.stamp - self._last_seen[frame]
-        self._last_seen[frame] = seen.stamp
-        if verdict is Verdict.MOVED:
-            self._filters.loosen(frame, np.diag(np.square(self._settings.prior_sigma)))
-            self._trends[frame] = 0.0
-        else:
-            self._follow_trend(frame, innovation, seen, interval)
-
-        # Frames within the correlation time repeat one error, so together they count as one.
-        noise = seen.covariance * max(1.0, self._settings.correlation_time / interval)
-        yaw_spread = self._filters.covariances[frame, 3, 3] + seen.covariance[3, 3]
-        if innovation[3] ** 2 > _YAW_OUTLIER**2 * yaw_spread:
-            noise[3, 3] += innovation[3] ** 2 * _YAW_OUTLIER**2
-        self._filters.update(frame, innovation, noise)
-
-    def _follow_trend(
-        self, frame: int, innovation: Array, seen: Observation, interval: float
-    ) -> None:
-        """Innovations that keep pointing one way mean that the gate is moving: let it."""
-        trend = self._trends[frame]
-        if interval > _TREND_TIME or seen.sigma > _MAX_TREND:
-            trend[:] = 0.0
-            return
-        share = interval / _TREND_TIME
-        trend[:3] += share * (innovation[:3] - trend[:3])
-        if squared_distances(trend[None], seen.covariance[None])[0] > _TREND_SIGMAS**2:
-            sway = clip_norm(trend, _MAX_TREND)
-            self._filters.loosen(frame, np.outer(sway, sway) * share)
+    def _nearest_gates(self, poses: Array) -> tuple[Array, Array]:
+        """For each detection, the kind and the number of the gate whose estimate is nearest."""
+        gaps = np.square(poses[self._kinds, :, :3] - self._poses[:, None, :3]).sum(axis=2)
+        nearest = gaps.argmin(axis=0)
+        return self._kinds[nearest], nearest

@@ -1,0 +1,206 @@
+"""Decides which landmark is which of the track's gates, afresh after every image."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gate_mapping import ekf
+from gate_mapping.association import (
+    NONE,
+    assign,
+    gaussian_costs,
+    heading_costs,
+    squared_distances,
+)
+from gate_mapping.landmarks import CONFIRMED, MISS, Landmarks
+from gate_mapping.view import View
+from racing_common.anchor import frame_poses, start_pose
+from racing_common.geometry import Array, wrap_angle, yaw_rotation
+from racing_common.settings import MappingSettings
+from racing_common.track import Track
+
+_START_SIGMAS = (0.05, 0.05, 0.0, 0.01)  # m and rad by which the vehicle is set down wrongly
+_MOVED_SHARE = 0.02  # of gates that stand anywhere within `max_move`, whatever the map's sigma
+_MOVED_HEIGHT = 1.0  # m, the sigma of such a gate's change of height
+_MIN_HEADING_SIGMA = 0.05  # rad, however good the map
+_ADOPTION_COST = 0.5  # so that one detection alone moves no gate
+_LOYALTY = 0.5  # by which a gate prefers the landmark that it has
+_MAX_OVERDUE = 5.0  # the most that it costs to leave a gate without a landmark
+_IGNORED_DOUBT = 0.03  # the probability up to which another identity adds no uncertainty
+_ANCHORING_EVIDENCE, _ANCHORING_PROBABILITY = 2 * CONFIRMED, 0.9
+_PRIOR_GATES = 2.0  # the stated sigma weighs as much as so many gates that were found
+_MIN_MAP_FACTOR = 0.15  # on its variance
+
+
+def map_sigmas(track: Track, settings: MappingSettings) -> Array:
+    """How far (x, y, z, yaw) a gate may be from its place: the track's figure, or the setting."""
+    sigmas, stated = np.array(settings.prior_sigma), track.map_sigma
+    if stated is None:
+        return sigmas
+    heading = min(sigmas[3], max(_MIN_HEADING_SIGMA, stated / track.gate_size[0]))
+    return np.array([stated, stated, min(stated, sigmas[2]), heading])
+
+
+class Identities:
+    """Each gate has at most one landmark, and each landmark at most one gate.
+
+    Landmarks are estimated without regard to identity, so a wrong one is undone by changing it.
+    A gate without a landmark is reported at its *place*: where the map has it, after drift.
+    The start pose is an unobserved landmark, whose estimate tracks that drift.
+    """
+
+    def __init__(
+        self, track: Track, settings: MappingSettings, landmarks: Landmarks, kinds: Array
+    ) -> None:
+        count = len(track.frames)
+        self.slots = np.full(count, NONE)  # each gate's landmark
+        self.prior = np.diag(np.square(map_sigmas(track, settings)))
+        self._settings, self._landmarks, self._kinds = settings, landmarks, kinds
+        self._filters = landmarks.filters
+        self._widths = np.array([max(frame.size) for frame in track.frames])
+        start = start_pose(track)
+        self._from_start = frame_poses(track) - start
+        self._from_start[:, :3] = self._from_start[:, :3] @ yaw_rotation(start[3])
+        self._start = self._filters.add(start, np.diag(np.square(_START_SIGMAS)))
+        self._columns = np.append(ekf.columns_of(np.array([self._start]))[-4:], ekf.ODOMETRY_SCALE)
+        self._overdue = np.zeros(count)  # the log odds against a gate's not having been seen yet
+        self._doubts = np.zeros((count, 4, 4))  # the spread of its other possible identities
+        self._map_errors = np.full(count, math.nan)  # squared sigmas, once it has been found
+        self._is_anchored = np.zeros(count, bool)  # whether the filter has fused its place
+        self._is_moved = np.zeros(count, bool)  # whether the map's sigma can't explain its landmark
+
+    @property
+    def start_pose(self) -> Array:
+        """Where drift has carried the track's start."""
+        pose: Array = self._filters.poses[self._start].copy()
+        return pose
+
+    def trust_the_map(self) -> None:
+        """Starts a landmark at each gate's place, and gives it that identity."""
+        for gate, place in enumerate(self.places()[0]):
+            self.slots[gate] = self._landmarks.add(place, self.prior, self._kinds[gate])
+        self._is_anchored[:] = True
+
+    def places(self) -> tuple[Array, Array, Array]:
+        """Each gate's place (n, 4), its Jacobian, and the covariance that drift gives it."""
+        start, scale = self.start_pose, math.exp(self._filters.shared[ekf.ODOMETRY_SCALE])
+        levers = self._from_start[:, :3] @ (scale * yaw_rotation(start[3]).T)
+        jacobians = np.zeros((len(levers), 4, 5))
+        jacobians[:, :, :4], jacobians[:, :3, 4] = ekf.rigid_motion(levers), levers
+        places = start + self._from_start
+        places[:, :3] = start[:3] + levers
+        covariance = self._filters.covariance_of(self._columns)
+        return places, jacobians, jacobians @ covariance @ jacobians.swapaxes(1, 2)
+
+    def estimates(self) -> tuple[Array, Array]:
+        """Each gate's pose (n, 4) and covariance, which includes the doubt about its identity."""
+        poses, _, covariances = self.places()
+        covariances += self.prior
+        gates = np.flatnonzero(self.slots != NONE)
+        slots = self.slots[gates]
+        offsets = _offsets(self._filters.poses[slots], poses[gates])
+        own = self._filters.covariances[slots] * max(1.0, self._landmarks.residual_ratio)
+        # Until the filter has fused a gate's place, it is combined with the landmark here.
+        is_open = ~(self._is_anchored | self._is_moved)[gates]
+        if is_open.any():
+            gains = own[is_open] @ np.linalg.inv(own[is_open] + covariances[gates[is_open]])
+            offsets[is_open] -= (gains @ offsets[is_open, :, None])[..., 0]
+            own[is_open] -= gains @ own[is_open]
+        poses[gates] += offsets
+        poses[:, 3] = wrap_angle(poses[:, 3])
+        covariances[gates] = own
+        return poses, covariances + self._doubts
+
+    def update(self, view: View, images: float) -> None:
+        """Decides again for the gates within range of an image that counts as so many ``images``."""
+        landmarks, settings = self._landmarks, self._settings
+        places, jacobians, drifts = self.places()
+        reach = settings.max_range + settings.max_move
+        is_near = np.square(places[:, :3] - view.position).sum(axis=1) < reach**2
+        gates = np.flatnonzero(is_near)
+        if not len(gates):
+            return
+        plainness = landmarks.visibility.of(view, places[gates], self._widths[gates])
+        overdue = self._overdue[gates] + MISS * images * plainness
+        self._overdue[gates] = np.minimum(overdue, _MAX_OVERDUE)
+
+        is_free = landmarks.records["serial"] > 0
+        is_free[self.slots[~is_near & (self.slots != NONE)]] = False
+        slots = landmarks.distinct(np.flatnonzero(is_free))
+        offsets = _offsets(self._filters.poses[slots], places[gates, None])
+        costs, is_moved = self._costs(gates, slots, offsets, drifts[gates])
+        chosen, probabilities = assign(costs, self._overdue[gates])
+        self.slots[gates] = np.append(slots, NONE)[chosen]
+
+        rows = np.arange(len(gates))
+        options = np.concatenate([offsets, np.zeros((len(gates), 1, 4))], axis=1)
+        others = options - options[rows, chosen][:, None]
+        weights = np.maximum(probabilities - _IGNORED_DOUBT, 0.0)
+        self._doubts[gates] = (others * weights[..., None]).swapaxes(1, 2) @ others
+        self._doubts[gates] += (weights[:, -1] * (chosen != NONE))[:, None, None] * self.prior
+        self._is_moved[gates] = is_moved[rows, chosen]
+
+        is_sure = (chosen != NONE) & (probabilities[rows, chosen] > _ANCHORING_PROBABILITY)
+        is_sure &= landmarks.records["evidence"][self.slots[gates]] > _ANCHORING_EVIDENCE
+        errors = np.square(options[rows, chosen, :2]) / np.diag(self.prior)[:2]
+        self._map_errors[gates[is_sure]] = errors[is_sure].mean(axis=1)
+        for gate in gates[is_sure & ~(self._is_anchored | self._is_moved)[gates]][:1].tolist():
+            self._anchor(gate, places[gate], jacobians[gate])
+
+    def _costs(
+        self, gates: Array, slots: Array, offsets: Array, drifts: Array
+    ) -> tuple[Array, Array]:
+        """Of each landmark as each gate; and whether, as that gate, it would have been moved."""
+        records, max_move = self._landmarks.records[slots], self._settings.max_move
+        own, held = self._filters.covariances[slots], self.slots[gates]
+        is_held = held[:, None] == slots
+        moves = np.sqrt(np.square(offsets[..., :3]).sum(axis=2))
+        from_held = np.square(offsets - (offsets * is_held[..., None]).sum(axis=1, keepdims=True))
+        moves = np.minimum(moves, np.sqrt(from_held[..., :3].sum(axis=2)))
+        slack = 3 * np.sqrt(np.einsum("nii->n", drifts[:, :2, :2]))[:, None]
+        is_possible = moves < max(max_move, 3 * math.sqrt(self.prior[0, 0])) + slack
+        rows, columns = np.nonzero(is_possible & (self._kinds[gates, None] == records["kind"]))
+
+        offsets, spreads = offsets[rows, columns], drifts[rows] + own[columns] + self._map_error()
+        squares = squared_distances(offsets[:, :3], spreads[:, :3, :3])
+        in_place = gaussian_costs(squares, spreads[:, :3, :3])
+        volume = math.pi * max(max_move, 1.0) ** 2 * math.sqrt(2 * math.pi) * _MOVED_HEIGHT
+        moved = math.log(volume / _MOVED_SHARE) + np.square(offsets[:, 2] / _MOVED_HEIGHT) / 2
+        moved[moves[rows, columns] > max_move + slack[rows, 0]] = math.inf
+        costs = np.full(is_held.shape, math.inf)
+        costs[rows, columns] = heading_costs(offsets[:, 3], spreads[:, 3, 3])
+        costs[rows, columns] -= np.logaddexp(-in_place, -moved)
+        costs += _ADOPTION_COST - records["evidence"] - _LOYALTY * is_held
+        costs[~is_held & (records["evidence"] <= 0)] = math.inf
+        # A gate that was found keeps its landmark while that is missing, until there is a better.
+        is_kept = is_held & ~np.isnan(self._map_errors[gates, None])
+        costs = np.where(is_kept, np.minimum(costs, self._overdue[gates, None] - _LOYALTY), costs)
+        is_moved = np.zeros((len(gates), len(slots) + 1), bool)
+        is_moved[rows, columns] = moved < in_place
+        return costs, is_moved
+
+    def _map_error(self) -> Array:
+        """The prior, scaled by how far the gates that were found stand from their places."""
+        errors = np.minimum(self._map_errors[~np.isnan(self._map_errors)], 9.0)
+        factor = max((_PRIOR_GATES + errors.sum()) / (_PRIOR_GATES + len(errors)), _MIN_MAP_FACTOR)
+        scaled: Array = self.prior * (factor, factor, 1.0, 1.0)
+        return scaled
+
+    def _anchor(self, gate: int, place: Array, jacobian: Array) -> None:
+        """Fuses, once, that a gate's landmark stands near its place. This corrects the others'."""
+        slot = self.slots[gate]
+        self._is_anchored[gate] = True
+        self._filters.update(
+            np.append(self._columns, ekf.columns_of(np.array([slot]))[-4:]),
+            np.hstack([jacobian, -np.eye(4)]),
+            _offsets(self._filters.poses[slot], place),
+            self.prior,
+        )
+
+
+def _offsets(poses: Array, places: Array) -> Array:
+    offsets: Array = poses - places
+    offsets[..., 3] = wrap_angle(offsets[..., 3], math.pi)
+    return offsets

@@ -1,0 +1,149 @@
+"""The measurement model: one image's detections as poses in the odometry frame."""
+
+from __future__ import annotations
+
+import math
+from typing import Sequence
+
+import numpy as np
+
+from gate_mapping import ekf
+from racing_common.camera import Camera, Mount
+from racing_common.gate_pose import pose_error, solve_gate
+from racing_common.geometry import Array, quaternion_from_rotation_vector, rotation_matrix
+from racing_common.settings import MappingSettings
+from racing_common.signals import GateMeasurement, State
+
+_MIN_LEVEL_SHARE = 0.05  # of a normal's length; a steeper one says nothing of the heading
+_MAX_HEADING_GAIN = 1e3
+
+
+class View:
+    """The camera as it took one image, corrected by the filter's shared states.
+
+    The paper keeps a measurement in the body frame and turns the state, ``H = diag(Rᵀ, 1)``.
+    Turning the measurement instead gives the same update, with ``H = I`` for the gate.
+    """
+
+    def __init__(
+        self, stamp: float, state: State, shared: Array, mount: Mount, lens: Camera, flown: float
+    ) -> None:
+        """``state`` is near the exposure. The filter has been predicted ``flown`` metres on.
+
+        ``lens`` is the vehicle file's. It only tells roughly which row a ray falls on.
+        """
+        self.stamp = stamp
+        self._shared, self._mount, self._lens, self._flown = shared.copy(), mount, lens, flown
+        self._lead = stamp + shared[ekf.TIME_OFFSET] - state.stamp  # s from the state to exposure
+        self._scale = math.exp(shared[ekf.GATE_SCALE] + shared[ekf.ODOMETRY_SCALE])
+        body = _turn(np.append(shared[ekf.TILT], 0.0)) @ state.rotation
+        self._rotation = body @ _turn(shared[ekf.ROTATION])  # of a measurement's axes
+        self._rates, self._velocity = body @ state.rates_body, state.velocity
+        self._spin = _cross_matrices(self._rates[None])[0].T  # points @ spin is rates × points
+        self.position: Array = state.position + body @ mount.position
+        self.optical: Array = self._rotation @ mount.body_from_optical  # the axes, as columns
+
+    def observe(
+        self,
+        gates: Sequence[GateMeasurement],
+        sizes: Sequence[tuple[float, float]],
+        assumed_size: tuple[float, float],
+        settings: MappingSettings,
+    ) -> tuple[Array, Array]:
+        """The poses (sizes, m, 4) and covariances of m detections, if they had each of the sizes.
+
+        A yaw holds modulo π.
+        """
+        if not gates:
+            return np.zeros((len(sizes), 0, 4)), np.zeros((len(sizes), 0, 4, 4))
+        means = np.array([gate.mean for gate in gates])
+        variances = np.array([gate.variance for gate in gates])
+        rays = np.array([gate.corners_body for gate in gates])
+        corners = self._at_exposure(rays * (self._scale * means[:, :1, None]))
+        # Only the change is taken from the corners, as a detector may know better than they do.
+        raw, corrected = solve_gate(np.array([rays, corners]), assumed_size)
+        results = []
+        for size in sizes:
+            solved = corrected if size == assumed_size else solve_gate(corners, size)
+            results.append(self._poses(means + pose_error(solved, raw), means, variances, settings))
+        poses, covariances = zip(*results)
+        return np.array(poses), np.array(covariances)
+
+    def jacobians(self, points: Array) -> Array:
+        """The derivatives (n, 4, shared states) of the poses observed at ``points`` (n, 3)."""
+        levers = points - self.position
+        turns = np.zeros((len(levers), 4, 3))
+        turns[:, :3], turns[:, 3, 2] = _cross_matrices(-levers), 1.0
+        sweeps = turns @ self._rates
+        sweeps[:, :3] += self._velocity
+        jacobians = np.zeros((len(levers), 4, ekf.SHARED))
+        jacobians[:, :, ekf.ROTATION] = turns @ self._rotation
+        jacobians[:, :, ekf.TIME_OFFSET] = sweeps
+        jacobians[:, :, ekf.READOUT] = sweeps * self._rows(levers @ self.optical)[:, None]
+        jacobians[:, :3, ekf.FOCAL] = self._zoom(levers)
+        jacobians[:, :3, ekf.GATE_SCALE] = jacobians[:, :3, ekf.ODOMETRY_SCALE] = levers
+        jacobians[:, :, ekf.TILT] = turns[:, :, :2]
+        jacobians[:, :, ekf.DRIFT] = ekf.rigid_motion(levers) * self._flown
+        return jacobians
+
+    def _at_exposure(self, corners_body: Array) -> Array:
+        """Where corners (m, 4, 3) stood at the state's time, each seen when its row was exposed."""
+        rows = self._rows(corners_body @ self._mount.body_from_optical).reshape(-1, 4, 1)
+        sweeps = corners_body @ self._rotation.T @ self._spin + self._velocity
+        delays = self._lead + self._shared[ekf.READOUT] * rows
+        corners: Array = corners_body + delays * (sweeps @ self._rotation)
+        return corners
+
+    def _poses(
+        self, corrected: Array, means: Array, variances: Array, settings: MappingSettings
+    ) -> tuple[Array, Array]:
+        distance = self._scale * np.abs(corrected[:, 0])
+        (sp, sa, sh), (cp, ca, ch) = np.sin(corrected[:, 1:].T), np.cos(corrected[:, 1:].T)
+        zero = np.zeros(len(distance))
+        # The derivatives of the position by r, θ and ψ, as directions; and the gate's own y axis.
+        axes_body = [[sp * ca, sp * sa, cp], [cp * ca, cp * sa, -sp], [-sp * sa, sp * ca, zero]]
+        axes = np.array([*axes_body, [-sh, ch, zero]]).transpose(2, 0, 1) @ self._rotation.T
+        levers, across = axes[:, 0] * distance[:, None], axes[:, 3]
+
+        poses = np.empty((len(distance), 4))
+        poses[:, :3] = self.position + levers + self._shared[ekf.FOCAL] * self._zoom(levers)
+        poses[:, 3] = np.arctan2(-across[:, 0], across[:, 1])
+        poses += ekf.rigid_motion(levers) @ (self._shared[ekf.DRIFT] * self._flown)
+
+        errors = np.zeros((len(distance), 5, 4))  # independent ones, as rows
+        lengths = np.sqrt(variances[:, :3]) * distance[:, None]
+        lengths[:, 0] /= means[:, 0]
+        errors[:, :3, :3] = axes[:, :3] * lengths[:, :, None]
+        errors[:, 3, :3] = (levers @ self._spin + self._velocity) * settings.stamp_sigma
+        # Tilt squeezes some headings together; trusting those more would magnify attitude errors.
+        level = across[:, 0] ** 2 + across[:, 1] ** 2
+        gain = np.maximum(abs(self._rotation[2, 2]) / np.maximum(level, _MIN_LEVEL_SHARE), 1.0)
+        gain[level < _MIN_LEVEL_SHARE] = _MAX_HEADING_GAIN
+        errors[:, 4, 3] = np.hypot(gain * np.sqrt(variances[:, 3]), settings.attitude_sigma)
+        covariances = errors.swapaxes(1, 2) @ errors
+        covariances[:, :3, :3] += np.eye(3) * (settings.attitude_sigma * distance[:, None, None]) ** 2
+        return poses, covariances
+
+    def _zoom(self, levers: Array) -> Array:
+        """With a longer lens than calibrated, a gate is further away and nearer the axis."""
+        axis, distances = self.optical[:, 2], np.sqrt((levers * levers).sum(axis=1, keepdims=True))
+        change: Array = levers * (1 - levers @ axis[:, None] / (distances + 1e-9)) + distances * axis
+        return change
+
+    def _rows(self, points_optical: Array) -> Array:
+        """From -0.5 at the top of the image to 0.5 at the bottom."""
+        rows = (self._lens.project(points_optical)[:, 1] - self._lens.centre[1]) / self._lens.height
+        clipped: Array = np.minimum(np.maximum(rows, -0.6), 0.6)
+        return clipped
+
+
+def _turn(vector: Array) -> Array:
+    return rotation_matrix(quaternion_from_rotation_vector(vector))
+
+
+def _cross_matrices(vectors: Array) -> Array:
+    """For each vector v (n, 3), the matrix that takes u to v × u."""
+    matrices = np.zeros((len(vectors), 3, 3))
+    matrices[:, (2, 0, 1), (1, 2, 0)] = vectors
+    matrices[:, (1, 2, 0), (2, 0, 1)] = -vectors
+    return matrices
