@@ -22,6 +22,7 @@ from racing_common.vehicle import Vehicle
 _PATH_STEP = 0.1  # m between the points that are kept
 _WALKING = 0.3  # m/s above which a marked gate faces the way of travel, and not the nose's
 _RAISED = 0.3  # m; odometry that begins higher is taken to measure from the floor
+_SUNKEN = 0.05  # m under the floor; a gate that stands on it may come out a little less deep
 _BACK_AT_START = 4.0  # m from the start or the first gate, for a single lap to count as closed
 _DOUBTFUL_SIGHTINGS, _DOUBTFUL_SIGMA = 12, 0.5  # fewer, or more metres, earn a warning
 _UNFLOWN_SIGHTINGS = 30  # of a gate that is worth a warning if it was never flown
@@ -39,11 +40,19 @@ class SurveyedTrack:
 
 
 class Demonstration:
-    """Gates are ordered by the passes through them. Marked gates join those that were seen."""
+    """Gates are ordered by the passes through them. Marked gates join those that were seen.
+
+    ``start_height`` is the first pose's height above the floor, in metres, if it is known.
+    """
 
     def __init__(
-        self, vehicle: Vehicle, settings: MappingSettings, gate_size: tuple[float, float]
+        self,
+        vehicle: Vehicle,
+        settings: MappingSettings,
+        gate_size: tuple[float, float],
+        start_height: float | None = None,
     ) -> None:
+        self._start_height = start_height
         self._vehicle, self._settings, self._size = vehicle, settings, gate_size
         self._survey = Survey(settings, gate_size, vehicle.camera.mount)
         self._history = StateHistory()
@@ -52,6 +61,11 @@ class Demonstration:
         self._path: list[Array] = []
         self._arcs: list[float] = []
         self._marks: list[Pass] = []
+
+    @property
+    def assumes_start_on_floor(self) -> bool:
+        """Whether nothing tells the floor's level but the first pose."""
+        return self._start_height is None and all(p[2] <= _RAISED for p in self._path[:1])
 
     def add_odometry(self, state: State) -> None:
         """Takes the next odometry."""
@@ -97,7 +111,7 @@ class Demonstration:
         if not passes:
             raise InputError(
                 f"no pass through a gate in {arcs[-1] if len(arcs) else 0:.0f} m of path, with "
-                f"{len(unflown)} gates in sight; check the gate size and the camera's mounting"
+                f"{len(unflown)} gates in sight"
             )
         gates = layout.entries(passes)
         length = layout.lap_length(gates) if closed is not False else None
@@ -107,7 +121,9 @@ class Demonstration:
             closed = length is not None or (len(gates) > 1 and bool(came_back))
         gates = self._with_via(gates[:length], passes, path, closed)
 
-        floor = 0.0 if path[0, 2] > _RAISED else path[0, 2] - self._vehicle.ground_clearance
+        floor = 0.0
+        if self._start_height is not None or self.assumes_start_on_floor:
+            floor = path[0, 2] - max(self._start_height or 0.0, self._vehicle.ground_clearance)
         warnings = self._doubts(passes, gates, floor)
         gates = [_stood_on(gate, floor) for gate in gates]
         track = Track(name, closed, path[0] * (1, 1, 0), self._start_yaw, self._size, tuple(gates))
@@ -145,8 +161,12 @@ class Demonstration:
                 doubts[entry] = f"was seen in only {each.sightings} images"
             elif each.sigma > _DOUBTFUL_SIGMA:
                 doubts[entry] = f"was seen only from afar, and may be {each.sigma:.1f} m off"
-            elif gate.position[2] - floor < gate.size[1] / 2:
-                doubts[entry] = "reached under the floor and was raised: check the gate size"
+            elif (depth := gate.size[1] / 2 - (gate.position[2] - floor)) > _SUNKEN:
+                doubts[entry] = (
+                    f"reached {depth:.2f} m under the floor and was raised; if the demonstration "
+                    "began above the floor, give the start's height (--start-height, or "
+                    "start_height:= in a launch file)"
+                )
         return doubts
 
 
