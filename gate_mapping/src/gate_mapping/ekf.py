@@ -119,7 +119,10 @@ class GateFilters:
         self._add_symmetric(effect, self._joint[:, DRIFT] * distance + effect @ (step / 2))
 
         memory = np.empty(len(self._steady_variances))
-        memory[:2], memory[2:] = math.exp(-duration / _TILT_TIME), np.exp(-distance / _DRIFT_LENGTHS)
+        memory[:2], memory[2:] = (
+            math.exp(-duration / _TILT_TIME),
+            np.exp(-distance / _DRIFT_LENGTHS),
+        )
         self._state[_WANDERING] *= memory
         self._joint[_WANDERING] *= memory[:, None]
         self._joint[:, _WANDERING] *= memory

@@ -114,7 +114,7 @@ class Identities:
         return poses, covariances + self._doubts
 
     def update(self, view: View, images: float) -> None:
-        """Decides again for the gates within range of an image that counts as so many ``images``."""
+        """Decides again for the gates in range of an image that counts as so many ``images``."""
         landmarks, settings = self._landmarks, self._settings
         places, jacobians, drifts = self.places()
         reach = settings.max_range + settings.max_move

@@ -52,7 +52,7 @@ _RECORD = np.dtype(
 
 
 class Landmarks:
-    """A record for each slot of the filter, and the steps of one image: match, fuse, add, delete."""
+    """A record for each slot of the filter, and the steps that each image takes."""
 
     def __init__(
         self, filters: GateFilters, settings: MappingSettings, widths: Array, spacing: float
@@ -189,7 +189,7 @@ class Landmarks:
     def _weigh(
         self, view: View, slots: Array, points: Array, vagueness: Array, images: float
     ) -> None:
-        """Raises the evidence for the landmarks that were detected, and lowers it for the missed."""
+        """Raises the evidence for detected landmarks, and lowers it for missed ones."""
         poses, evidence = self.filters.poses, self.records["evidence"]
         widths, is_matched = self._widths[self.records["kind"]], slots != NONE
         self.visibility.add_image(view, points, vagueness, self._widths.max())
@@ -240,7 +240,7 @@ class Landmarks:
         self.drift_factor = min(max(factor, _DRIFT_FACTORS[0]), _DRIFT_FACTORS[1])
 
     def _follow_trend(self, slot: int, innovation: Array, spread: Array, interval: float) -> None:
-        """A run of same-signed innovations indicates a moving gate, so its process noise is raised."""
+        """A run of same-signed innovations indicates a moving gate: raises its process noise."""
         trend = self.records["trend"][slot]
         if interval > _TREND_TIME:
             trend[:] = 0.0

@@ -121,13 +121,17 @@ class View:
         gain[level < _MIN_LEVEL_SHARE] = _MAX_HEADING_GAIN
         errors[:, 4, 3] = np.hypot(gain * np.sqrt(variances[:, 3]), settings.attitude_sigma)
         covariances = errors.swapaxes(1, 2) @ errors
-        covariances[:, :3, :3] += np.eye(3) * (settings.attitude_sigma * distance[:, None, None]) ** 2
+        covariances[:, :3, :3] += (
+            np.eye(3) * (settings.attitude_sigma * distance[:, None, None]) ** 2
+        )
         return poses, covariances
 
     def _zoom(self, levers: Array) -> Array:
         """With a longer lens than calibrated, a gate is further away and nearer the axis."""
         axis, distances = self.optical[:, 2], np.sqrt((levers * levers).sum(axis=1, keepdims=True))
-        change: Array = levers * (1 - levers @ axis[:, None] / (distances + 1e-9)) + distances * axis
+        change: Array = (
+            levers * (1 - levers @ axis[:, None] / (distances + 1e-9)) + distances * axis
+        )
         return change
 
     def _rows(self, points_optical: Array) -> Array:

@@ -42,14 +42,20 @@ class Visibility:
         facing = np.abs(levers[:, 0] * np.cos(poses[:, 3]) + levers[:, 1] * np.sin(poses[:, 3]))
         reach = _angles(levers @ view.optical) + (widths / 2 / distances)[:, None]
         is_inside = (reach < self._half_angles).all(axis=1) & (distances > _RANGES[0] * widths)
-        is_inside &= (levers @ self._muddled.T < np.outer(distances, np.cos(self._muddled_radii))).all(1)
+        is_inside &= (
+            levers @ self._muddled.T < np.outer(distances, np.cos(self._muddled_radii))
+        ).all(1)
         nearness = np.interp(distances / widths, _RANGES[1:], (1.0, 0.0))
-        plainness: Array = is_inside * nearness * np.interp(facing / distances, _OBLIQUE, (0.0, 1.0))
+        plainness: Array = (
+            is_inside * nearness * np.interp(facing / distances, _OBLIQUE, (0.0, 1.0))
+        )
         return plainness
 
 
 def _angles(points_optical: Array) -> Array:
     """How far points (n, 3) lie off the axis, split into a sideways and a vertical part."""
     across = np.hypot(points_optical[:, :1], points_optical[:, 1:2]) + 1e-9
-    angles: Array = np.abs(points_optical[:, :2]) / across * np.arctan2(across, points_optical[:, 2:])
+    angles: Array = (
+        np.abs(points_optical[:, :2]) / across * np.arctan2(across, points_optical[:, 2:])
+    )
     return angles

@@ -1,23 +1,43 @@
-"""gate_measurements and odometry in, gate_map out."""
+"""gate_measurements and odometry in, gate_map and calibration out."""
 
 from __future__ import annotations
 
+import math
 import threading
+from dataclasses import asdict
 
 from nav_msgs.msg import Odometry
 from racing_msgs import msg
 
+from gate_mapping.calibration import Calibration
 from gate_mapping.mapper import Mapper
 from racing_common.ros import conversions, node
+from racing_common.settings import OdometryKind
+
+_CALIBRATION_PERIOD = 0.5  # s
+
+
+def calibration_message(stamp: float, calibration: Calibration) -> msg.Calibration:
+    """The message's fields have the dataclass's names."""
+    fields, mount = asdict(calibration), calibration.mount
+    del fields["mount"]
+    angles = mount.tilt_deg, mount.pan_deg, mount.roll_deg
+    header = conversions.header(stamp, conversions.BODY_FRAME)
+    return msg.Calibration(header=header, mount_deg=angles, **fields)
 
 
 class MappingNode:
     """Publishes after each image and each gate passed, and at 10 Hz without either."""
 
     def __init__(self) -> None:
-        self._mapper = Mapper(node.wait_for_mission())
+        mission = node.wait_for_mission()
+        if mission.settings.race.odometry_source is OdometryKind.GATES:
+            return  # the gate_odometry node publishes the map
+        self._mapper = Mapper(mission)
         self._lock = threading.Lock()
         self._publish = node.publisher("gate_map", msg.GateMap, latch=True)
+        self._publish_calibration = node.publisher("calibration", msg.Calibration, latch=True)
+        self._calibration_stamp = -math.inf
         node.subscribe("odometry", Odometry, self._on_odometry, queue=50)
         node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements, queue=5)
         node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
@@ -38,8 +58,12 @@ class MappingNode:
 
     def _publish_map(self) -> None:
         gate_map = self._mapper.estimate()
-        if gate_map is not None:
-            self._publish(conversions.gate_map_message(gate_map))
+        if gate_map is None:
+            return
+        self._publish(conversions.gate_map_message(gate_map))
+        if abs(gate_map.stamp - self._calibration_stamp) > _CALIBRATION_PERIOD:
+            self._calibration_stamp = gate_map.stamp
+            self._publish_calibration(calibration_message(gate_map.stamp, self._mapper.calibration))
 
 
 def main() -> None:
