@@ -8,6 +8,7 @@ import pytest
 from racing_common.anchor import frame_poses, start_pose
 from racing_common.camera import Camera, Mount
 from racing_common.geometry import quaternion_from_euler, rotation_matrix
+from racing_common.room import Obstacle, Room
 from racing_common.signals import GateMap, State
 from racing_replay.overlay import MAPPED, NEXT, Overlay, frame_labels
 from racing_sim.scenario import make_scenario
@@ -66,3 +67,17 @@ def test_rviz_gets_the_covariance_and_the_next_gate():
     np.testing.assert_allclose([tail, head], [[17, 5.5, 1.6], [17, 8.5, 1.6]])
     *_, arrow = markers.gate_markers(MISSION, gate_map(MISSION.passes))
     assert arrow.action == arrow.DELETE
+
+
+def test_rviz_gets_the_room_where_drift_has_put_it():
+    pytest.importorskip("visualization_msgs")
+    from racing_common.ros.conversions import vector_from
+    from racing_replay.nodes import markers
+
+    room = Room(np.array([[-20, -5], [20, -5], [20, 25], [-20, 25.0]]), 6)
+    track = replace(TRACK, room=room, obstacles=(Obstacle(np.array([5, 5.0]), 0.3, 4),))
+    drifted = replace(gate_map(0), start_pose=start_pose(TRACK) + np.array([1, 0, 0, 0]))
+    last = {m.ns: m for m in markers.gate_markers(replace(MISSION, track=track), drifted)}
+    points = np.array([vector_from(point) for point in last["room"].points])
+    np.testing.assert_allclose([points.min(0), points.max(0)], [[-19, -5, 0], [21, 25, 6]])
+    np.testing.assert_allclose(vector_from(last["obstacles"].pose.position), [6, 5, 2])

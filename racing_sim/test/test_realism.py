@@ -85,22 +85,23 @@ def test_the_median_racer_has_the_published_thrust():
         assert static + change == pytest.approx(published, abs=0.03)
 
 
-def climb(effects, seconds):
-    quadrotor = Quadrotor(true_vehicle(HUMMINGBIRD, effects), FIELD, effects)
+def climb(vehicle, effects, seconds):
+    quadrotor = Quadrotor(true_vehicle(vehicle, effects), FIELD, effects)
     for _ in range(round(seconds / STEP)):
-        quadrotor.step(np.full(4, 838.0))
+        quadrotor.step(np.full(4, vehicle.rotors.max_speed))
     return quadrotor
 
 
 def test_inflow_loss_limits_the_climb_rate():
     hover_share = HUMMINGBIRD.mass * GRAVITY / HUMMINGBIRD.max_thrust
-    rate = climb(Effects(inflow_loss=0.05), 4).state.velocity[2]
+    rate = climb(HUMMINGBIRD, Effects(inflow_loss=0.05), 4).state.velocity[2]
     assert rate == pytest.approx((1 - hover_share) / 0.05, rel=0.03)
 
 
 def test_the_battery_and_the_mass_cost_their_share_of_acceleration():
-    force = climb(Effects(battery_sag=0.15, mass=0.1), 17).exact_imu().specific_force_body[2]
-    assert force == pytest.approx(HUMMINGBIRD.max_thrust / HUMMINGBIRD.mass * 0.85 / 1.1, rel=1e-3)
+    imu = climb(RACER, Effects(battery_sag=0.15, mass=0.1), 13).exact_imu()
+    force = imu.specific_force_body[2]
+    assert force == pytest.approx(RACER.max_thrust / RACER.mass * 0.85 / 1.1, rel=1e-3)
 
 
 @pytest.mark.parametrize("error", [-0.3, 0.3])

@@ -9,9 +9,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from racing_common.catalogue import find_track, shipped_tracks
+from racing_common.catalogue import find_track
 from racing_common.formats.track_file import load_track
 from racing_common.geometry import UP, yaw_rotation
+from racing_common.room import Obstacle, Room
 from racing_common.track import Gate, Track
 from rotors_worlds import scenery, sdf
 
@@ -49,7 +50,13 @@ def awkward_track(seed):
     return Track("<a & 'b' $(find c)>", True, origin + UP * 1.2, 1.0, (1.5, 1.5), tuple(gates))
 
 
-TRACKS = [load_track(find_track(name)) for name in shipped_tracks()] + [awkward_track(0)]
+L_SHAPED = replace(
+    load_track(find_track("lab")),
+    name="L-shaped",
+    room=Room(np.array([[-4, -2], [-4, 8], [7, 8], [7, 5], [10, 5], [10, -2.0]]), 4),
+    obstacles=(Obstacle(np.array([4, 1.5]), 0.3, 3),),
+)
+TRACKS = [load_track(find_track("hall")), awkward_track(0), L_SHAPED]
 
 
 def boxes(text, model, kind):
@@ -96,6 +103,17 @@ def test_the_yard_stands_clear_of_the_track(track):
     points = np.vstack([track.start_position, *([*g.corners(), *g.via] for g in track.gates)])
     shapes = list(boxes(sdf.world_sdf(track), "yard", "collision"))
     assert distance(points, shapes).min() >= scenery.CLEARANCE
+
+
+def test_the_room_is_where_the_referee_has_it():
+    text = sdf.gates_sdf(L_SHAPED)
+    slabs = list(boxes(text, sdf.TRACK_MODEL, "collision"))[4 * len(L_SHAPED.frames) :]
+    points = np.random.default_rng(0).uniform([-4, -2, 0], [10, 8, 4], (500, 3))
+    points = points[L_SHAPED.room.distance(points) > 0]
+    np.testing.assert_allclose(distance(points, slabs), L_SHAPED.room.distance(points), atol=1e-6)
+    pillar = ElementTree.fromstring(text).find(".//collision[@name='obstacle_1_collision']")
+    assert pillar.findtext("pose") == "4 1.5 1.5 0 0 0"
+    assert [each.text for each in pillar.find("geometry/cylinder")] == ["0.3", "3"]
 
 
 def test_the_world_suits_rotors_and_needs_no_download():

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Iterator
 
 import numpy as np
 
-from racing_common.geometry import Array
+from racing_common.geometry import Array, norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,17 @@ class Room:
         is_anticlockwise = _cross(self.corners, following).sum() > 0
         ends = (self.corners, following) if is_anticlockwise else (following, self.corners)
         return np.stack(ends, axis=1)
+
+    def slabs(self, thickness: float) -> Iterator[tuple[Array, Array, float]]:
+        """Each wall and then the ceiling as a box outside the room: centre, size and yaw."""
+        for start, end in self.walls:
+            (x, y), length = end - start, norm(end - start)
+            middle = (start + end) / 2 + np.array([y, -x]) / length * thickness / 2
+            size = np.array([length, thickness, self.ceiling])
+            yield np.append(middle, self.ceiling / 2), size, math.atan2(y, x)
+        low, high = self.corners.min(axis=0), self.corners.max(axis=0)
+        centre = np.append((low + high) / 2, self.ceiling + thickness / 2)
+        yield centre, np.append(high - low, thickness), 0.0
 
     def wall_distance(self, points: Array) -> Array:
         """The distance from points (..., 2 or 3) to the nearest wall; negative outside."""

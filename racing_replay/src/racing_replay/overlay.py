@@ -1,4 +1,4 @@
-"""Draws what the stack believes into a camera image."""
+"""Draws detections and the estimated gates into a camera image."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ Colour = Tuple[int, int, int]  # red, green and blue, from 0 to 255
 DETECTED, MAPPED, NEXT = (60, 255, 60), (0, 200, 255), (255, 60, 255)
 WHITE, RED = (255, 255, 255), (255, 70, 70)
 
-_WIDTH = 640  # px, that small images are enlarged towards
-# The corners' weights in points along the sides, which a lens may bend.
+_WIDTH = 640  # px; smaller images are enlarged by a whole factor, up to this
+# Interpolates points along an opening's sides from its corners, as a lens may bend the sides.
 _ROUND_THE_OPENING = np.linspace(np.eye(4), np.roll(np.eye(4), 1, axis=1), 7, axis=1).reshape(-1, 4)
 _CLOSE, _FAR = 6.0, 40.0  # m; a close gate may show although its centre doesn't
 
@@ -92,7 +92,7 @@ class Overlay:
         cv2.polylines(self.image, list(ends), False, colour, thickness, cv2.LINE_AA)
 
     def _write(self, text: str, pixel: Array, colour: Colour) -> None:
-        origin, font = tuple(int(value) for value in pixel), cv2.FONT_HERSHEY_SIMPLEX
+        origin, font = (int(pixel[0]), int(pixel[1])), cv2.FONT_HERSHEY_SIMPLEX
         for ink, weight in (((0, 0, 0), 6), (colour, 2)):
             thickness = math.ceil(weight * self._text_size)
             cv2.putText(

@@ -1,4 +1,4 @@
-"""A link that delivers late."""
+"""A first-in, first-out delay line."""
 
 from __future__ import annotations
 

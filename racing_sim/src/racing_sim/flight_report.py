@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any, Sequence
+from typing import Any, Mapping, Sequence
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon
 
 from racing_common.anchor import Anchor, frame_poses, start_pose
 from racing_common.geometry import Array
 from racing_common.track import Track
+
+_ROOM_COLOUR = "saddlebrown"
+_LABEL_OFFSET, _ARROW_LENGTH = 7, 20  # points
+_SAME_POST = 0.4  # m within which two gates' labels would overlap
+_LIMIT_COLOURS = ("tab:green", "tab:red", "tab:purple", "tab:olive", "tab:cyan", "tab:gray")
 
 
 def draw_gates(axes: Any, track: Track, label: str, **style: Any) -> None:
@@ -21,19 +27,32 @@ def draw_gates(axes: Any, track: Track, label: str, **style: Any) -> None:
     axes.autoscale_view()
 
 
+def draw_room(axes: Any, track: Track) -> None:
+    """The walls and obstacles from above, if the track has any."""
+    if track.room is not None:
+        outline = Polygon(track.room.corners, fill=False, color=_ROOM_COLOUR, linewidth=2)
+        axes.add_patch(outline)
+    for obstacle in track.obstacles:
+        axes.add_patch(Circle(tuple(obstacle.position), obstacle.radius, color=_ROOM_COLOUR))
+    axes.autoscale_view()
+
+
 def number_gates(axes: Any, track: Track) -> None:
-    """Writes each gate's number before it, with an arrow the way it is flown."""
-    for number, gate in enumerate(track.gates, start=1):
-        place = gate.from_gate(np.array([-1.2, gate.size[0] / 2 + 0.9, 0.0]))[:2]
-        arrow = {"arrowstyle": "->", "color": "0.3"}
-        axes.annotate(
-            str(number),
-            place + 2 * gate.normal[:2],
-            place,
-            arrowprops=arrow,
-            ha="center",
-            va="center",
-        )
+    """Writes each gate's number at its left post, with an arrow the way it is flown.
+
+    Both are sized in points, so they sit at their gate at any scale. The aspect must be equal.
+    """
+    posts = np.array([gate.corners()[0, :2] for gate in track.gates])
+    for index, gate in enumerate(track.gates):
+        together = np.flatnonzero(np.linalg.norm(posts - posts[index], axis=1) < _SAME_POST)
+        if together[0] == index:  # stacked gates, and a gate flown twice, share one label
+            label = "/".join(str(each + 1) for each in together)
+            offset = gate.rotation[:2, 1] * (_LABEL_OFFSET + 3 * len(label))
+            style = {"ha": "center", "va": "center", "weight": "bold"}
+            axes.annotate(label, posts[index], offset, textcoords="offset points", **style)
+        arrow = {"arrowstyle": "<|-", "color": "0.3", "shrinkA": 0, "shrinkB": 0}
+        tip = gate.normal[:2] * _ARROW_LENGTH
+        axes.annotate("", gate.position[:2], tip, textcoords="offset points", arrowprops=arrow)
 
 
 def plain(text: str) -> str:
@@ -61,9 +80,11 @@ def draw_flight(
     draw_gates(plan, told, "on the map", colors="0.7", linewidths=3)
     draw_gates(plan, world, "real", colors="black", linewidths=5)
     draw_gates(plan, estimate, "estimated", colors="magenta", linewidths=2)
+    draw_room(plan, world)
     number_gates(plan, world)
     plan.plot(*world.start_position[:2], "k^", label="start")
-    plan.set(title=plain(title), xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    plan.set(title=plain(title), xlabel="x (m)", ylabel="y (m)")
+    plan.set_aspect("equal", adjustable="datalim")
     plan.margins(0.08)
     plan.legend(loc="best")
 
@@ -75,3 +96,20 @@ def draw_flight(
     history.set(xlabel="time (s)")
     history.legend(loc="upper left")
     return figure
+
+
+def shade_limits(
+    figure: Figure, limits: Sequence[tuple[float, float, str]], shares: Mapping[str, float]
+) -> None:
+    """Shades the time plot of `draw_flight` by what limited the speed, for the main causes."""
+    history = figure.axes[1]
+    for (cause, share), colour in zip(shares.items(), _LIMIT_COLOURS):
+        history.broken_barh(
+            [(start, end - start) for start, end, each in limits if each == cause],
+            (0, 1),
+            transform=history.get_xaxis_transform(),
+            facecolor=colour,
+            alpha=0.25,
+            label=plain(f"limited by {cause}: {share:.0%}"),
+        )
+    history.legend(loc="upper center", bbox_to_anchor=(0.5, -0.3), ncol=3, frameon=False)

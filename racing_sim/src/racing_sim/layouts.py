@@ -13,9 +13,11 @@ from racing_common.room import Room
 from racing_common.track import Gate, Track
 
 _TRIES = 2000  # for one gate
-_RESTARTS = 5  # for them all, as the first ones can leave a later one no room
+_RESTARTS = 5  # of the whole track, as early gates can leave no space for a later one
 _FLOOR_GAP = 0.02  # m under a frame
 _FRAME_GAP = 0.2  # m between two frames, unless they stood closer before
+_APPROACH = 1.0  # m before and after a gate that its displacement leaves free to fly
+_PASSAGE = 0.6  # m from that line to any wall or obstacle, unless they stood closer before
 _OUTLINE_POINTS = 8  # to a side of an opening
 
 _LEG_LENGTHS = (6.0, 14.0)  # m, in a random track
@@ -33,7 +35,7 @@ _WALKS = 1000  # random walks drawn at once
 
 
 def displaced(track: Track, radius: float, rng: np.random.Generator) -> Track:
-    """``track`` with every gate moved, clear of the floor and of the others.
+    """``track`` with every gate moved, clear of the floor, the room and the other gates.
 
     Each goes ``radius`` / 2 to ``radius`` metres in a random horizontal direction, up to
     ``radius`` / 8 up or down, and turns by up to 5 ``radius`` degrees.
@@ -41,7 +43,7 @@ def displaced(track: Track, radius: float, rng: np.random.Generator) -> Track:
     if radius == 0:
         return track
     for _ in range(_RESTARTS):
-        placed = _place(track.frames, radius, rng)
+        placed = _place(track, radius, rng)
         if len(placed) == len(track.frames):
             return track.with_frames([np.append(frame.position, frame.yaw) for frame in placed])
     gate = track.frame_of.index(len(placed)) + 1
@@ -49,14 +51,19 @@ def displaced(track: Track, radius: float, rng: np.random.Generator) -> Track:
 
 
 def resized(track: Track, factor: float) -> Track:
-    """``track`` with openings ``factor`` times as large, raised if they would enter the floor."""
+    """``track`` with openings ``factor`` times as large.
+
+    An opening that would enter the floor is raised, and one that would enter a wall, the ceiling
+    or an obstacle keeps its size.
+    """
     if factor == 1:
         return track
     gates = []
     for gate in track.gates:
         width, height = gate.size[0] * factor, gate.size[1] * factor
         position = np.append(gate.position[:2], max(gate.position[2], height / 2))
-        gates.append(replace(gate, position=position, size=(width, height)))
+        scaled = replace(gate, position=position, size=(width, height))
+        gates.append(scaled if track.free_distance(scaled.opening()).min() >= 0 else gate)
     gate_size = (track.gate_size[0] * factor, track.gate_size[1] * factor)
     return replace(track, gates=tuple(gates), gate_size=gate_size)
 
@@ -164,23 +171,32 @@ def _random_loop(rng: np.random.Generator, count: int) -> Array:
     return np.column_stack([ground, rng.uniform(*_HEIGHTS, count)])
 
 
-def _place(frames: tuple[Gate, ...], radius: float, rng: np.random.Generator) -> list[Gate]:
+def _place(track: Track, radius: float, rng: np.random.Generator) -> list[Gate]:
     """The frames moved in turn, up to the first that finds no room."""
+    frames = track.frames
     placed: list[Gate] = []
     for index, frame in enumerate(frames):
         gaps = [min(_gap(frame, other), _FRAME_GAP) for other in frames[:index]]
+        least_space = np.minimum(_space(track, frame), (frame.frame_width + _FRAME_GAP, _PASSAGE))
         for _ in range(_TRIES):
             offset = _random_offset(radius, rng)
             moved = Gate(
                 frame.position + offset[:3], frame.yaw + offset[3], frame.size, frame.frame_width
             )
             is_clear = all(_gap(moved, other) >= gap for other, gap in zip(placed, gaps))
-            if is_clear and not _sinks(moved, frame):
+            has_space = (_space(track, moved) >= least_space).all()
+            if is_clear and has_space and not _sinks(moved, frame):
                 placed.append(moved)
                 break
         else:
             break
     return placed
+
+
+def _space(track: Track, gate: Gate) -> Array:
+    """The distance to walls, ceiling and obstacles from the opening, and from the way through."""
+    way_through = gate.position + np.linspace(-_APPROACH, _APPROACH, 9)[:, None] * gate.normal
+    return np.array([track.free_distance(each).min() for each in (gate.opening(), way_through)])
 
 
 def _random_offset(radius: float, rng: np.random.Generator) -> Array:

@@ -21,11 +21,12 @@ from racing_sim.engine import add, add_gate_body, compile_model, mujoco
 STEP = 0.005  # s between motor commands, IMU samples and ground truth
 _SUBSTEPS = 2
 _GRAVITY = 9.8  # m/s², as in RotorS's worlds
+_WALL_THICKNESS = 0.1  # m
 _ROTOR_DIRECTIONS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 
 
 class Quadrotor:
-    """The vehicle in a world of gates and a floor, all of which it collides with."""
+    """The vehicle, which collides with the floor, the gates, the room and its obstacles."""
 
     def __init__(self, vehicle: Vehicle, world: Track, effects: Effects | None = None) -> None:
         effects = effects or Effects()
@@ -110,4 +111,10 @@ def _describe(vehicle: Vehicle, world: Track) -> ElementTree.Element:
 
     for frame in world.frames:
         add_gate_body(scene, frame)
+    for centre, size, yaw in world.room.slabs(_WALL_THICKNESS) if world.room else ():
+        add(scene, "geom", type="box", pos=centre, size=size / 2, euler=(0, 0, math.degrees(yaw)))
+    for obstacle in world.obstacles:
+        half = obstacle.height / 2
+        shape = {"pos": (*obstacle.position, half), "size": (obstacle.radius, half)}
+        add(scene, "geom", type="cylinder", **shape)
     return root

@@ -18,7 +18,7 @@ _TOUCH_HEIGHT = 0.02  # m
 _SOFT_SPEED = 1.5  # m/s; a touchdown any faster is a crash
 _SOFT_TILT = math.radians(30)
 _WATCH_DISTANCE = 1.0  # m beyond a frame's corners within which it is tested
-_PATIENCE = 60.0  # s without a gate, plus the time for the longest leg at a crawl
+_PATIENCE = 60.0  # s allowed between gates, on top of the time for an average leg at a crawl
 _CRAWL = 0.2  # m/s
 
 
@@ -28,6 +28,8 @@ class Outcome(enum.Enum):
     FINISHED = "finished"
     HIT_GATE = "hit_gate"
     HIT_FLOOR = "hit_floor"
+    HIT_WALL = "hit_wall"  # or the ceiling
+    HIT_OBSTACLE = "hit_obstacle"
     MISSED_GATE = "missed_gate"
     LANDED_EARLY = "landed_early"
     TIMED_OUT = "timed_out"
@@ -46,7 +48,10 @@ class Referee:
         self.pass_times: list[float] = []
         self.outcome: Outcome | None = None
         self.min_clearance = math.inf  # m between the ball and any frame
+        self.room_clearance = math.inf  # m between the ball and any wall, ceiling or obstacle
         self.top_speed = 0.0
+        self._took_off_at = 0.0
+        self._free_travel = 0.0  # m that the vehicle can fly without lowering `room_clearance`
         self._vehicle = vehicle
         self._last: State | None = None
         self._airborne = False
@@ -73,14 +78,25 @@ class Referee:
         laps = self.lap_times[1:] or self.lap_times
         return self.world.length * len(laps) / sum(laps) if laps else None
 
+    @property
+    def race_time(self) -> float | None:
+        """From leaving the ground to the last gate, once that is passed."""
+        is_complete = len(self.pass_times) == self.passes_needed
+        return self.pass_times[-1] - self._took_off_at if is_complete else None
+
     def observe(self, truth: State) -> None:
         """Takes the next true state, and sets `outcome` once the flight is over."""
         last, self._last = self._last, truth
         if last is None:
             self._deadline = truth.stamp + self._patience
+            self._took_off_at = truth.stamp
         elif self.outcome is None:
             self.top_speed = max(self.top_speed, norm(truth.velocity))
-            self.outcome = self._judge_gates(last, truth) or self._judge_floor(last, truth)
+            self.outcome = (
+                self._judge_room(last, truth)
+                or self._judge_gates(last, truth)
+                or self._judge_floor(last, truth)
+            )
             if self.outcome is None and truth.stamp > self._deadline:
                 self.outcome = Outcome.TIMED_OUT
 
@@ -88,6 +104,21 @@ class Referee:
         """Ends a flight that never left the ground. One in the air still has to come down."""
         if not self._airborne:
             self.outcome = self.outcome or Outcome.LANDED_EARLY
+
+    def _judge_room(self, last: State, truth: State) -> Outcome | None:
+        room, radius = self.world.room, self._vehicle.radius
+        travel = norm(truth.position - last.position)
+        self._free_travel -= travel
+        if self._free_travel > 0 or (room is None and not self.world.obstacles):
+            return None
+        path = _sweep(last.position, truth.position, travel)
+        gaps = self.world.free_distance(path) - radius
+        self.room_clearance = min(self.room_clearance, float(gaps.min()))
+        self._free_travel = float(gaps[-1]) - self.room_clearance
+        if self.room_clearance > 0:
+            return None
+        is_wall = room is not None and room.distance(path).min() <= radius
+        return Outcome.HIT_WALL if is_wall else Outcome.HIT_OBSTACLE
 
     def _judge_gates(self, last: State, truth: State) -> Outcome | None:
         travel = norm(truth.position - last.position)
@@ -121,6 +152,8 @@ class Referee:
         height = truth.position[2] - (pad[2] if on_pad else 0.0) - self._vehicle.ground_clearance
         if not self._airborne:
             self._airborne = height > _AIRBORNE_HEIGHT
+            if height < _TOUCH_HEIGHT:
+                self._took_off_at = truth.stamp
             return None
         if height > self._vehicle.radius:
             return None

@@ -1,9 +1,10 @@
-"""What a simulated flight leaves behind, whichever simulator flew it."""
+"""The results of a simulated flight, whichever simulator flew it."""
 
 from __future__ import annotations
 
 import json
 from array import array
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ class FlightLog:
         self.gate_map: GateMap | None = None
         self.events: list[ControllerStatus] = []  # each change of phase
         self.measured: dict[str, float] = {}  # further figures for result.json
+        self.limits: list[tuple[float, float, str]] = []  # start, end and what limited the speed
+        self._status: ControllerStatus | None = None
         self._rows = array("d")
         self._truth: State | None = None
 
@@ -48,8 +51,29 @@ class FlightLog:
         last = self.events[-1] if self.events else None
         if last is None or (status.phase, status.reason) != (last.phase, last.reason):
             self.events.append(status)
+        if self.referee.outcome is None:
+            self._add_limit(status)
         if status.flight and status.phase is Phase.IDLE:
             self.referee.observe_motors_off()
+
+    def _add_limit(self, status: ControllerStatus) -> None:
+        last, self._status = self._status, status
+        if last is not None and last.limited_by:
+            continues = self.limits and self.limits[-1][1:] == (last.stamp, last.limited_by)
+            start = self.limits.pop()[0] if continues else last.stamp
+            self.limits.append((start, status.stamp, last.limited_by))
+
+    @property
+    def limit_shares(self) -> dict[str, float]:
+        """For each thing that limited the speed, its share of the race; the largest first."""
+        durations: dict[str, float] = defaultdict(float)
+        for start, end, cause in self.limits:
+            durations[cause] += end - start
+        total = sum(durations.values()) or 1.0
+        return {
+            cause: durations[cause] / total
+            for cause in sorted(durations, key=lambda c: -durations[c])
+        }
 
     @property
     def outcome(self) -> Outcome:
@@ -82,7 +106,6 @@ class FlightLog:
     def summary(self) -> dict[str, Any]:
         """The content of result.json."""
         referee, race = self.referee, self.scenario.mission.settings.race
-        clearance = referee.min_clearance
         return {
             "format": FORMAT,
             "track": self.scenario.world.name,
@@ -93,7 +116,10 @@ class FlightLog:
             "lap_times": referee.lap_times,
             "pace": referee.pace,
             "top_speed": referee.top_speed,
-            "min_clearance": clearance if np.isfinite(clearance) else None,
+            "min_clearance": _finite(referee.min_clearance),
+            "room_clearance": _finite(referee.room_clearance),
+            "race_time": referee.race_time,
+            "limited_by": self.limit_shares,
             "duration": self._truth.stamp - self._rows[0] if self._truth else 0.0,
             "seed": self.scenario.seed,
             "speed": race.speed,
@@ -107,7 +133,7 @@ class FlightLog:
 
     def save(self, folder: Path) -> None:
         """Writes result.json, flight.csv, world.yaml, map.yaml and report.png."""
-        from racing_sim.flight_report import draw_flight  # matplotlib is slow to import
+        from racing_sim.flight_report import draw_flight, shade_limits  # slow to import
 
         told, world, path = self.scenario.mission.track, self.referee.world, self.path
         estimate = estimated_track(told, self.gate_map) if self.gate_map else told
@@ -117,7 +143,11 @@ class FlightLog:
         save_track(estimate, folder / "map.yaml")
         write_text(folder / "result.json", json.dumps(self.summary(), indent=2) + "\n")
         title = f"{world.name}: {self.verdict()}"
+        figure = draw_flight(title, told, world, estimate, path, self.referee.pass_times)
+        shade_limits(figure, self.limits, self.limit_shares)
         with replacing(folder / "report.png") as scratch:
-            draw_flight(title, told, world, estimate, path, self.referee.pass_times).savefig(
-                scratch
-            )
+            figure.savefig(scratch)
+
+
+def _finite(value: float) -> float | None:
+    return value if np.isfinite(value) else None

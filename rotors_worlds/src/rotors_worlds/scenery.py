@@ -1,4 +1,4 @@
-"""What stands in a Gazebo world, as boxes: the gates, and a walled yard around them."""
+"""What stands in a Gazebo world, as boxes: the track with its room, and a walled yard around it."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ _HEADROOM = 3.0  # m of wall above the highest point of the track
 _PANEL = 12.0  # m, the length over which a texture is stretched
 _MAX_PANELS = 8  # along a side: each one costs a draw call, and rendering may be in software
 _PAD_WIDTH = 1.0  # m
+_WALL_THICKNESS = 0.1  # m, of a room
 
 _GATE_MATERIAL = "Gazebo/Orange"
 _FLOOR_MATERIAL = "Gazebo/CeilingTiled"
@@ -34,6 +35,8 @@ class Box:
     yaw: float  # rad
     material: str
     solid: bool = True
+    visible: bool = True
+    is_round: bool = False  # the upright cylinder that fills the box
 
 
 def gates(track: Track) -> Iterator[Box]:
@@ -48,11 +51,26 @@ def gates(track: Track) -> Iterator[Box]:
         yield Box("start_pad", track.start_position - UP * height / 2, size, 0.0, "Gazebo/Grey")
 
 
+def room(track: Track) -> Iterator[Box]:
+    """The track's walls, ceiling and obstacles. The ceiling is invisible, so viewers can see in."""
+    if track.room is not None:
+        *walls, ceiling = track.room.slabs(_WALL_THICKNESS)
+        for number, wall in enumerate(walls, 1):
+            yield Box(f"room_wall_{number}", *wall, _WALL_MATERIALS[1])
+        yield Box("room_ceiling", *ceiling, _WALL_MATERIALS[1], visible=False)
+    for number, obstacle in enumerate(track.obstacles, 1):
+        centre = np.append(obstacle.position, obstacle.height / 2)
+        size = np.array([2 * obstacle.radius, 2 * obstacle.radius, obstacle.height])
+        yield Box(f"obstacle_{number}", centre, size, 0.0, "Gazebo/Grey", is_round=True)
+
+
 def yard(track: Track) -> Iterator[Box]:
     """Floor tiles, walls and props. The same track always gets the same yard."""
     points = np.vstack(
         [track.start_position, *(g.corners() for g in track.gates), *(g.via for g in track.gates)]
     )
+    if track.room is not None:
+        points = np.vstack([points, np.insert(track.room.corners, 2, 0.0, axis=1)])
     margin = CLEARANCE + _PROP_DEPTH
     (west, south, _), (east, north, top) = points.min(axis=0) - margin, points.max(axis=0)
     east, north = east + margin, north + margin

@@ -12,7 +12,7 @@ from racing_common.track import Track
 from rotors_worlds import scenery
 
 STEP = 0.002  # s; at RotorS's usual 10 ms, commands reach the rotors 30 ms late
-TRACK_MODEL = "race_track"  # every model whose name starts like this is ours to replace
+TRACK_MODEL = "race_track"  # every model whose name starts like this is replaced by a new track
 _GRAVITY = 9.8  # m/s², as in RotorS's own worlds
 _SOLVER_ITERATIONS = 50
 
@@ -35,14 +35,14 @@ def world_sdf(track: Track, real_time_factor: float = 1.0) -> str:
 
     ground = _add(_add_model(world, "yard", scenery.yard(track)), "collision", name="ground")
     _fill(_add(_add(ground, "geometry"), "plane"), normal=(0, 0, 1))
-    _add_model(world, TRACK_MODEL, scenery.gates(track))
+    _add_model(world, TRACK_MODEL, [*scenery.gates(track), *scenery.room(track)])
     return _text(root)
 
 
 def gates_sdf(track: Track, name: str = TRACK_MODEL) -> str:
-    """The gates alone."""
+    """The gates, room and obstacles, without the yard."""
     root = Element("sdf", version="1.6")
-    _add_model(root, name, scenery.gates(track))
+    _add_model(root, name, [*scenery.gates(track), *scenery.room(track)])
     return _text(root)
 
 
@@ -52,8 +52,9 @@ def _add_model(parent: Element, name: str, boxes: Iterable[scenery.Box]) -> Elem
     _add(model, "static", "true")
     link = _add(model, "link", name="link")
     for box in boxes:
-        script = _add(_add(_add_shape(link, "visual", box), "material"), "script")
-        _fill(script, uri="file://media/materials/scripts/gazebo.material", name=box.material)
+        if box.visible:
+            script = _add(_add(_add_shape(link, "visual", box), "material"), "script")
+            _fill(script, uri="file://media/materials/scripts/gazebo.material", name=box.material)
         if box.solid:
             _add_shape(link, "collision", box)
     return link
@@ -62,7 +63,11 @@ def _add_model(parent: Element, name: str, boxes: Iterable[scenery.Box]) -> Elem
 def _add_shape(link: Element, kind: str, box: scenery.Box) -> Element:
     shape = _add(link, kind, name=f"{box.name}_{kind}")
     _add(shape, "pose", (*box.centre, 0, 0, box.yaw))
-    _fill(_add(_add(shape, "geometry"), "box"), size=box.size)
+    geometry = _add(shape, "geometry")
+    if box.is_round:
+        _fill(_add(geometry, "cylinder"), radius=box.size[0] / 2, length=box.size[2])
+    else:
+        _fill(_add(geometry, "box"), size=box.size)
     return shape
 
 

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
+from racing_common.anchor import Anchor, start_pose
 from racing_common.geometry import UP, Array
 from racing_common.mission import Mission
 from racing_common.ros.conversions import header
@@ -19,33 +20,55 @@ from racing_replay.overlay import MAPPED, NEXT, WHITE, Colour, frame_labels, nex
 
 SIGMAS = 2  # of the ellipsoid round each gate's centre
 _GREY, _YELLOW = (150, 150, 150), (255, 220, 0)
+_ROOM = (190, 130, 80)
+_FULL_SIZE_LEG = 8.0  # m between gates; on a tighter track, numbers and arrows shrink
+_MIN_SCALE = 0.4
 
 
 def gate_markers(mission: Mission, gate_map: GateMap) -> Iterator[Marker]:
-    """The coarse map, each estimate with its number and covariance, and the next gate."""
+    """The room, the coarse map, each estimate with its number and covariance, the next gate."""
     track = mission.track.with_frames(gate_map.poses)
+    scale = min(max(track.length / len(track.gates) / _FULL_SIZE_LEG, _MIN_SCALE), 1.0)
+    yield from _room(track, Anchor.between(start_pose(track), gate_map.start_pose))
     yield _lines("coarse map", Marker.LINE_LIST, _outlines(mission.track), 0.04, _GREY)
     yield _lines("gates", Marker.LINE_LIST, _outlines(track), 0.12, MAPPED)
     labels = frame_labels(mission.track)
     for index, frame in enumerate(track.frames):
-        above = frame.position + UP * (frame.size[1] / 2 + 0.7)
-        number = _marker("numbers", Marker.TEXT_VIEW_FACING, (0, 0, 0.9), WHITE, above)
+        above = frame.position + UP * (frame.size[1] / 2 + 0.7 * scale)
+        number = _marker("numbers", Marker.TEXT_VIEW_FACING, (0, 0, 0.9 * scale), WHITE, above)
         ellipsoid = _ellipsoid(frame.position, gate_map.covariances[index, :3, :3])
         number.id, number.text, ellipsoid.id = index, labels[index], index
         yield from (number, ellipsoid)
 
     entry = next_entry(track, gate_map, mission.passes)
-    arrow = _marker("next gate", Marker.ARROW, (0.15, 0.5, 0.6), NEXT)
+    arrow = _marker("next gate", Marker.ARROW, np.multiply((0.15, 0.5, 0.6), scale).tolist(), NEXT)
     if entry is None:
         arrow.action = Marker.DELETE
     else:
-        arrow.points = _points(track.gates[entry].from_gate(np.array([[-1.5, 0, 0], [1.5, 0, 0]])))
+        ends_gate = np.array([[-1.5, 0, 0], [1.5, 0, 0]]) * scale
+        arrow.points = _points(track.gates[entry].from_gate(ends_gate))
     yield arrow
 
 
 def reference_marker(reference: Reference) -> Marker:
     """The path ahead."""
     return _lines("reference", Marker.LINE_STRIP, reference.positions, 0.06, _YELLOW)
+
+
+def _room(track: Track, to_odometry: Anchor) -> Iterator[Marker]:
+    """The edges of the walls, and the obstacles, which follow the odometry's estimated drift."""
+    if track.room is not None:
+        feet = np.insert(track.room.walls, 2, 0.0, axis=2)
+        tops = feet + UP * track.room.ceiling
+        uprights = np.stack([feet[:, 0], tops[:, 0]], axis=1)
+        edges = np.vstack([feet, tops, uprights]).reshape(-1, 3)
+        yield _lines("room", Marker.LINE_LIST, to_odometry.points(edges), 0.04, _ROOM)
+    for index, obstacle in enumerate(track.obstacles):
+        centre = to_odometry.points(np.append(obstacle.position, obstacle.height / 2))
+        size = (2 * obstacle.radius, 2 * obstacle.radius, obstacle.height)
+        marker = _marker("obstacles", Marker.CYLINDER, size, _ROOM, centre)
+        marker.id = index
+        yield marker
 
 
 def _outlines(track: Track) -> Array:

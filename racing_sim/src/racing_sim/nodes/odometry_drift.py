@@ -12,6 +12,7 @@ from std_msgs.msg import Float64
 
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node
+from racing_common.settings import OdometryKind
 from racing_common.signals import State
 from racing_sim.nodes.arguments import launched_scenario
 from racing_sim.nodes.truth import stamp_of, subscribe_to_truth
@@ -22,18 +23,21 @@ _REPORT_EVERY = 100  # commands
 
 
 class OdometryDriftNode:
-    """Starts when the simulator has set the stage.
+    """Starts when the simulator has published its world.
 
-    As the source of odometry it can also time the controller's answer, both hops included. The
-    99th percentile so far goes out on ``command_delay``.
+    It also measures the wall time from sending odometry to receiving the command that answers
+    it, and publishes the 99th percentile so far on ``command_delay``.
     """
 
     def __init__(self) -> None:
         node.wait_for_mission("world")
-        self._odometry = launched_scenario().odometry()
+        scenario = launched_scenario()
+        if scenario.mission.settings.race.odometry_source is OdometryKind.GATES:
+            return  # the vehicle has no odometry of its own
+        self._odometry = scenario.odometry()
         self._publish = node.publisher("odometry", Odometry, queue=None)
         self._publish_delay = node.publisher("command_delay", Float64)
-        self._sent: deque[tuple[float, float]] = deque(maxlen=20)  # by stamp and by the wall
+        self._sent: deque[tuple[float, float]] = deque(maxlen=20)  # stamp and wall time
         self._delays = np.zeros(_BINS, int)
         self._commands = 0
         node.subscribe("command/rate_thrust", rospy.AnyMsg, self._on_command, queue=20)

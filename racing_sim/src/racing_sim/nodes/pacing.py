@@ -10,17 +10,18 @@ import rospy
 
 from racing_common.ros import node
 
-_CATCH_UP = 0.6  # of a step's time that it still takes when late, so the graph gets its turn
+_CATCH_UP = 0.6  # a late step still takes this share of its time, so that other nodes can run
 _MAX_DEBT = 0.25  # s of lateness that are made up for
-_MAX_WAIT = 1.0  # s for a node that has gone quiet, before it is left behind
+_MAX_WAIT = 1.0  # s after which time stops waiting for a quiet topic
 _POLL = 0.0005  # s
 
 
 class Pacer:
-    """A busy computer starves nodes for tenths of a second, which says nothing about the stack.
+    """Holds simulated time while a node is starved of processor time.
 
-    So time waits for each topic in ``silences`` once it has been quiet for so many simulated
-    seconds. The price shows in the real-time factor.
+    A busy computer stalls nodes for tenths of a second, which is no fault of the stack. Time
+    stops when a topic in ``silences`` has been quiet for its limit, in simulated seconds. The
+    waiting lowers the real-time factor.
     """
 
     def __init__(self, step: float, silences: Mapping[str, float]) -> None:

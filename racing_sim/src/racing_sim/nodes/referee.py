@@ -11,7 +11,7 @@ from racing_msgs import msg
 from std_msgs.msg import Float64
 
 from racing_common.ros import conversions, node
-from racing_common.signals import State
+from racing_common.signals import FlightEnvelope, State
 from racing_sim.nodes.arguments import launched_scenario
 from racing_sim.nodes.truth import subscribe_to_truth
 from racing_sim.progress import ProgressLine
@@ -29,10 +29,12 @@ class RefereeNode:
         self._log = FlightLog(replace(launched_scenario(), world=world))
         self._out = node.file_parameter("~out")
         self._lock = threading.Lock()
-        self._takeoff: tuple[float, float] | None = None  # by the wall and by the simulation
+        self._takeoff: tuple[float, float] | None = None  # wall time and simulated time
         self._commands = 0
+        self._envelope: FlightEnvelope | None = None
         subscribe_to_truth(self._on_truth, _RATE, queue=2000)
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
+        node.subscribe("flight_envelope", msg.FlightEnvelope, self._on_envelope)
         node.subscribe("controller_status", msg.ControllerStatus, self._on_status, queue=10)
         node.subscribe("command/rate_thrust", rospy.AnyMsg, self._on_command, queue=200)
         node.subscribe("command_delay", Float64, self._on_delay)
@@ -61,7 +63,11 @@ class RefereeNode:
         self._log.gate_map = conversions.gate_map_from(message)
 
     def _on_status(self, message: msg.ControllerStatus) -> None:
-        self._log.add_status(conversions.status_from(message))
+        with self._lock:
+            self._log.add_status(conversions.status_from(message, self._envelope))
+
+    def _on_envelope(self, message: msg.FlightEnvelope) -> None:
+        self._envelope = conversions.envelope_from(message)
 
     def _on_delay(self, message: Float64) -> None:
         self._log.measured["command_delay_99"] = message.data

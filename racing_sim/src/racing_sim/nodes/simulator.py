@@ -23,7 +23,7 @@ from racing_sim.physics import STEP
 from racing_sim.scenario import Scenario
 from racing_sim.simulator import Simulator
 
-_CLOCK_STEPS = 2  # of physics to each /clock and ground truth, as every node pays for those
+_CLOCK_STEPS = 2  # of physics to each /clock and ground truth, which load every node
 _SLACK = 0.012  # s by which a message may be overdue before time waits for it
 
 
