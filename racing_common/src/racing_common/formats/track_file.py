@@ -13,6 +13,7 @@ import yaml
 from racing_common.formats.atomic import write_text
 from racing_common.formats.document import MAX_NAME, Node, read_document
 from racing_common.formats.schema import build, within
+from racing_common.formats.track_checks import question_units, upright_gates
 from racing_common.formats.track_table import is_table, read_table
 from racing_common.geometry import Array, wrap_angle
 from racing_common.room import Obstacle, Room, crossing_walls
@@ -69,8 +70,11 @@ class _File:
 
 
 def load_track(path: Path, vehicle_radius: float = 0.0) -> Track:
-    """Reads a track, in YAML or CSV, that a vehicle of the given radius can fly."""
-    return parse_track(read_table(path) if is_table(path) else read_document(path), vehicle_radius)
+    """Reads a track, in YAML or a spreadsheet, that a vehicle of the given radius can fly."""
+    document = read_table(path) if is_table(path) else read_document(path)
+    track = parse_track(upright_gates(document), vehicle_radius)
+    question_units(track, str(path))
+    return track
 
 
 def parse_track(document: Node, vehicle_radius: float = 0.0) -> Track:
