@@ -1,4 +1,4 @@
-"""gate_measurements and odometry in, gate_map and calibration out."""
+"""gate_measurements and odometry in, gate_map and camera_estimate out."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class MappingNode:
         self._mapper = Mapper(mission)
         self._lock = threading.Lock()
         self._publish = node.publisher("gate_map", msg.GateMap, latch=True)
-        self._publish_calibration = node.publisher("calibration", msg.Calibration, latch=True)
+        self._publish_calibration = node.publisher("camera_estimate", msg.Calibration, latch=True)
         self._calibration_stamp = -math.inf
         node.subscribe("odometry", Odometry, self._on_odometry, queue=50)
         node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements, queue=5)
