@@ -7,10 +7,14 @@
   <arg name="closed" default="" doc="true or false; worked out if empty"/>
   <arg name="vision" default="true" doc="false: mark each gate by the mark_gate service"/>
   <arg name="vehicle" default="upboard" doc="a vehicle file, or a shipped name"/>
+  <arg name="detector" default="" doc="corners, dronet or module:Class"/>
   <arg name="weights" default="" doc="another network"/>
   <arg name="namespace" default="drone"/>
-  <arg name="adapter" default="true" doc="false if the odometry is already level, in ROS's axes"/>
-  <arg name="odometry" default="/downward/vio/odometry" doc="a nav_msgs/Odometry topic"/>
+  <arg name="adapter" default="true" doc="false if the odometry is level by itself, as motion capture is"/>
+  <arg name="odometry" default="/downward/vio/odometry" doc="Odometry, PoseStamped, TransformStamped or /tf"/>
+  <arg name="body_frame" default="" doc="the vehicle's frame in tf"/>
+  <arg name="odometry_axes" default="" doc="enu, ned, or others, for adapter:=false; see docs/files.md"/>
+  <arg name="start_height" default="" doc="m above the floor, if the vehicle doesn't start on it"/>
   <arg name="odometry_state" default="/downward/vio/internal_states" doc="snap_vio's; none for other sources"/>
   <arg name="imu" default="/imu" doc="a sensor_msgs/Imu topic"/>
   <arg name="image" default="/camera/image_raw"/>
@@ -19,11 +23,13 @@
   <arg name="compressed" default="false" doc="read the image topic's /compressed"/>
   <arg name="record" default="false" doc="also write a bag, for ./race map"/>
 
+  <env name="RACING_ENDS_LAUNCH" value="1"/>
   <env name="OPENBLAS_NUM_THREADS" value="1"/>
 
   <group ns="$(arg namespace)">
     <include if="$(arg adapter)" file="$(dirname)/sensors.launch" pass_all_args="true"/>
     <node if="$(arg vision)" pkg="gate_perception" type="perception" name="perception">
+      <param name="detector" type="str" value="$(arg detector)"/>
       <param name="weights" type="str" value="$(arg weights)"/>
       <param name="calibration" type="str" value="$(arg calibration)"/>
       <param name="compressed" type="bool" value="$(arg compressed)"/>
@@ -38,11 +44,14 @@
       <param name="closed" type="str" value="$(arg closed)"/>
       <param name="vision" type="bool" value="$(arg vision)"/>
       <param name="vehicle" type="str" value="$(arg vehicle)"/>
+      <param name="start_height" type="str" value="$(arg start_height)"/>
+      <param unless="$(arg adapter)" name="body_frame" type="str" value="$(arg body_frame)"/>
+      <param name="odometry_axes" type="str" value="$(arg odometry_axes)"/>
       <remap unless="$(arg adapter)" from="odometry" to="$(arg odometry)"/>
     </node>
     <include if="$(arg record)" file="$(dirname)/record.launch">
       <arg name="bag" value="demonstration.bag"/>
-      <arg name="topics" value="$(eval ' '.join([camera_info, image + '/compressed' * compressed] + [odometry] * (not adapter)))"/>
+      <arg name="topics" value="$(eval ' '.join([camera_info, image + '/compressed' * compressed] + [odometry, '/tf_static'] * (not adapter)))"/>
     </include>
   </group>
 </launch>

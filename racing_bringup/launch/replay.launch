@@ -3,7 +3,7 @@
   are not played, no rate loop or adapter runs, and the controller's output gets a name of its own.
 -->
 <launch>
-  <arg name="bag" default="" doc="the recording"/>
+  <arg name="bag" default="" doc="the recording; a pattern such as run_*.bag for a split one"/>
   <arg name="rate" default="1" doc="2 plays twice as fast"/>
   <arg name="loop" default="false"/>
   <arg name="rviz" default="false"/>
@@ -23,6 +23,10 @@
   <arg name="image_topic" default=""/>
   <arg name="camera_info_topic" default=""/>
   <arg name="odometry_topic" default=""/>
+  <arg name="imu_topic" default=""/>
+  <arg name="body_frame" default=""/>
+  <arg name="odometry_axes" default=""/>
+  <arg name="start_height" default=""/>
 
   <param name="/use_sim_time" value="true"/>
   <env name="OPENBLAS_NUM_THREADS" value="1"/>
@@ -43,6 +47,10 @@
       <param name="image_topic" type="str" value="$(arg image_topic)"/>
       <param name="camera_info_topic" type="str" value="$(arg camera_info_topic)"/>
       <param name="odometry_topic" type="str" value="$(arg odometry_topic)"/>
+      <param name="imu_topic" type="str" value="$(arg imu_topic)"/>
+      <param name="body_frame" type="str" value="$(arg body_frame)"/>
+      <param name="odometry_axes" type="str" value="$(arg odometry_axes)"/>
+      <param name="start_height" type="str" value="$(arg start_height)"/>
     </node>
     <include file="$(dirname)/flight.launch">
       <arg name="mission" value="false"/>

@@ -9,6 +9,7 @@ import pytest
 pytest.importorskip("rosbag")
 
 import cv2
+import lz4.frame
 import rosbag
 from genpy import Time
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
@@ -18,10 +19,12 @@ from racing_common.catalogue import find_track
 from racing_common.errors import InputError
 from racing_common.formats.track_file import load_track
 from racing_common.mission import Mission, load_settings, load_vehicle
+from racing_common.ros.camera_input import Frame
 from racing_common.ros.conversions import header, mission_message, state_message
 from racing_common.signals import State
+from racing_replay.bags import container
 from racing_replay.bags.container import BagFile
-from racing_replay.bags.recording import Frame, Recording
+from racing_replay.bags.recording import Recording
 from racing_replay.bags.topics import TopicNames
 
 PICTURE = np.random.default_rng(0).integers(0, 256, (48, 64, 3), np.uint8)
@@ -110,10 +113,11 @@ def test_two_cameras_need_a_flag(path):
     write(path, flight() + stream("/down/image/compressed", compressed, 2))
     with pytest.raises(InputError, match=r"/cam/image_raw, /down/image/compressed with --image-t"):
         Recording(path)
-    found = frames(Recording(path, TopicNames(image="down/image/compressed")))
+    with pytest.raises(InputError, match=r"no calibration beside its images \(give --camera"):
+        frames(Recording(path, TopicNames(image="down/image/compressed")))
+    found = frames(Recording(path, TopicNames("down/image/compressed", "/cam/camera_info")))
     assert len(found) == 4
     assert np.array_equal(found[0].image, PICTURE)
-    assert found[0].camera is None
 
 
 def test_our_own_bag_gives_its_mission_and_the_odometry_beside_it(path):
@@ -154,6 +158,39 @@ def test_other_files_are_named_for_what_they_are(path, content, words):
         Recording(path)
 
 
+@pytest.mark.parametrize("name, words", [("metadata.yaml", "a ROS 2 bag"), ("a.bag", "a folder")])
+def test_a_folder_is_named_for_what_it_is(tmp_path, name, words):
+    (tmp_path / name).touch()
+    with pytest.raises(InputError, match=words):
+        Recording(tmp_path)
+
+
+@pytest.mark.parametrize("compression", ["none", "bz2", "lz4"])
+def test_a_chunk_past_the_limit_is_not_called_damage(path, monkeypatch, compression):
+    write(path, flight(), compression)
+    monkeypatch.setattr(container, "MAX_CHUNK_BYTES", 19_000)
+    with pytest.raises(InputError, match="chunk is larger than the limit"):
+        frames(Recording(path))
+
+
+def test_lz4_chunks_of_other_writers_are_read(path, monkeypatch):
+    """rosbags-convert uses the lz4 package's defaults: linked blocks, a size and no checksum."""
+
+    class Compressor:
+        content = b""
+
+        def compress(self, data):
+            self.content += data
+            return b""
+
+        def flush(self):
+            return lz4.frame.compress(self.content)
+
+    monkeypatch.setattr(rosbag.bag.roslz4, "LZ4Compressor", Compressor)
+    recording = Recording(write(path, flight(), "lz4"))
+    assert (len(frames(recording)), recording.warnings()) == (20, [])
+
+
 @pytest.mark.parametrize("compression, least", [("none", 120), ("bz2", 100), ("lz4", 100)])
 def test_a_crashed_recorders_bag_is_read_and_left_as_it_was(path, tmp_path, compression, least):
     with rosbag.Bag(str(tmp_path / "live.bag"), "w", compression, chunk_threshold=25_000) as bag:
@@ -192,6 +229,7 @@ def test_images_wait_for_late_odometry_and_gaps_are_reported(path):
         (1.5, "/odom", odometry(1.3)),
         (1.5, "/image", Image(header=header(1.5), encoding="rgb8", height=9, width=9)),
     ]
+    broken.append((1.0, "/camera_info", lens(40)))
     broken[0][2].pose.pose.position.x = np.nan
     recording = Recording(write(path, late + broken + stream("/image", image, 10, 1.05, 3.9)))
     posed = [(state, frame) for state, frame in recording.posed_sensors() if frame]

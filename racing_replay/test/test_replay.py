@@ -10,14 +10,17 @@ pytest.importorskip("rosbag")
 
 import cv2
 import rosbag
+from genpy import Duration
+from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import CompressedImage
+from std_msgs.msg import Float64
 
 from racing_bringup.cli import main
 from racing_common.anchor import Anchor, estimated_track, frame_poses
 from racing_common.formats.track_file import load_track
 from racing_common.ros import conversions
 from racing_common.ros.images import image_from
-from racing_common.signals import Phase
+from racing_common.signals import Command, Imu, Phase
 from racing_replay import summary
 from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames
@@ -145,6 +148,47 @@ def test_a_strangers_bag_is_anchored_at_the_start(flown, tmp_path, capsys):
     found = positions(load_track(tmp_path / "map.yaml"))
     assert np.linalg.norm(found[0] - flights_map(flown[1])[0]) < 0.15
     assert not (tmp_path / "video.mp4").exists()
+
+
+def test_ned_poses_and_a_camera_on_its_uptime_give_the_same_gate(flown, tmp_path, capsys):
+    def strange(topic, message):
+        if topic == "odometry":
+            pose = message.pose.pose
+            for part in (pose.position, pose.orientation):
+                part.y, part.z = -part.y, -part.z
+            return "/mocap", PoseStamped(message.header, pose)
+        message.header.stamp += Duration(500)
+        is_kept = round(message.header.stamp.to_sec() * 30) % 2
+        return (topic, message) if topic.startswith("camera/") and is_kept else None
+
+    def sensors_only(topic, message):
+        return strange(topic, message) if topic.startswith(("odometry", "camera")) else None
+
+    bag, found = rewritten(flown[0], tmp_path / "ned.bag", sensors_only), tmp_path / "map.yaml"
+    assert main(["replay", str(bag), "--out", str(tmp_path), "--no-video", "--track", "hall"]) == 0
+    assert np.linalg.norm(positions(load_track(found))[0] - flights_map(flown[1])[0]) < 0.15
+    warnings = capsys.readouterr().err
+    assert "clock offset" in warnings and "--odometry-axes ned" in warnings
+
+
+def test_the_time_shift_that_the_flight_applied_is_applied_again(flown, tmp_path):
+    def late(topic, message):
+        if topic == "camera/image_raw":
+            message.header.stamp += Duration.from_sec(0.05)
+        return (NS + "time_shift", Float64(-0.05)) if topic == "world" else (NS + topic, message)
+
+    source = Source(rewritten(flown[0], tmp_path / "late.bag", late), TopicNames(), Changes())
+    look = next(Replay(source, None).looks())
+    plain = next(Replay(Source(flown[0], TopicNames(), Changes()), None).looks())
+    assert look.view.stamp == pytest.approx(plain.view.stamp)
+
+
+def test_the_imu_and_the_commands_are_among_the_events(flown):
+    events = [event for _, event in Source(flown[0], TopicNames(), Changes()).events()]
+    forces = [event.specific_force_body[2] for event in events if isinstance(event, Imu)]
+    thrusts = [event.thrust for event in events if isinstance(event, Command)]
+    mass = flown[1].scenario.mission.vehicle.mass
+    assert np.median(forces) == pytest.approx(np.median(thrusts) / mass, rel=0.1)
 
 
 def test_a_bag_without_a_calibration_asks_for_one(flown, tmp_path, capsys):

@@ -6,9 +6,12 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any, Iterator
 
+import numpy as np
+
 from gate_mapping.mapper import Sighting
 from racing_common.errors import InputError
 from racing_common.history import StateHistory
+from racing_common.ros.camera_input import Frame
 from racing_common.signals import (
     ControllerStatus,
     GateMap,
@@ -20,10 +23,14 @@ from racing_common.signals import (
 )
 from racing_onboard.options import Parts
 from racing_onboard.stack import FlightStack
-from racing_replay.bags.source import Source, Truth, View
+from racing_replay.bags.source import Source, Truth
+from racing_replay.demonstrations import START_HEIGHT_OPTION
+from racing_replay.diagnosis import Diagnosis
 from racing_replay.trace import Trace
 
 _MAX_HELD = 32  # images that wait for their turn
+_SAME_STAMP = 1e-4  # s
+_HEIGHT_ERROR = 0.6  # m by which all gates may be lower than on the map without a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +38,7 @@ class Look:
     """One image, and what the stack made of it."""
 
     time: float  # s from the bag's start
-    view: View
+    view: Frame
     state: State | None  # at the capture time, if the odometry covers it
     gates: tuple[GateMeasurement, ...]
     sightings: list[Sighting]
@@ -51,13 +58,17 @@ class Replay:
         self._follows_flight = source.count("gate_measurements") > 0 and not every_image
         self._stack = FlightStack(self._mission, parts, self._on_topic)
         self._history = StateHistory()
+        track = self._mission.track
+        size = track.gate_size if all(g.size == track.gate_size for g in track.gates) else None
+        self._diagnosis = Diagnosis(self._mission.vehicle.camera, size)
+        self._look_count = 0
         self._is_flight = source.count("controller_status") > 0
         self._flight, self._should_start = 0, False
         self._time = 0.0  # s from the bag's start
         self._gates: tuple[GateMeasurement, ...] = ()  # of the last image
-        self._held: deque[View] = deque(maxlen=_MAX_HELD)  # their measurements may yet come
+        self._held: deque[Frame] = deque(maxlen=_MAX_HELD)  # their measurements may yet come
         self._awaited: deque[float] = deque(maxlen=_MAX_HELD)  # stamps; the images may yet come
-        self._due: deque[View] = deque()  # their odometry may yet come
+        self._due: deque[Frame] = deque()  # their odometry may yet come
 
     @property
     def image_count(self) -> int:
@@ -68,14 +79,14 @@ class Replay:
 
     def looks(self) -> Iterator[Look]:
         """Runs the replay, filling `trace`, and yields each image that was processed."""
-        start = self._source.recording.bag.span[0]
+        start = self._source.recording.span[0]
         for received, event in self._source.events():
             time = self._time = received - start
             if isinstance(event, State):
                 self._on_odometry(time, event)
             elif isinstance(event, Imu):
                 self._stack.add_imu(event)
-            elif isinstance(event, (View, GateMeasurements)):
+            elif isinstance(event, (Frame, GateMeasurements)):
                 self._queue_image(time, received, event)
             else:
                 self._on_recorded(time, event)
@@ -84,9 +95,30 @@ class Replay:
                 len(self._due) > _MAX_HELD or (latest and self._due[0].stamp <= latest.stamp)
             ):
                 yield self._process(time, self._due.popleft())
+        unusable = self._diagnosis.unusable_images()
+        if self._stack.perception and (unusable or not self._look_count):
+            cause = unusable or "none matches the flight's measurements; try --every-image"
+            raise InputError(f"{self._source.recording.bag.name}: no image was used: {cause}")
+
+    def warnings(self) -> list[str]:
+        """What was wrong with the bag, and the mistakes that the replay so far points to."""
+        lines = list(filter(None, [self._diagnosis.cause()]))
+        heights = self.trace.height_errors
+        drop = -float(np.median(heights.values)) if heights else 0.0
+        if self._source.assumes_start_on_floor:
+            advice = f"give the start's height with {START_HEIGHT_OPTION}"
+            if drop > _HEIGHT_ERROR:
+                lines.append(
+                    f"the gates are seen {drop:.1f} m lower than on the map; if the bag begins "
+                    f"above the floor, {advice}"
+                )
+            elif self._diagnosis.begins_in_motion:
+                lines.append(f"the bag begins in motion, yet is started on the floor; {advice}")
+        return [*self._source.recording.warnings(), *lines]
 
     def _on_odometry(self, time: float, state: State) -> None:
         self._history.add(state)
+        self._diagnosis.add_odometry(state)
         self.trace.add_odometry(time, state)
         self._stack.add_odometry(state)
         if self._should_start:
@@ -94,15 +126,17 @@ class Replay:
         if self._is_flight:
             self._stack.command(state.stamp)
 
-    def _queue_image(self, time: float, received: float, event: View | GateMeasurements) -> None:
+    def _queue_image(self, time: float, received: float, event: Frame | GateMeasurements) -> None:
         if isinstance(event, GateMeasurements) == self._follows_flight:
             self.trace.image_age.add(time, received - event.stamp)
-        if isinstance(event, View):
-            is_due = not self._follows_flight or event.stamp in self._awaited
+        if isinstance(event, Frame):
+            is_awaited = any(abs(event.stamp - stamp) < _SAME_STAMP for stamp in self._awaited)
+            is_due = is_awaited or not self._follows_flight
             (self._due if is_due else self._held).append(event)
         elif self._follows_flight:
             self._awaited.append(event.stamp)
-            self._due.extend([view for view in self._held if view.stamp == event.stamp][-1:])
+            matches = [view for view in self._held if abs(view.stamp - event.stamp) < _SAME_STAMP]
+            self._due.extend(matches[-1:])
 
     def _on_recorded(self, time: float, event: Any) -> None:
         if isinstance(event, Truth):
@@ -126,10 +160,11 @@ class Replay:
     def _start(self, now: float) -> None:
         self._should_start = self._stack.start(now) is not None
 
-    def _process(self, time: float, view: View) -> Look:
+    def _process(self, time: float, view: Frame) -> Look:
+        self._look_count += 1
         sightings, perception = self._stack.add_image(*view), self._stack.perception
         if perception is not None and perception.fault:
-            raise InputError(f"{self._source.recording.bag.path}: {perception.fault}")
+            raise InputError(f"{self._source.recording.bag.name}: {perception.fault}")
         for sighting in sightings:
             self.trace.add_sighting(time, sighting)
         state, gate_map = self._history.at(view.stamp), self.trace.replayed.gate_map
@@ -138,6 +173,7 @@ class Replay:
     def _on_topic(self, topic: str, value: Any) -> None:
         if topic == "gate_measurements":
             self._gates = value.gates
+            self._diagnosis.add_measurements(value)
         elif topic == "gate_map":
             self.trace.add_gate_map(self._time, value)
         elif topic == "controller_status":

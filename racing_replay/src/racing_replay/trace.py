@@ -77,9 +77,11 @@ class Trace:
         self.verdicts: Counter[tuple[int | None, Verdict]] = Counter()  # by frame
         self.crossings: deque[Crossing] = deque(maxlen=2000)
         self.real_gates = Series()  # (frames, 3) offsets, as the drifting odometry would see them
+        self.height_errors = Series()  # m: each sighting less the nearest gate of the coarse map
         self.truth = StateHistory()
         matches = world is not None and len(world.frames) == len(mission.track.frames)
         self._world = frame_poses(world)[:, :3] if world and matches else None
+        self._coarse = frame_poses(mission.track)[:, :3]
         self._last_state: State | None = None
 
     def add_odometry(self, time: float, state: State) -> None:
@@ -111,6 +113,9 @@ class Trace:
         self.verdicts[sighting.frame, sighting.verdict] += 1
         frame = -1 if sighting.frame is None else sighting.frame
         self.sightings.add(time, (frame, VERDICTS.index(sighting.verdict)))
+        if sighting.pose is not None:
+            offsets = sighting.pose[:3] - self._coarse
+            self.height_errors.add(time, offsets[np.hypot(*offsets.T[:2]).argmin(), 2])
 
 
 def _pose(state: State) -> Array:

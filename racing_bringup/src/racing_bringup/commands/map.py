@@ -8,14 +8,13 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from gate_mapping.demonstration.recorder import Demonstration
-from gate_perception.detector import GateDetector
+from gate_perception.stage import make_detector
 from racing_common.errors import InputError
-from racing_common.formats.calibration import load_camera
 from racing_common.mission import load_settings, load_vehicle
-from racing_common.signals import GateMeasurements
-from racing_replay.bags.recording import Frame, Recording
+from racing_common.signals import GateMeasurements, State
+from racing_replay.bags.recording import Recording
 from racing_replay.bags.topics import TopicNames, add_topic_arguments
+from racing_replay.demonstrations import CheckedDemonstration
 from racing_replay.surveys import check_destination, save_surveyed_track
 
 _USUAL_GATE = (1.5, 1.5)  # m
@@ -24,12 +23,14 @@ _USUAL_GATE = (1.5, 1.5)  # m
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     add = parser.add_argument
-    add("bag", type=Path, metavar="BAG")
+    add("bags", nargs="+", type=Path, metavar="BAG", help="a bag, or the parts of a split one")
     add("--out", type=Path, required=True, metavar="FILE", help="the track file to write")
     add("--force", action="store_true", help="replace FILE if it exists")
     add("--gate-size", type=float, nargs=2, metavar=("W", "H"), help="m (the bag's, or 1.5 1.5)")
     add("--vehicle", metavar="FILE", help="for the camera's mounting (the bag's, or hummingbird)")
     add("--camera", type=Path, metavar="FILE", help="a calibration, in place of the bag's")
+    add("--start-height", type=float, metavar="H", help="m above the floor as the bag begins")
+    add("--detector", default="corners", metavar="NAME", help="corners, dronet or module:Class")
     add("--weights", type=Path, metavar="FILE", help="another network")
     shape = parser.add_mutually_exclusive_group()
     shape.add_argument("--closed", action="store_true", default=None, help="the track is a loop")
@@ -40,29 +41,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Looks at every image, then writes the track."""
     check_destination(args.out, args.force, "add --force")
-    recording = Recording(args.bag, TopicNames.from_arguments(args))
-    mission = recording.mission
-    vehicle = (
-        mission.vehicle
-        if mission and not args.vehicle
-        else load_vehicle(args.vehicle or "hummingbird")
-    )
+    names = TopicNames.from_arguments(args)
+    recording = Recording(args.bags, names, True, args.camera, args.start_height)
+    mission, vehicle = recording.mission, recording.vehicle(args.vehicle) or load_vehicle()
     width, height = args.gate_size or (mission.track.gate_size if mission else _USUAL_GATE)
     if not (0.01 <= width <= 50 and 0.01 <= height <= 50):
         raise InputError(f"--gate-size: must be from 0.01 to 50 m, not {width:g} by {height:g}")
-    calibration = load_camera(args.camera) if args.camera else None
-    detector = GateDetector(args.weights)
-
-    demonstration = Demonstration(vehicle, load_settings().mapping, (width, height))
+    detector, mount = make_detector(args.detector, args.weights), vehicle.camera.mount
+    settings, size = load_settings().mapping, (width, height)
+    demonstration = CheckedDemonstration(vehicle, settings, size, args.start_height)
     with tqdm(total=recording.image_count, unit="image", disable=None) as progress:
         for item in recording.sensors():
-            if not isinstance(item, Frame):
+            if isinstance(item, State):
                 demonstration.add_odometry(item)
                 continue
-            camera = calibration or item.camera
-            if camera is None:
-                raise InputError(f"{args.bag}: holds no calibration; give one with --camera")
-            gates = detector.detect(item.image, camera, vehicle.camera.mount, (width, height))
+            gates = tuple(detector.detect(item.image, item.camera, mount, size))
             demonstration.add_measurements(GateMeasurements(item.stamp, gates))
             progress.update()
     for warning in recording.warnings():
@@ -70,6 +63,6 @@ def run(args: argparse.Namespace) -> int:
     try:
         surveyed = demonstration.surveyed_track(args.out.stem, args.closed)
     except InputError as error:
-        raise InputError(f"{args.bag}: {error}") from error
+        raise InputError(f"{recording.bag.name}: {error}") from error
     print(save_surveyed_track(surveyed, args.out))
     return 0

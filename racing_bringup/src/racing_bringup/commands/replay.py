@@ -28,7 +28,7 @@ _INTERRUPTED = 130
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     add = parser.add_argument
-    add("bag", type=Path, metavar="BAG")
+    add("bags", nargs="+", type=Path, metavar="BAG", help="a bag, or the parts of a split one")
     add("--out", type=Path, required=True, metavar="DIR", help="for the results")
     add("--every-image", action="store_true", help="also those that the flight had no time for")
     add("--no-video", dest="video", action="store_false")
@@ -43,13 +43,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--vehicle", metavar="FILE", help="a vehicle file, for its camera's mounting")
     add("--camera", type=Path, metavar="FILE", help="a calibration")
     add("--keep-origin", action="store_true", help="don't move odometry to the track's start")
-    add_topic_arguments(parser)
+    add("--start-height", type=float, metavar="H", help="m above the floor as the bag begins")
+    add_topic_arguments(parser, with_imu=True)
 
 
 def run(args: argparse.Namespace) -> int:
     """Returns 0 however the recorded flight ended. Ctrl-C keeps the results so far."""
-    changes = Changes(args.track, args.vehicle, args.settings, args.camera, args.keep_origin)
-    source = Source(args.bag, TopicNames.from_arguments(args), changes)
+    files = args.track, args.vehicle, args.settings, args.camera
+    changes = Changes(*files, args.keep_origin, args.start_height)
+    source = Source(args.bags, TopicNames.from_arguments(args), changes)
     track = source.mission.track
     if args.gate is not None and not 1 <= args.gate <= len(track.gates):
         raise InputError(f"--gate: must be from 1 to {len(track.gates)}, not {args.gate}")
@@ -57,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
 
     replay = Replay(source, Parts.from_options(vars(args)), args.every_image)
     is_complete = _run_to_files(replay, source, args)
-    for warning in source.recording.warnings():
+    for warning in replay.warnings():
         print(f"warning: {warning}", file=sys.stderr)
     trace = replay.trace
     if trace.replayed.gate_map is None:
@@ -65,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     save_track(estimated_track(track, trace.replayed.gate_map), args.out / "map.yaml")
     frames = frames_to_show(trace, None if args.gate is None else args.gate - 1)
     with replacing(args.out / "report.png") as scratch:
-        draw_report(args.bag.name, trace, frames).savefig(scratch)
+        draw_report(args.bags[0].name, trace, frames).savefig(scratch)
     print(summary.table(summary.gate_rows(trace)), *summary.headlines(trace), sep="\n")
     print(f"results are in {args.out}")
     return 0 if is_complete else _INTERRUPTED
@@ -74,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
 def _protect_files(args: argparse.Namespace) -> None:
     if (args.out / "result.json").exists():
         raise InputError(f"{args.out}: it holds a flight's map and report; choose another --out")
-    given = args.bag, args.track, args.vehicle, args.settings, args.camera
+    given = *args.bags, args.track, args.vehicle, args.settings, args.camera
     inputs = {Path(path).resolve() for path in given if path}
     for result in (args.out / name for name in _RESULTS):
         if result.resolve() in inputs:
@@ -82,8 +84,8 @@ def _protect_files(args: argparse.Namespace) -> None:
 
 
 def _run_to_files(replay: Replay, source: Source, args: argparse.Namespace) -> bool:
-    """False if it was interrupted."""
-    start, end = source.recording.bag.span
+    """Returns False if it was interrupted."""
+    start, end = source.recording.span
     least, most = _VIDEO_RATES
     rate = min(max(round(replay.image_count / max(end - start, 1e-3)), least), most)
     with ExitStack() as stack:

@@ -1,8 +1,8 @@
 """The ROS 1 bag format, version 2.0, read a chunk at a time.
 
 The ``rosbag`` module keeps an index entry in memory for every message, repairs a crashed bag by
-rewriting it, and runs code that it generates from the bag's message definitions. This does none
-of the three: the file is only ever read, and messages come out as bytes.
+rewriting it, and runs code that it generates from the bag's message definitions. This reader does
+none of that: it never writes to the file, and it yields messages as bytes.
 """
 
 from __future__ import annotations
@@ -17,13 +17,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Collection, Iterator, NamedTuple
 
-import roslz4
-
 from racing_common.errors import InputError
 
 MAX_CHUNK_BYTES = 256_000_000  # recorders close a chunk after 768 kB
 _MAGIC = b"#ROSBAG V2.0\n"
 _ROS2_MAGICS = (b"SQLite format", b"\x89MCAP")
+_ROS2 = "a ROS 2 bag; make a ROS 1 bag with rosbags-convert"
 _MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = b"\x02", b"\x05", b"\x06", b"\x07"
 _DAMAGE = (EOFError, KeyError, ValueError, OSError, RuntimeError, struct.error)
 
@@ -49,6 +48,10 @@ class _Chunk(NamedTuple):
     start: float  # s, when its earliest message was received
     end: float  # s
     offset: int  # bytes into the file
+
+
+class _ChunkTooLargeError(Exception):
+    """Not damage: the chunk may well be sound."""
 
 
 class BagFile:
@@ -98,6 +101,11 @@ class BagFile:
         yield from (message for _, _, message in sorted(waiting))
 
     def _open(self) -> BinaryIO:
+        if self.path.is_dir():
+            is_ros2 = any(self.path.glob("*.db3")) or any(self.path.glob("*.mcap"))
+            is_ros2 = is_ros2 or (self.path / "metadata.yaml").exists()
+            cause = _ROS2 if is_ros2 else "a folder, not a bag; name the .bag files in it"
+            raise InputError(f"{self.path}: {cause}")
         try:
             return self.path.open("rb")
         except OSError as error:
@@ -106,7 +114,7 @@ class BagFile:
     def _read_header(self, file: BinaryIO) -> dict[str, bytes]:
         magic = file.read(len(_MAGIC))
         if magic.startswith(_ROS2_MAGICS):
-            raise InputError(f"{self.path}: a ROS 2 bag; make a ROS 1 bag with rosbags-convert")
+            raise InputError(f"{self.path}: {_ROS2}")
         if magic != _MAGIC:
             cause = "not a ROS 1 bag of format 2.0" if magic else "the file is empty"
             raise InputError(f"{self.path}: {cause}")
@@ -159,9 +167,12 @@ class BagFile:
         """A chunk's messages, up to any damage."""
         try:
             file.seek(offset)
-            compression = _parse_fields(_read_block(file))["compression"]
-            size = _integer(_read_exactly(file, 4)) or MAX_CHUNK_BYTES  # 0 until it is closed
-            content = _decompress(compression, file.read(min(size, MAX_CHUNK_BYTES)))
+            fields = _parse_fields(_read_block(file))
+            size = _integer(_read_exactly(file, 4))  # 0 until the chunk is closed
+            if size > MAX_CHUNK_BYTES and file.tell() + size <= self.path.stat().st_size:
+                raise _ChunkTooLargeError
+            data = file.read(min(size or MAX_CHUNK_BYTES, MAX_CHUNK_BYTES))
+            content = _decompress(fields["compression"], data)
             records = io.BytesIO(content)
             while records.tell() < len(content):
                 fields, data = _read_record(records)
@@ -172,6 +183,11 @@ class BagFile:
                     self._add_connection(fields, data)
         except _DAMAGE:
             self.damaged.add(offset)
+        except _ChunkTooLargeError:
+            raise InputError(
+                f"{self.path}: a chunk is larger than the limit of {MAX_CHUNK_BYTES // 10**6} MB; "
+                "record with a smaller --chunksize, or copy the bag with rosbag filter"
+            ) from None
 
     def _add_connection(self, fields: dict[str, bytes], data: bytes) -> None:
         about = _parse_fields(data)
@@ -184,15 +200,26 @@ def _decompress(compression: bytes, data: bytes) -> bytes:
     if compression == b"none":
         return data
     if compression == b"bz2":
-        return bz2.BZ2Decompressor().decompress(data, MAX_CHUNK_BYTES)
-    if compression != b"lz4":
+        content = bz2.BZ2Decompressor().decompress(data, MAX_CHUNK_BYTES + 1)
+    elif compression == b"lz4":
+        content = _decompress_lz4(data)
+    else:
         raise ValueError("unknown compression")
+    if len(content) > MAX_CHUNK_BYTES:
+        raise _ChunkTooLargeError
+    return content
+
+
+def _decompress_lz4(data: bytes) -> bytes:
+    """Unlike roslz4, the lz4 package reads every option of the frame format."""
+    import lz4.frame  # only bags with LZ4 chunks need it
+
     # LZ4 packs at most 255 to 1, so slices of this size keep the total near the limit.
-    decompressor, content, step = roslz4.LZ4Decompressor(), bytearray(), 65_536
+    decompressor, content, step = lz4.frame.LZ4FrameDecompressor(), bytearray(), 65_536
     for start in range(0, len(data), step):
         content += decompressor.decompress(data[start : start + step])
-        if len(content) > MAX_CHUNK_BYTES:
-            raise ValueError("the chunk is too large")
+        if decompressor.eof or len(content) > MAX_CHUNK_BYTES:
+            break
     return bytes(content)
 
 

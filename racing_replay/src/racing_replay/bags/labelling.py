@@ -2,54 +2,45 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Iterator
 
 from tqdm import tqdm
 
 from gate_perception.labelling import Labeller
-from racing_common.camera import Camera, Mount
+from racing_common.camera import Mount
 from racing_common.errors import InputError
-from racing_common.formats.calibration import check_fit
 from racing_common.formats.dataset import Sample
 from racing_common.formats.pictures import write_image
 from racing_common.history import has_restarted
-from racing_common.signals import State
 from racing_common.track import Gate
 from racing_replay.bags.recording import Recording
 
-_MAX_JUMP = 0.3  # m between two odometry messages that motion doesn't explain
-
-
-def _breaks(last: State, state: State) -> bool:
-    later = state.stamp > last.stamp
-    return has_restarted(last.stamp, state.stamp) or (later and last.jumps_to(state, _MAX_JUMP))
+_MAX_BRIDGED_GAP = 0.15  # s; across a longer one, a jump can't be measured well enough for labels
 
 
 def label_recording(
-    recording: Recording, folder: Path, gate: Gate, mount: Mount, lens: Camera | None
+    recording: Recording, folder: Path, gate: Gate, mount: Mount
 ) -> Iterator[Sample]:
-    """Writes a bag's distinct views into ``folder``. ``lens`` replaces the bag's calibration."""
-    labeller, path, kept = None, recording.bag.path, 0
-    last = None
+    """Writes a bag's distinct views into ``folder``."""
+    labeller, kept, last_stamp = None, 0, -math.inf
     with tqdm(desc="labelling", total=recording.image_count, unit="image", mininterval=1) as bar:
         for state, frame in recording.posed_sensors():
             labeller = labeller or Labeller(gate, state, mount)
             if frame is None:
-                if last is not None and _breaks(last, state):
+                jump = recording.poses.last_jump
+                if has_restarted(last_stamp, state.stamp) or (jump and jump.gap > _MAX_BRIDGED_GAP):
                     raise InputError(
-                        f"{path}: its odometry jumps or restarts at {last.stamp:.2f} s, which "
-                        "loses the gate's pose; cut the bag there with `rosbag filter`"
+                        f"{recording.bag.name}: its odometry jumps after a gap, or restarts, at "
+                        f"{last_stamp:.2f} s, which loses the gate's pose; cut the bag there with "
+                        "`rosbag filter`"
                     )
-                last = state
+                last_stamp = state.stamp
                 continue
             bar.update()
-            camera = lens or frame.camera
-            if camera is None:
-                raise InputError(f"{path}: it holds no calibration; give one with --camera")
-            check_fit(camera, frame.image, f"the images of {path}")
             if labeller.is_new_view(state):
                 kept += 1
                 image = folder / "images" / f"{kept:06d}.jpg"
                 write_image(image, frame.image)
-                yield Sample(image, camera, labeller.labels(state, camera))
+                yield Sample(image, frame.camera, labeller.labels(state, frame.camera))

@@ -6,24 +6,27 @@ import functools
 import math
 from collections import Counter, deque
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Iterable, Iterator, NamedTuple
+from typing import Any, Iterable, Iterator, Sequence
 
-import genpy
-from genpy.message import get_message_class
-
-from racing_common.camera import Camera
 from racing_common.errors import InputError
-from racing_common.geometry import Array
 from racing_common.history import StateHistory
-from racing_common.mission import Mission
-from racing_common.ros.camera_info import camera_from
+from racing_common.mission import Mission, load_vehicle
+from racing_common.poses.axes import PoseAxes
+from racing_common.ros.camera_input import CameraInput, Frame
 from racing_common.ros.conversions import mission_from, state_from
 from racing_common.ros.images import image_from
+from racing_common.ros.pose_input import PoseInput
+from racing_common.sensor_clock import MAX_AGE, SensorClock
 from racing_common.signals import State
 from racing_common.track import Track
+from racing_common.vehicle import Vehicle
 from racing_replay.bags import topics
-from racing_replay.bags.container import BagFile, Topic
+from racing_replay.bags.container import Topic
+from racing_replay.bags.messages import Messages
+from racing_replay.bags.odometry import find_axes, open_poses
+from racing_replay.bags.parts import Bag
 from racing_replay.bags.topics import TopicNames
 
 GAP = 0.5  # s without a message that is worth a warning
@@ -31,43 +34,46 @@ _MAX_WAITING = 32  # images that wait for odometry to catch up
 _MISSION = "racing_msgs/Mission"
 
 
-class Frame(NamedTuple):
-    """One image, 8-bit RGB (h, w, 3) or grey (h, w), and its lens if the bag tells it."""
-
-    stamp: float  # s, the capture time
-    image: Array
-    camera: Camera | None
-
-
 class Recording:
-    """A bag with odometry and, unless ``needs_images`` is false, a camera.
+    """A bag with poses and, unless ``needs_images`` is false, a camera.
 
-    A ``calibration`` takes the place of the bag's own, however wrong that is.
+    A ``calibration`` file replaces the bag's camera_info, which is then not read at all.
+    ``start_height`` is how far above the floor the vehicle begins, in metres, if the user says so.
     """
 
     def __init__(
         self,
-        path: Path,
+        paths: Path | Sequence[Path],
         names: TopicNames | None = None,
         needs_images: bool = True,
-        calibration: Camera | None = None,
+        calibration: Path | None = None,
+        start_height: float | None = None,
     ) -> None:
-        self._calibration = calibration
-        names = names or TopicNames()
-        self.bag = bag = BagFile(path)
-        mission = topics.find_ours(bag, "mission", _MISSION)
-        odometry = topics.find_odometry(bag, names.odometry, mission)
+        self._names = names = names or TopicNames()
+        self.bag = bag = Bag(paths)
+        self.messages = Messages(bag)
+        odometry = topics.find_odometry(bag, names.odometry)
         self.image_topic = topics.find_image(bag, names.image)
-        self.camera_info_topic = topics.find_camera_info(bag, names, self.image_topic)
         absent = []
         if odometry is None:
-            absent.append("onboard odometry (name a nav_msgs/Odometry topic with --odometry-topic)")
+            absent.append("onboard odometry (name a topic of poses with --odometry-topic)")
         if self.image_topic is None and needs_images:
             absent.append("camera (name an Image or CompressedImage topic with --image-topic)")
         if odometry is None or absent:
             raise topics.lacking(bag, " and no ".join(absent))
         self.odometry_topic = odometry
+        self.is_own_odometry = odometry.name == topics.beside_mission(bag, "odometry")
+        self.camera = CameraInput(self.image_topic.name if self.image_topic else "", calibration)
+        self.camera_info_topic = topics.find_camera_info(bag, names, self.image_topic)
+        shift = self.messages.first(topics.find_ours(bag, "time_shift", "std_msgs/Float64"))
+        self.recorded_time_shift = float(shift.data) if shift else 0.0  # s, of the flight's file
+        if calibration is None:
+            self.camera.time_shift = self.recorded_time_shift
+        self._notes: list[str] = []
         self._faults: Counter[str] = Counter()
+        self.axes = self._odometry_axes(start_height or 0.0)
+        self._clock_offset = self._recorder_clock_offset()
+        self.poses = self._open_poses()
 
     @functools.cached_property
     def mission(self) -> Mission | None:
@@ -85,55 +91,80 @@ class Recording:
         """How many images there are, for showing progress."""
         return self.bag.counts[self.image_topic] if self.image_topic else 0
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """When the first and the last message were received, on the sensors' clock."""
+        start, end = self.bag.span
+        return start - self._clock_offset, end - self._clock_offset
+
+    def vehicle(self, name: str | None) -> Vehicle | None:
+        """The vehicle that is named, or the bag's. Failing both, it is the hummingbird with the
+        mount of the calibration file, or None if that states no forward-looking mount."""
+        vehicle = load_vehicle(name) if name else self.mission.vehicle if self.mission else None
+        file = self.camera.file
+        if file is None:
+            return vehicle
+        if vehicle is not None:
+            self.note(file.mount_disagreement(vehicle))
+            return vehicle
+        mount, note = file.usable_mount(self.axes.ros_from_body)
+        self.note(note)
+        usual = load_vehicle()
+        return replace(usual, camera=replace(usual.camera, mount=mount)) if mount else None
+
+    def note(self, warning: str | None) -> None:
+        """Adds to `warnings`."""
+        if warning:
+            self._notes.append(warning)
+
     def warnings(self) -> list[str]:
-        """What was wrong with the bag, as far as it was last read."""
-        lines = [f"{fault} ({count}×)" for fault, count in self._faults.items()]
-        if self.bag.recovered:
-            lines.insert(0, "the bag was not closed; it is read up to where it breaks off")
-        elif self.bag.damaged:
-            lines.insert(0, f"skipped damaged chunks ({len(self.bag.damaged)}×)")
-        return [f"{self.bag.path}: {line}" for line in lines]
-
-    def first(self, topic: Topic | None) -> Any:
-        """The first message of a topic, or None."""
-        return next((message for _, _, message in self.messages([topic])), None)
-
-    def messages(self, wanted: Iterable[Topic | None]) -> Iterator[tuple[float, Topic, Any]]:
-        """The ROS messages of some topics, each after its time of reception and its topic."""
-        classes = {topic: self._message_class(topic) for topic in wanted if topic}
-        for raw in self.bag.messages(classes) if classes else ():
-            try:
-                yield raw.time, raw.topic, classes[raw.topic]().deserialize(raw.data)
-            except (genpy.DeserializationError, ValueError):
-                self._faults[f"skipped unreadable messages on {raw.topic.name}"] += 1
+        """What was wrong with the bag, or had to be assumed, as far as it was last read."""
+        unreadable = self.messages.unreadable.items()
+        lines = [f"skipped unreadable messages on {name} ({count}×)" for name, count in unreadable]
+        lines += [f"{fault} ({count}×)" for fault, count in self._faults.items()]
+        lines += [*self._notes, *self.poses.warnings, *self.camera.warnings]
+        return [*self.bag.warnings(), *(f"{self.bag.name}: {line}" for line in lines)]
 
     def sensors(self) -> Iterator[State | Frame]:
         """Odometry and images in the order of their arrival. Unusable ones are left out."""
         for _, item in self.timed_sensors():
             yield item
 
-    def timed_sensors(self, also: Iterable[Topic | None] = ()) -> Iterator[tuple[float, Any]]:
-        """`sensors`, and the ROS messages of further topics, each after its time of reception."""
-        camera = self._camera(self.first(self.camera_info_topic))
+    def timed_sensors(
+        self, also: Iterable[Topic | None] = (), as_flown: bool = False
+    ) -> Iterator[tuple[float, Any]]:
+        """`sensors`, and the ROS messages of further topics, each with its time of reception.
+
+        With ``as_flown``, the stack's own odometry is left as it was, with any jumps.
+        """
+        self.poses, self.camera.clock = self._open_poses(), SensorClock()
+        info_topic = None if self.camera.file else self.camera_info_topic
+        self._add_info(self.messages.first(info_topic))  # it may come after the first image
         self._faults.clear()
+        self.messages.unreadable.clear()
         latest: dict[Topic, float] = {}
-        sensors = self.odometry_topic, self.image_topic
-        for time, topic, message in self.messages([*sensors, self.camera_info_topic, *also]):
-            if topic == self.camera_info_topic:
-                latest_camera = self._camera(message)
-                camera = camera if camera == latest_camera else latest_camera  # keeps its tables
-                continue
-            if topic not in sensors:
-                yield time, message
-                continue
-            stamp = latest[topic] = self._checked_stamp(message, topic, time, latest.get(topic))
-            try:
-                if topic == self.odometry_topic:
-                    yield time, _finite(state_from(message))
+        item: State | Frame | None
+        wanted = [self.odometry_topic, self.image_topic, info_topic, *also]
+        for received, topic, message in self.messages.read(wanted):
+            time = received - self._clock_offset
+            if topic == self.odometry_topic:
+                item = self._state(message, time, as_flown and self.is_own_odometry)
+            elif topic == self.image_topic:
+                item = self._frame(message, time)
+            else:
+                if topic == info_topic:
+                    self._add_info(message)
                 else:
-                    yield time, Frame(stamp, image_from(message), camera)
-            except InputError as error:
-                self._faults[f"skipped on {topic.name}: {error}"] += 1
+                    yield time, message
+                continue
+            if item is not None:
+                self._note_gap(topic, item.stamp - latest.get(topic, item.stamp))
+                latest[topic] = item.stamp
+                yield time, item
+        for sensor in filter(None, (self.odometry_topic, self.image_topic)):
+            if sensor not in latest:
+                causes = "".join(f"\n  {line}" for line in self.warnings())
+                raise InputError(f"{self.bag.name}: nothing on {sensor.name} is usable{causes}")
 
     def posed_sensors(self) -> Iterator[tuple[State, Frame | None]]:
         """Each odometry state with None, and each image with the state at its capture time.
@@ -157,46 +188,71 @@ class Recording:
                 else:
                     yield state, frame
 
+    def _odometry_axes(self, start_height: float) -> PoseAxes:
+        if self._names.odometry_axes:
+            return PoseAxes.parse(self._names.odometry_axes)
+        if self.is_own_odometry:
+            return PoseAxes()
+        topic = self.odometry_topic
+        with self._naming_the_bag(f"{topic.name}: "):
+            axes = find_axes(self.bag, topic, self._names.body_frame, start_height)
+        if axes != PoseAxes():
+            self.note(f"{topic.name} is read with --odometry-axes {axes}")
+        return axes
+
+    def _open_poses(self) -> PoseInput:
+        return open_poses(self.bag, self.odometry_topic, self.axes, self._names.body_frame)
+
+    def _recorder_clock_offset(self) -> float:
+        """If the sensors share a clock and the recorder had another, their stamps are right."""
+        age = self.messages.least_age(self.odometry_topic)
+        if age is None or abs(age) < MAX_AGE:
+            return 0.0
+        image_age = self.messages.least_age(self.image_topic) if self.image_topic else age
+        if image_age is None or abs(image_age - self.camera.time_shift - age) > MAX_AGE:
+            return 0.0
+        return age
+
+    def _state(self, message: Any, time: float, as_flown: bool) -> State | None:
+        if as_flown:
+            return state if (state := state_from(message)).is_finite() else None
+        with self._naming_the_bag(f"{self.odometry_topic.name}: "):
+            return self.poses.state(message, time)
+
+    def _frame(self, message: Any, time: float) -> Frame | None:
+        """A damaged image is skipped, but a calibration that doesn't fit ends the reading."""
+        try:
+            image = image_from(message)
+        except InputError as error:
+            self._faults[f"skipped on {self.camera.topic}: {error}"] += 1
+            return None
+        if not self.camera.is_calibrated:
+            remedy = "give --camera FILE or --camera-info-topic"
+            raise topics.lacking(self.bag, f"calibration beside its images ({remedy})")
+        with self._naming_the_bag():
+            return Frame(self.camera.stamp(message, time), image, self.camera.lens_for(image))
+
+    def _add_info(self, message: Any) -> None:
+        """The zeros that the driver of an uncalibrated camera publishes count as no message."""
+        if message is not None and any(message.K) and self.camera_info_topic:
+            is_ours = self.camera_info_topic.name == topics.beside_mission(self.bag, "calibration")
+            self.camera.add_info(message, is_final=is_ours)
+
+    def _note_gap(self, topic: Topic, step: float) -> None:
+        if abs(step) > GAP:
+            kind = f"gaps of over {GAP} s" if step > 0 else "time runs backwards"
+            self._faults[f"{kind} on {topic.name}"] += 1
+
     def _read_mission(self, name: str) -> Mission | None:
-        message = self.first(topics.find_ours(self.bag, name, _MISSION))
+        message = self.messages.first(topics.find_ours(self.bag, name, _MISSION))
         with self._naming_the_bag():
             return None if message is None else mission_from(message)
 
     @contextmanager
-    def _naming_the_bag(self) -> Iterator[None]:
+    def _naming_the_bag(self, place: str = "") -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.bag.path}: {error}") from error
-
-    def _checked_stamp(self, message: Any, topic: Topic, time: float, last: float | None) -> float:
-        if message.header.stamp.is_zero() and time > GAP:
-            self._faults[f"no stamps on {topic.name}; using the times of reception"] += 1
-            message.header.stamp = genpy.Time.from_sec(time)
-        stamp = float(message.header.stamp.to_sec())
-        if last is not None and abs(stamp - last) > GAP:
-            kind = f"gaps of over {GAP} s" if stamp > last else "time runs backwards"
-            self._faults[f"{kind} on {topic.name}"] += 1
-        return stamp
-
-    def _camera(self, message: Any) -> Camera | None:
-        """The zeros that the driver of an uncalibrated camera publishes count as no message."""
-        if self._calibration or message is None or not any(message.K):
-            return self._calibration
-        with self._naming_the_bag():
-            return camera_from(message)
-
-    def _message_class(self, topic: Topic) -> Any:
-        kind = get_message_class(topic.type)
-        if kind is None or topic.md5 not in (kind._md5sum, "*"):
-            raise InputError(
-                f"{self.bag.path}: {topic.name} was recorded with a definition of {topic.type} "
-                "that differs from the installed one"
-            )
-        return kind
-
-
-def _finite(state: State) -> State:
-    if not state.is_finite():
-        raise InputError("odometry that is not a finite pose and twist")
-    return state
+            if str(error).startswith(tuple(str(file.path) for file in self.bag.files)):
+                raise
+            raise InputError(f"{self.bag.name}: {place}{error}") from error

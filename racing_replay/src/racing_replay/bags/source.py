@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice, takewhile
 from pathlib import Path
-from typing import Any, Callable, Iterator, NamedTuple
+from typing import Any, Callable, Iterator, NamedTuple, Sequence
 
 import numpy as np
 
 from racing_common.anchor import Anchor, start_pose
-from racing_common.camera import Camera
 from racing_common.catalogue import find_track
 from racing_common.errors import InputError
-from racing_common.formats.calibration import load_camera
 from racing_common.formats.track_file import load_track
-from racing_common.geometry import Array, yaw_of
+from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.mission import Mission, load_settings, load_vehicle
+from racing_common.poses.axes import PoseAxes
+from racing_common.poses.motion import turn_between
 from racing_common.ros import conversions
-from racing_common.signals import Imu, State
-from racing_onboard.odometry import reorient_imu
+from racing_common.ros.camera_input import Frame
+from racing_common.sensor_clock import SensorClock
+from racing_common.signals import GateMeasurements, Imu, State
 from racing_replay.bags import topics
-from racing_replay.bags.recording import Frame, Recording
+from racing_replay.bags.recording import Recording
 from racing_replay.bags.topics import TopicNames
+from racing_replay.demonstrations import checked_start_height
 
-
-class View(NamedTuple):
-    """A `Frame` whose lens is known."""
-
-    stamp: float
-    image: Array
-    camera: Camera
+_IMU_SAMPLES = 50  # whose mean shows which way an unknown IMU is up
+_STILL_DISTANCE, _STILL_ANGLE, _STILL_TIME = 0.05, 0.03, 0.5  # m, rad, s
 
 
 class Truth(NamedTuple):
@@ -43,7 +41,6 @@ _RECORDED: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "racing_msgs/GateMap": ("gate_map", conversions.gate_map_from),
     "racing_msgs/ControllerStatus": ("controller_status", conversions.status_from),
     "mav_msgs/RateThrust": ("command/rate_thrust", conversions.command_from),
-    "sensor_msgs/Imu": ("imu", conversions.imu_from),
     "nav_msgs/Odometry": ("ground_truth/odometry", lambda m: Truth(conversions.state_from(m))),
 }
 
@@ -57,22 +54,30 @@ class Changes:
     settings: Path | None = None  # laid over the recorded ones
     camera: Path | None = None  # a calibration
     keep_origin: bool = False  # a stranger's odometry is in the track's frame already
+    start_height: float | None = None  # m above the floor, of a stranger's first pose
 
 
 class Source:
     """A recording with the mission to replay it under."""
 
-    def __init__(self, path: Path, names: TopicNames, changes: Changes) -> None:
-        calibration = load_camera(changes.camera) if changes.camera else None
-        self.recording = Recording(path, names, False, calibration)
+    def __init__(self, paths: Path | Sequence[Path], names: TopicNames, changes: Changes) -> None:
+        self._start_height = checked_start_height(changes.start_height)
+        self.recording = Recording(paths, names, False, changes.camera, self._start_height)
         self.mission = _mission(self.recording, changes)
         if self.mission.settings.race.vision and self.recording.image_topic is None:
             raise topics.lacking(self.recording.bag, "camera (name it with --image-topic)")
         self._needs_anchor = self.recording.mission is None and not changes.keep_origin
+        self._imu_topic = topics.find_imu(self.recording.bag, names.imu)
+        self._body_from_imu = self._imu_axes()
         self._recorded = {
             name: topics.find_ours(self.recording.bag, name, kind)
             for kind, (name, _) in _RECORDED.items()
         }
+
+    @property
+    def assumes_start_on_floor(self) -> bool:
+        """Whether the first pose is put on the floor without the user having said so."""
+        return self._needs_anchor and self._start_height is None
 
     def count(self, name: str) -> int:
         """How many messages one of the stack's own topics has."""
@@ -80,53 +85,79 @@ class Source:
         return self.recording.bag.counts[topic] if topic else 0
 
     def events(self) -> Iterator[tuple[float, Any]]:
-        """Each `State`, `View`, `Imu`, `Truth` and recorded signal, after its time of reception.
+        """Each `State`, `Frame`, `Imu`, `Truth` and recorded signal, with its time of reception.
 
         A stranger's odometry is moved so that it begins at the track's start, as on the drone.
         """
-        anchor = None
-        for time, event in self.recording.timed_sensors(self._recorded.values()):
+        imu_clock, recording = SensorClock(), self.recording
+        anchor = self._anchor() if self._needs_anchor else None
+        shift = recording.camera.time_shift - recording.recorded_time_shift
+        imu_topic = None if self._body_from_imu is None else self._imu_topic
+        also = [*self._recorded.values(), imu_topic]
+        for time, event in recording.timed_sensors(also, as_flown=True):
             if isinstance(event, State):
-                if self._needs_anchor:
-                    anchor = anchor or self._anchor_at(event)
-                    event = anchor.state(event)
+                event = anchor.state(event) if anchor else event
             elif isinstance(event, Frame):
-                event = self._view(event)
-            else:
+                pass
+            elif event._type in _RECORDED:
                 try:
                     event = _RECORDED[event._type][1](event)
                 except ValueError:  # damaged, or a phase of a later release
                     continue
-                hardware = self.mission.vehicle.hardware
-                if isinstance(event, Imu) and hardware and self.recording.world is None:
-                    event = reorient_imu(event, hardware.imu_axes)
+                if isinstance(event, GateMeasurements):  # so that it still matches its image
+                    event = replace(event, stamp=event.stamp + shift)
+            else:
+                raw, turn = conversions.imu_from(event), self._body_from_imu
+                stamp = imu_clock.stamp(raw.stamp, time)
+                event = Imu(stamp, turn @ raw.rates_body, turn @ raw.specific_force_body)
             yield time, event
 
-    def _view(self, frame: Frame) -> View:
-        if frame.camera is None:
-            remedy = "give --camera FILE or --camera-info-topic"
-            raise topics.lacking(self.recording.bag, f"calibration beside its images ({remedy})")
-        return View(frame.stamp, frame.image, frame.camera)
+    def _imu_axes(self) -> Array | None:
+        """The matrix from the IMU's axes to the body's; None if there is no IMU to trust."""
+        topic, recording, hardware = self._imu_topic, self.recording, self.mission.vehicle.hardware
+        if topic is None:
+            return None
+        if recording.world is not None and topic.name == topics.beside_mission(
+            recording.bag, "imu"
+        ):
+            return np.eye(3)  # a simulator's
+        if hardware is not None:
+            return PoseAxes(body=hardware.imu_axes.value).ros_from_body
+        first = islice(recording.messages.read([topic]), _IMU_SAMPLES)
+        upward = [message.linear_acceleration.z for _, _, message in first]
+        if upward and abs(np.mean(upward)) > GRAVITY / 2:
+            return PoseAxes(body="flu" if np.mean(upward) > 0 else "frd").ros_from_body
+        recording.note(f"{topic.name} is not used: its z is not vertical, or it is not in m/s²")
+        return None
 
-    def _anchor_at(self, first: State) -> Anchor:
+    def _anchor(self) -> Anchor:
+        """Puts the start on the track's. Its heading is averaged while the vehicle is still, since
+        half a degree of noise would move a gate 20 m away by 17 cm."""
+        states = (item for item in self.recording.sensors() if isinstance(item, State))
+        first = next(states)
+        still = [first, *takewhile(lambda state: _is_still(first, state), states)]
+        forward = np.mean([state.rotation[:, 0] for state in still], axis=0)
         rest = start_pose(self.mission.track)
-        rest[2] += self.mission.vehicle.ground_clearance
-        return Anchor.between(np.append(first.position, yaw_of(first.orientation)), rest)
+        rest[2] += max(self._start_height or 0.0, self.mission.vehicle.ground_clearance)
+        return Anchor.between(np.append(first.position, np.arctan2(forward[1], forward[0])), rest)
+
+
+def _is_still(first: State, state: State) -> bool:
+    turned = norm(turn_between(first.orientation, state.orientation))
+    is_near = norm(state.position - first.position) < _STILL_DISTANCE and turned < _STILL_ANGLE
+    return is_near and state.stamp < first.stamp + _STILL_TIME
 
 
 def _mission(recording: Recording, changes: Changes) -> Mission:
     recorded = recording.mission
-    if changes.vehicle or recorded is None:
-        vehicle = load_vehicle(changes.vehicle or "hummingbird")
-    else:
-        vehicle = recorded.vehicle
+    vehicle = recording.vehicle(changes.vehicle) or load_vehicle()
     if changes.track:
         track = load_track(find_track(changes.track), vehicle.radius)
     elif recorded:
         track = recorded.track
     else:
         raise InputError(
-            f"{recording.bag.path}: the bag holds no mission, so name its map with --track; "
+            f"{recording.bag.name}: the bag holds no mission, so name its map with --track; "
             "'race map' can make one from the bag"
         )
     settings = load_settings(changes.settings, recorded.settings if recorded else None)

@@ -1,25 +1,29 @@
-"""odometry and gate_measurements in, a track file out; with services to mark a gate and to save."""
+"""Makes a track file from poses and gate_measurements. Services mark a gate and save the file."""
 
 from __future__ import annotations
 
 import threading
 from dataclasses import replace
 from functools import partial
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 import rospy
-from nav_msgs.msg import Odometry
 from racing_msgs import msg
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
-from gate_mapping.demonstration.recorder import Demonstration
 from racing_common.errors import InputError
 from racing_common.geometry import UP
 from racing_common.mission import Mission, load_settings, load_vehicle
+from racing_common.poses.axes import PoseAxes
 from racing_common.ros import conversions, node
+from racing_common.ros.pose_input import PoseInput
+from racing_common.ros.poses import subscribe_poses
 from racing_common.track import Gate, Track
+from racing_replay.demonstrations import CheckedDemonstration, parse_start_height
 from racing_replay.surveys import check_destination, save_surveyed_track
+
+_REPEAT_PERIOD = 5.0  # s between two equal errors in the log
 
 
 class DemonstrationNode:
@@ -30,25 +34,36 @@ class DemonstrationNode:
         check_destination(self._out, rospy.get_param("~overwrite"), "add overwrite:=true")
         self._closed = {"true": True, "false": False}.get(rospy.get_param("~closed").lower())
         mission = _blank_mission()
-        self._demonstration = Demonstration(
-            mission.vehicle, mission.settings.mapping, mission.track.gate_size
+        self._start_height = parse_start_height(str(rospy.get_param("~start_height", "")))
+        self._demonstration = CheckedDemonstration(
+            mission.vehicle, mission.settings.mapping, mission.track.gate_size, self._start_height
         )
+        axes = rospy.get_param("~odometry_axes", "")
+        self._given_axes = PoseAxes.parse(axes) if axes else None
+        body_frame = rospy.get_param("~body_frame", "")
+        self._poses = PoseInput(rospy.resolve_name("odometry"), self._given_axes, body_frame)
         self._lock = threading.Lock()
         node.publisher("mission", msg.Mission, latch=True)(conversions.mission_message(mission))
-        node.subscribe("odometry", Odometry, self._on_odometry, queue=200)
+        subscribe_poses("odometry", self._on_pose, queue=200)
         node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements, queue=30)
         rospy.Service("mark_gate", Trigger, partial(self._serve, self._mark))
         rospy.Service("save_track", Trigger, partial(self._serve, self._save))
 
     def run(self) -> None:
-        """Until Ctrl-C."""
+        """Runs until Ctrl-C, then saves."""
         rospy.spin()
         with self._lock:
             print(self._save())
 
-    def _on_odometry(self, message: Odometry) -> None:
+    def _on_pose(self, message: Any) -> None:
         with self._lock:
-            self._demonstration.add_odometry(conversions.state_from(message))
+            try:
+                state = self._poses.state(message, rospy.get_time())
+            except InputError as error:
+                rospy.logerr_throttle(_REPEAT_PERIOD, str(error))
+                return
+            if state is not None:
+                self._demonstration.add_odometry(state)
 
     def _on_measurements(self, message: msg.GateMeasurements) -> None:
         with self._lock:
@@ -58,9 +73,24 @@ class DemonstrationNode:
         return f"marked gate {self._demonstration.mark()}"
 
     def _save(self) -> str:
-        return save_surveyed_track(
-            self._demonstration.surveyed_track(self._out.stem, self._closed), self._out
-        )
+        self._check_axes()
+        surveyed = self._demonstration.surveyed_track(self._out.stem, self._closed)
+        warnings = (*self._poses.warnings, *surveyed.warnings)
+        return save_surveyed_track(replace(surveyed, warnings=warnings), self._out)
+
+    def _check_axes(self) -> None:
+        """Refuses to write a mirrored track."""
+        poses = self._poses
+        if self._given_axes is None:
+            try:
+                found = poses.vertical.axes(poses.reader.stated_axes, self._start_height or 0.0)
+            except InputError as error:
+                raise InputError(f"{poses.topic}: {error}") from error
+            if found != poses.axes:
+                raise InputError(
+                    f"{poses.topic}: its axes are {found}, not {poses.axes}; start again with "
+                    f"odometry_axes:={found}"
+                )
 
     def _serve(self, action: Callable[[], str], _: TriggerRequest) -> TriggerResponse:
         with self._lock:

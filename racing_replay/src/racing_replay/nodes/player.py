@@ -1,4 +1,4 @@
-"""Plays a bag's camera and odometry, and nothing else of it, to the flight nodes."""
+"""Plays a bag's camera, odometry and IMU, and nothing else, to the flight nodes."""
 
 from __future__ import annotations
 
@@ -12,16 +12,19 @@ from nav_msgs.msg import Odometry
 from racing_msgs import msg
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import Imu as ImuMessage
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from racing_common.errors import InputError
 from racing_common.ros import conversions, node
 from racing_common.ros.camera_info import camera_info_message
+from racing_common.ros.camera_input import Frame
 from racing_common.ros.images import image_message
-from racing_common.signals import ControllerStatus, State
-from racing_replay.bags.source import Changes, Source, View
+from racing_common.signals import ControllerStatus, Imu, State
+from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames
+from racing_replay.demonstrations import parse_start_height
 
 _COMMAND_TOPICS = ("command/rate_thrust", "command/motor_speed", "control_command", "raw/attitude")
 _START_TIME = 120.0  # s for the flight nodes to come up; the first start compiles the solver
@@ -47,6 +50,7 @@ class PlayerNode:
             raise InputError(f"rate: must be from 0.01 to 100, not {self._rate:g}")
         self._publish_clock = node.publisher("/clock", Clock)
         self._publish_odometry = node.publisher("odometry", Odometry, queue=100)
+        self._publish_imu = node.publisher("imu", ImuMessage, queue=100)
         self._publish_image = node.publisher("camera/image_raw", Image)
         self._publish_info = node.publisher("camera/camera_info", CameraInfo)
         self._publish_output_fault = node.publisher("output_fault", String)
@@ -67,17 +71,19 @@ class PlayerNode:
             rospy.spin()
 
     def _play(self) -> None:
-        self._now, self._due = self._source.recording.bag.span[0], time.monotonic()
+        self._now, self._due = self._source.recording.span[0], time.monotonic()
         flight = 0
         for received, event in self._source.events():
             self._advance_to(received)
             if isinstance(event, State):
                 self._publish_odometry(conversions.state_message(event))
-            elif isinstance(event, View):
+            elif isinstance(event, Imu):
+                self._publish_imu(conversions.imu_message(event))
+            elif isinstance(event, Frame):
                 self._publish_info(camera_info_message(event.camera, event.stamp))
                 self._publish_image(image_message(event.image, event.stamp))
             elif isinstance(event, ControllerStatus):
-                self._publish_output_fault(String(""))  # or its pre-flight check misses the motors
+                self._publish_output_fault(String(""))  # the pre-flight check needs this heartbeat
                 if event.flight != flight:
                     flight = event.flight
                     self._take_off()
@@ -95,7 +101,7 @@ class PlayerNode:
             self._publish_clock(Clock(conversions.header(following).stamp))
 
     def _take_off(self) -> None:
-        """The bag waits, as the vehicle in it is about to move and would then be refused."""
+        """Pauses the bag until the controller starts: it would refuse once the vehicle moves."""
         rospy.ServiceProxy("cut_motors", Trigger)()
         deadline = time.monotonic() + _CONNECT_TIME
         while not (reply := rospy.ServiceProxy("start", Trigger)()).success:
@@ -132,9 +138,12 @@ def _open_source() -> Source:
     bag = path("bag")
     if bag is None:
         raise InputError("name the bag: roslaunch racing_bringup replay.launch bag:=FILE")
-    names = TopicNames(text("image_topic"), text("camera_info_topic"), text("odometry_topic"))
+    bags = [bag] if bag.exists() else sorted(bag.parent.glob(bag.name)) or [bag]
+    named = "image_topic", "camera_info_topic", "odometry_topic", "imu_topic"
+    names = TopicNames(*map(text, named), text("body_frame"), text("odometry_axes"))
     files = file_or_name("track"), file_or_name("vehicle"), path("settings"), path("camera")
-    return Source(bag, names, Changes(*files, rospy.get_param("~keep_origin", False)))
+    origin = rospy.get_param("~keep_origin", False), parse_start_height(text("start_height"))
+    return Source(bags, names, Changes(*files, *origin))
 
 
 def main() -> None:
