@@ -45,7 +45,7 @@
       <param name="vision" type="bool" value="$(arg vision)"/>
       <param name="vehicle" type="str" value="$(arg vehicle)"/>
       <param name="start_height" type="str" value="$(arg start_height)"/>
-      <param unless="$(arg adapter)" name="body_frame" type="str" value="$(arg body_frame)"/>
+      <param name="body_frame" type="str" value="$(arg body_frame)"/>
       <param name="odometry_axes" type="str" value="$(arg odometry_axes)"/>
       <remap unless="$(arg adapter)" from="odometry" to="$(arg odometry)"/>
     </node>

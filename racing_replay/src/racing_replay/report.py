@@ -13,12 +13,15 @@ from racing_replay import summary
 from racing_replay.overlay import frame_labels
 from racing_replay.series import Series
 from racing_replay.trace import USED, VERDICTS, Trace
-from racing_sim.flight_report import draw_gates, number_gates, plain
+from racing_sim.flight_report import draw_gates, draw_room, number_gates, plain
 
 MAX_GATES = 12  # that get a row and a plot of their own
 _ACROSS = 4  # plots of gates, side by side
 _AXES = {"forward": "tab:orange", "left": "tab:blue", "up": "tab:green"}
-_DROP_COLOURS = ("tab:red", "tab:purple", "0.6", "tab:orange", "black", "tab:cyan", "tab:brown")
+_DROP_COLOURS = (
+    *("tab:red", "tab:purple", "0.6", "tab:orange"),
+    *("black", "tab:cyan", "tab:brown", "tab:pink", "tab:olive"),
+)
 
 
 def frames_to_show(trace: Trace, gate: int | None = None) -> list[int]:
@@ -34,7 +37,7 @@ def frames_to_show(trace: Trace, gate: int | None = None) -> list[int]:
 def draw_report(title: str, trace: Trace, frames: Sequence[int]) -> Figure:
     """The track and the findings, then everything over time, then each gate's estimate."""
     gate_rows = math.ceil(len(frames) / _ACROSS)
-    heights = [4.5, 3.0, 1.3, 1.3, 1.3, *[2.2] * gate_rows]  # inches
+    heights = [5.5, 3.0, 1.3, 1.3, 1.3, *[2.2] * gate_rows]  # inches
     figure = Figure(figsize=(16, sum(heights) + 1), dpi=100, constrained_layout=True)
     grid = figure.add_gridspec(len(heights), _ACROSS, height_ratios=heights)
     _draw_plan(figure.add_subplot(grid[0, :2]), trace)
@@ -56,7 +59,9 @@ def _draw_plan(axes: Any, trace: Trace) -> None:
     track = trace.mission.track
     axes.plot(*trace.path.values[:, :2].T, color="tab:blue", linewidth=0.8, label="odometry")
     axes.plot(*trace.path.values[-1, :2], "rx", label="end")
+    draw_room(axes, track)
     draw_gates(axes, track, "coarse map", colors="0.7", linewidths=3)
+    estimate = track
     for label, account, colour, width in (
         ("flight", trace.recorded, "black", 5),
         ("replay", trace.replayed, "magenta", 2),
@@ -64,11 +69,11 @@ def _draw_plan(axes: Any, trace: Trace) -> None:
         if account.gate_map is not None:
             estimate = track.with_frames(account.gate_map.poses)
             draw_gates(axes, estimate, label, colors=colour, linewidths=width)
-    number_gates(axes, track)
-    axes.margins(0.1)
+    number_gates(axes, estimate)
+    axes.margins(0.06)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.legend(loc="best", fontsize="small")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5, frameon=False, fontsize="small")
 
 
 def _write_findings(axes: Any, title: str, trace: Trace, frames: Sequence[int]) -> None:
@@ -103,7 +108,7 @@ def _draw_sightings(axes: Any, trace: Trace, frames: Sequence[int]) -> None:
     axes.set_yticklabels(["none", *(labels[frame] for frame in frames)])
     axes.set(ylabel="measurements of gate", ylim=(frames[-1] + 0.6, frames[0] - 1.6))
     axes.grid(axis="y", color="0.9")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=6, frameon=False)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5, frameon=False)
 
 
 def _draw_health(rows: Sequence[Any], trace: Trace) -> None:
