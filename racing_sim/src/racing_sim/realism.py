@@ -20,6 +20,13 @@ FORMAT = 1  # of conditions files
 EFFECTS = tuple(each.name for each in fields(Effects))
 _INFLOW_LOSSES = (0.01, 0.06)  # per m/s, from fast 5-inch rotors to slow 8-inch ones
 _INFLOW_SPREAD = 0.2  # relative, about the loss that the rotors' size and speed imply
+# Median inflow loss, edgewise gain, and body drag along x, y and z. Other aircraft lie in between.
+_MEDIANS = np.array(
+    [
+        [0.021, 0.019, 0.0041, 0.0151, 0.006],  # TU Delft's 5-inch racer, but for z
+        [0.050, 0.005, 0.0110, 0.0130, 0.012],  # a wider frame with slow 8-inch rotors
+    ]
+)
 _DELAY_STEP = 0.005  # s; commands reach the simulated rate loop only on its ticks
 
 
@@ -44,15 +51,8 @@ class Range:
         return float(np.interp(quantile, [0, 0.5, 1], [self.low, self.median, self.high]))
 
 
-# The medians of edgewise gain and of body drag along x and y are those of TU Delft's racer.
 _RANGES: dict[str, Range | tuple[Range, ...]] = {
-    "edgewise_gain": Range(0, 0.019, 0.03),
     "rotor_drag": Range.between(-0.4, 0.4),
-    "body_drag": (
-        Range(0.004, 0.0041, 0.02),
-        Range(0.004, 0.0151, 0.02),
-        Range(0.004, 0.008, 0.02),
-    ),
     "mass": Range.between(-0.1, 0.1),
     "battery_sag": Range.between(0, 0.15),
     "battery_dip": Range.between(0, 0.04),
@@ -107,7 +107,7 @@ class Realism:
     def draw(self, vehicle: Vehicle, seed: int) -> Effects:
         """The effects of one flight. Each has its own random stream, so none depends on another."""
         values = {}
-        for name, ranges in {"inflow_loss": _inflow_range(vehicle), **_RANGES}.items():
+        for name, ranges in {**_air_ranges(vehicle), **_RANGES}.items():
             rule = self.named.get(name, self.others)
             rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
             values[name] = _scaled(ranges, rule, rng) if isinstance(rule, Scaling) else rule
@@ -156,6 +156,13 @@ def _scaled(ranges: Range | tuple[Range, ...], scaling: Scaling, rng: np.random.
     return factor * ranges.draw(rng, at_end=scaling.end is not None) + 0.0  # never -0.0
 
 
-def _inflow_range(vehicle: Vehicle) -> Range:
-    losses = nominal_inflow_loss(vehicle) * np.array([1 - _INFLOW_SPREAD, 1, 1 + _INFLOW_SPREAD])
-    return Range(*np.clip(losses, *_INFLOW_LOSSES).tolist())
+def _air_ranges(vehicle: Vehicle) -> dict[str, Range | tuple[Range, ...]]:
+    """The ranges whose medians depend on the size and speed of the rotors."""
+    loss = nominal_inflow_loss(vehicle)
+    losses = loss * np.array([1 - _INFLOW_SPREAD, 1, 1 + _INFLOW_SPREAD])
+    gain, *drags = (float(np.interp(loss, _MEDIANS[:, 0], column)) for column in _MEDIANS[:, 1:].T)
+    return {
+        "inflow_loss": Range(*np.clip(losses, *_INFLOW_LOSSES).tolist()),
+        "edgewise_gain": Range(0, gain, 0.03),
+        "body_drag": tuple(Range(0.004, drag, 0.02) for drag in drags),
+    }
