@@ -23,9 +23,8 @@ def advise(odometry: GateOdometry, is_idle: bool) -> OdometryAdvice:
             return OdometryAdvice(fault="no IMU: check its topic and its clock")
         return OdometryAdvice(fault="the IMU is not at rest: put the vehicle down at the start")
     belief, landmarks = estimate.belief, estimate.landmarks
-    blind_for = odometry.now - landmarks.last_seen.max()
     if is_idle:
-        if blind_for < _IN_VIEW:
+        if odometry.now - estimate.associator.last_recognised < _IN_VIEW:
             return OdometryAdvice()
         return OdometryAdvice(fault="no gate in view: face the first gate from the start")
 

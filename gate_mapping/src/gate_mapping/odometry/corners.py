@@ -16,7 +16,6 @@ from gate_mapping.odometry.filter import (
     TIME_OFFSET,
     VELOCITY,
     ErrorStateFilter,
-    Innovation,
     gate_states,
 )
 from gate_mapping.odometry.preintegration import cross_matrix
@@ -27,9 +26,9 @@ from racing_common.vehicle import OnboardCamera
 _CORNER_FLOOR = 0.001  # rad, the least error of a corner: the lens is never known better
 _SHAPE_ERROR = 0.01  # m by which a real gate's corner is off the upright rectangle
 _STAMP_JITTER = 0.002  # s
-_IN_VIEW_ERROR = 0.025  # of a side, for the visible corners of a gate that is partly in view
-_HUBER = 12.0  # squared Mahalanobis distance, beyond which a measurement counts for less
-_OUTLIER = 60.0  # and beyond which it is rejected
+_IN_VIEW_ERROR = 0.018  # of a side, for the visible corners of a gate that is partly in view
+_ROBUST = 4.0  # squared Mahalanobis distance beyond which a detection counts for less
+_RANGES = 0.2, 100.0  # m
 _ITERATIONS = 4
 _LINEAR = 0.04  # of the range: after a larger correction, the model is linearised again
 
@@ -44,7 +43,7 @@ class CornerModel:
     """Compares unit rays in the track's frame, so that it holds for any lens."""
 
     def __init__(self, camera: OnboardCamera) -> None:
-        self.camera_body = np.array(camera.mount.position)
+        self._camera_body = np.array(camera.mount.position)
         self._to_body, self._lens = camera.mount.body_from_optical, camera.lens
 
     def fuse(
@@ -54,9 +53,10 @@ class CornerModel:
         slot: int,
         size: tuple[float, float],
         repeats: float,
+        outlier: float,
     ) -> float | None:
         """An iterated update by the gate in ``slot``. Returns the innovation's squared Mahalanobis
-        distance, of eight degrees of freedom, or None for an outlier.
+        distance, of eight degrees of freedom, or None if that exceeds ``outlier``.
 
         ``repeats`` is the number of images that share this one's error.
         """
@@ -76,9 +76,11 @@ class CornerModel:
             mean, orientation = belief.corrected(correction)
             rotation = rotation_matrix(orientation)
         distance = innovation.squared_distance
-        if not distance < _OUTLIER:
+        if not distance < outlier:
             return None
-        belief.update(_tempered(belief, innovation, residual, jacobian, total))
+        if distance > _ROBUST:  # the detector's errors are mostly small, with a heavy tail
+            innovation = belief.innovate(residual, jacobian, total * (distance / _ROBUST) ** 2)
+        belief.update(innovation, linearised_at=correction - step)
         return distance
 
     def _noise(self, measurement: GateMeasurement, rays_optical: Array) -> Array:
@@ -118,7 +120,7 @@ class CornerModel:
         cos, sin = math.cos(mean[states.stop - 1]), math.sin(mean[states.stop - 1])
         width, height = size[0] * (1 + mean[GATE_SCALE]), size[1] * (1 + mean[GATE_SCALE])
         arms = _SIDES.dot(np.array([[-sin * width, cos * width, 0.0], [0.0, 0.0, height]]))
-        sights = arms + (mean[states][:3] - mean[POSITION] - rotation.dot(self.camera_body))
+        sights = arms + (mean[states][:3] - mean[POSITION] - rotation.dot(self._camera_body))
         ranges = np.sqrt(np.square(sights).sum(axis=1))[:, None]
         expected = sights / ranges
         # The detector's first corner depends on the roll, and from behind the order is mirrored.
@@ -151,8 +153,17 @@ def camera_turn(mean: Array) -> Array:
     return rotation_matrix(quaternion_from_rotation_vector(mean[CAMERA_TURN]))
 
 
-def _tempered(
-    belief: ErrorStateFilter, innovation: Innovation, residual: Array, jacobian: Array, noise: Array
-) -> Innovation:
-    excess = innovation.squared_distance / _HUBER
-    return innovation if excess <= 1 else belief.innovate(residual, jacobian, noise * excess**2)
+def is_usable(measurement: GateMeasurement) -> bool:
+    """Whether a detection is well-formed, and precise enough to say anything."""
+    if not measurement.is_valid():
+        return False
+    distance, (of_range, of_polar, of_azimuth, _) = (
+        measurement.mean[0],
+        measurement.variance.tolist(),
+    )
+    lengths = [math.hypot(*ray) for ray in measurement.corners_body.tolist()]
+    return bool(
+        _RANGES[0] < distance < _RANGES[1]
+        and max(of_range / distance**2, of_polar, of_azimuth) < 1
+        and 0.9 < min(lengths) <= max(lengths) < 1.1
+    )

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from gate_mapping.odometry.association import Outcome
+from gate_mapping.odometry.corners import is_usable
 from gate_mapping.odometry.filter import POSITION, ErrorStateFilter
 from gate_mapping.odometry.preintegration import Preintegrator
 from gate_mapping.odometry.rest import RestDetector
@@ -18,17 +20,24 @@ from racing_common.history import StateHistory, has_restarted
 from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
 
-# Each pair is for the estimator that flies, and for one in reserve.
-_IMAGE_PERIODS = 0.024, 0.09  # s, the least between two images that are used
-_STEPS = 0.05, 0.1  # s between two steps of the filter without images
-_MAX_GATES = 3, 1  # of an image, nearest first
-
 _LAG = 0.1  # s that the filter waits for an image before it moves on
 _MAX_IMU_GAP = 0.5  # s, after which it starts afresh
 _MAX_WAITING = 10  # images held until the IMU has caught up with them
 _MAX_OUTCOMES = 30  # that are kept until they are taken
+_MAX_RATE, _MAX_FORCE = 100.0, 1000.0  # rad/s and m/s², beyond any IMU's range
+_REST_PERIOD = 0.05  # s between two tests for rest
 _AIRBORNE = 0.5  # m above the start, where a vehicle that seems still is hovering
 _FRESH = 0.5  # s since a gate was seen, for that height to count
+
+
+@dataclass(frozen=True)
+class _Effort:
+    image_period: float  # s, the least between two images that are used
+    step: float  # s between two steps of the filter without images
+    max_gates: int  # of an image, nearest first
+
+
+_FLYING, _IN_RESERVE = _Effort(0.024, 0.05, 3), _Effort(0.12, 0.125, 1)
 
 
 class GateOdometry:
@@ -82,14 +91,14 @@ class GateOdometry:
     def add_imu(self, imu: Imu) -> State | None:
         """Takes a sample along the body's axes. Returns the state, at the controller's rate."""
         newest = self._imu.newest
-        if not imu.is_finite():
+        if not _is_plausible(imu):
             return None
         if has_restarted(newest, imu.stamp) or math.inf > imu.stamp - newest > _MAX_IMU_GAP:
             self._reset()
         elif imu.stamp <= newest:
             return None
         self._imu.add(imu)
-        if imu.stamp - self._looked > _STEPS[0]:
+        if imu.stamp - self._looked > _REST_PERIOD:
             self._looked = imu.stamp
             self._watch_ground()
         if self._timeline is None:
@@ -105,7 +114,7 @@ class GateOdometry:
         if not abs(stamp - self.now) < MAX_LATENESS:
             return
         self.image_stamp = max(self.image_stamp, stamp)
-        if measurements.gates and abs(stamp - self._last_used) > _IMAGE_PERIODS[self.in_reserve]:
+        if measurements.gates and abs(stamp - self._last_used) > self._effort.image_period:
             self._last_used = stamp
             self._waiting.append(measurements)
             if self._timeline is not None:
@@ -122,6 +131,10 @@ class GateOdometry:
         if self._timeline is None or not self._imu.oldest <= stamp <= self._imu.newest:
             return None
         return self._extrapolate(self._timeline.estimate.belief, stamp)
+
+    @property
+    def _effort(self) -> _Effort:
+        return _IN_RESERVE if self.in_reserve else _FLYING
 
     def _watch_ground(self) -> None:
         estimate, may_rest = self.estimate, self._is_idle
@@ -147,19 +160,17 @@ class GateOdometry:
     def _advance(self, timeline: Timeline) -> None:
         for image in [each for each in self._waiting if timeline.exposure(each.stamp) <= self.now]:
             self._waiting.remove(image)
-            valid = sorted(
-                (each for each in image.gates if each.is_valid()), key=lambda g: g.mean[0]
-            )
-            gates = tuple(valid[: _MAX_GATES[self.in_reserve]])
+            usable = sorted(filter(is_usable, image.gates), key=lambda gate: float(gate.mean[0]))
+            gates = tuple(usable[: self._effort.max_gates])
             stamp = min(timeline.exposure(image.stamp), self.now)
-            self._fill(timeline, stamp - _STEPS[self.in_reserve] / 2)
+            self._fill(timeline, stamp - self._effort.step / 2)
             step = Step(stamp, self.is_resting, image.stamp, gates, self._external_velocity(stamp))
             self._outcomes.extend(timeline.add(step))
         self._fill(timeline, self.now - _LAG)
 
     def _fill(self, timeline: Timeline, until: float) -> None:
         """Steps without images, as long as they end before ``until``."""
-        step = _STEPS[self.in_reserve]
+        step = self._effort.step
         while timeline.estimate.belief.stamp + step < until:
             stamp = timeline.estimate.belief.stamp + step
             timeline.add(Step(stamp, self.is_resting, velocity_body=self._external_velocity(stamp)))
@@ -178,3 +189,11 @@ class GateOdometry:
 
     def _extrapolate(self, belief: ErrorStateFilter, stamp: float) -> State:
         return belief.extrapolate(stamp, self._imu.between(belief.stamp, stamp))
+
+
+def _is_plausible(imu: Imu) -> bool:
+    rates, force = (
+        math.hypot(*imu.rates_body.tolist()),
+        math.hypot(*imu.specific_force_body.tolist()),
+    )
+    return rates < _MAX_RATE and force < _MAX_FORCE and math.isfinite(imu.stamp)

@@ -39,6 +39,7 @@ GATES = 30  # from here on, (x, y, z, yaw) of each gate in the filter
 
 _MOTION = slice(0, 9)
 _INERTIAL = slice(0, 18)
+_GAUGE = np.array([6, 7, 8, GATE_SCALE])  # the states that turn or scale the whole world
 
 # For each group of states: the sigma at the start, and that of its random walk over one second.
 _SIGMAS: list[tuple[slice | int, object, object]] = [
@@ -84,6 +85,7 @@ class ErrorStateFilter:
             prior[states], walk[states] = prior_sigma, walk_sigma
         walk[GATES:] = _GATE_WALK * gate_count
         self.covariance, self._walk = np.diag(prior**2), walk**2
+        self._moved_with, self._signs = _gauge_effects(gate_count)
 
     @property
     def gates(self) -> Array:
@@ -143,9 +145,18 @@ class ErrorStateFilter:
         cross = jacobian.dot(self.covariance)
         return Innovation(residual, cross, cross.dot(jacobian.T) + noise)
 
-    def update(self, innovation: Innovation) -> None:
-        """Fuses a measurement."""
+    def update(self, innovation: Innovation, linearised_at: Array | float = 0.0) -> None:
+        """Fuses a measurement. ``linearised_at`` is the correction at which its Jacobian holds.
+
+        No image shows the world's orientation or scale. A plain EKF learns them all the same, from
+        its own corrections, as each one moves the point at which the next Jacobian is taken. So,
+        as in an invariant EKF, the covariance of a turn or a scaling moves with the estimate.
+        """
         covariance = self.covariance - innovation.cross.T.dot(innovation.gain_rows)
+        moved = innovation.correction - linearised_at
+        transport = moved[self._moved_with] * self._signs
+        rows = covariance.take(_GAUGE, axis=0)
+        covariance += transport.dot(2 * rows + rows.take(_GAUGE, axis=1).dot(transport.T))
         self.covariance = (covariance + covariance.T) * 0.5
         self.mean, self.orientation = self.corrected(innovation.correction)
         self.rotation = rotation_matrix(self.orientation)
@@ -179,6 +190,17 @@ class Innovation:
         self.cross, self.gain_rows = cross, solved[:, :-1]
         self.correction: Array = residual.dot(self.gain_rows)
         self.squared_distance = math.inf if failed else float(residual.dot(solved[:, -1]))
+
+
+def _gauge_effects(gate_count: int) -> tuple[Array, Array]:
+    """How each state changes with those in `_GAUGE`: by which other state, and with what sign."""
+    size = GATES + 4 * gate_count
+    sources, signs = np.zeros((size, 4), int), np.zeros((size, 4))
+    for x in (POSITION.start, VELOCITY.start, *range(GATES, size, 4)):
+        y, z = x + 1, x + 2
+        sources[x : z + 1] = [[x, z, y, x], [z, y, x, y], [y, x, z, z]]
+        signs[x : z + 1] = [[0, 1, -1, 1], [-1, 0, 1, 1], [1, -1, 0, 1]]
+    return sources, signs
 
 
 def gate_states(slot: int) -> slice:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from gate_mapping.odometry import motion
@@ -25,7 +26,7 @@ class Step:
 
     stamp: float
     is_resting: bool
-    image_stamp: float | None = None
+    image_stamp: float = -math.inf
     gates: tuple[GateMeasurement, ...] = ()
     velocity_body: Array | None = None  # m/s, by external odometry
 
@@ -93,7 +94,7 @@ class Timeline:
         if step.velocity_body is not None:
             motion.fuse_velocity(belief, step.velocity_body)
         estimate.landmarks.follow(belief)
-        if step.image_stamp is None or step.image_stamp <= belief.image_stamp:
+        if not step.gates or step.image_stamp <= belief.image_stamp:
             return []
         belief.image_stamp = step.image_stamp
-        return estimate.associator.fuse(belief, estimate.landmarks, step.gates)
+        return estimate.associator.fuse(belief, estimate.landmarks, step.gates, step.is_resting)
