@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,9 +24,12 @@ _ATTITUDE_JUMP = 0.25  # rad
 _STAMP_ERROR = 0.05  # s by which a stamp may be off without its pose counting as a jump
 _ACCELERATION = 20.0  # m/s² that may go unseen between two states
 _ANGULAR_ACCELERATION = 60.0  # rad/s², likewise
+_ATTITUDE_NOISE = 0.02  # rad
+_USUAL_ANGULAR_ACCELERATION = 2.0  # rad/s²
 _MAX_SPEED_CHANGE = 3.0  # m/s, on average over a long gap
 _MAX_SPEED = 30.0  # m/s
-_MAX_PREDICTION = 0.5  # s for which motion is carried on across a gap
+_MAX_PREDICTION = 0.5  # s for which a velocity is carried on across a gap
+_MAX_TURN_PREDICTION = 0.15  # s, likewise for body rates
 
 
 @dataclass(frozen=True)
@@ -51,28 +54,14 @@ class JumpRemover:
         """The state in the source's first frame, and the jump that came just before it."""
         last, state, jump = self._last, self._moved(raw), None
         if last is not None and raw.stamp > last.stamp:
-            span = raw.stamp - last.stamp
-            ahead = min(span, _MAX_PREDICTION)
-            position = last.position + last.velocity * ahead
-            step = quaternion_from_rotation_vector(last.rates_body * min(span, _STAMP_ERROR))
-            orientation = quaternion_product(last.orientation, step)
-            distance = norm(state.position - position)
-            angle = norm(turn_between(orientation, state.orientation))
-            reach = min(_ACCELERATION * span, _MAX_SPEED_CHANGE) * span
-            reach += norm(last.velocity) * (_STAMP_ERROR + span - ahead)
-            if not last.velocity.any():  # a source's first velocity may be unknown
-                reach += min(norm(state.velocity), _MAX_SPEED) * span
-            turnable = _ANGULAR_ACCELERATION * span**2 + norm(last.rates_body) * _STAMP_ERROR
-            if distance > _JUMP + reach or angle > _ATTITUDE_JUMP + turnable:
-                jump = Jump(raw.stamp, distance, angle, span)
-                self._place(raw, position, orientation)
-                state = State(
-                    raw.stamp,
-                    position,
-                    self._moved(raw).orientation,
-                    last.velocity,
-                    last.rates_body,
+            expected = _predicted(last, raw.stamp)
+            jump = _jump(last, expected, state)
+            if jump is not None:
+                has_turned = (
+                    jump.angle > _ATTITUDE_NOISE + _USUAL_ANGULAR_ACCELERATION * jump.gap**2
                 )
+                self._place(raw, expected.position, (expected if has_turned else state).orientation)
+                state = replace(expected, orientation=self._moved(raw).orientation)
         self._last = state
         return state, jump
 
@@ -94,3 +83,28 @@ class JumpRemover:
             rotation @ raw.velocity,
             raw.rates_body,
         )
+
+
+def _predicted(last: State, stamp: float) -> State:
+    span = stamp - last.stamp
+    step = quaternion_from_rotation_vector(last.rates_body * min(span, _MAX_TURN_PREDICTION))
+    return replace(
+        last,
+        stamp=stamp,
+        position=last.position + last.velocity * min(span, _MAX_PREDICTION),
+        orientation=quaternion_product(last.orientation, step),
+    )
+
+
+def _jump(last: State, expected: State, state: State) -> Jump | None:
+    span = state.stamp - last.stamp
+    distance = norm(state.position - expected.position)
+    angle = norm(turn_between(expected.orientation, state.orientation))
+    reach = min(_ACCELERATION * span, _MAX_SPEED_CHANGE) * span
+    reach += norm(last.velocity) * (_STAMP_ERROR + max(span - _MAX_PREDICTION, 0.0))
+    if not last.velocity.any():  # a source's first velocity may be unknown
+        reach += min(norm(state.velocity), _MAX_SPEED) * span
+    turnable = _ANGULAR_ACCELERATION * span**2 + norm(last.rates_body) * _STAMP_ERROR
+    if distance > _JUMP + reach or angle > _ATTITUDE_JUMP + turnable:
+        return Jump(state.stamp, distance, angle, span)
+    return None

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import replace
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,8 @@ from racing_common.ros.poses import PoseReader
 from racing_common.sensor_clock import SensorClock
 from racing_common.signals import State
 
-_TWIST_SAMPLES = 9  # over which a twist is compared with the positions
-_TWIST_TOLERANCE = 0.4  # m/s
+_TWIST_SAMPLES = 9  # over which a twist is compared with the poses
+_SPEED_TOLERANCE, _RATE_TOLERANCE = 0.4, 0.4  # m/s, rad/s
 
 
 class PoseInput:
@@ -37,7 +38,7 @@ class PoseInput:
         self._axes, self._not_finite = axes, 0
         self._clock, self._motion, self._jumps = SensorClock(), MotionEstimator(), JumpRemover()
         self._last: State | None = None  # as the source sent it
-        self._twist_errors: deque[float] = deque([0.0] * _TWIST_SAMPLES, _TWIST_SAMPLES)
+        self._twist_errors: deque[tuple[float, float]] = deque([(0.0, 0.0)], _TWIST_SAMPLES)
 
     @property
     def axes(self) -> PoseAxes:
@@ -81,7 +82,7 @@ class PoseInput:
 
     def _with_velocities(self, pose: Pose, message: Any) -> State | None:
         """Many sources leave the twist empty, or give it in the reference frame, so it is used
-        only while it agrees with the positions."""
+        only while it agrees with the poses."""
         estimate = self._motion.add(pose)
         if estimate is None or not hasattr(message, "twist"):
             return estimate
@@ -91,7 +92,12 @@ class PoseInput:
         self._last = sent
         if last is not None and sent.stamp > last.stamp:
             moved = (sent.position - last.position) / (sent.stamp - last.stamp)
-            self._twist_errors.append(norm(moved - (sent.velocity + last.velocity) / 2))
-        if sorted(self._twist_errors)[_TWIST_SAMPLES // 2] > _TWIST_TOLERANCE:
-            return estimate
-        return sent if sent.rates_body.any() else replace(sent, rates_body=estimate.rates_body)
+            missed = norm(moved - (sent.velocity + last.velocity) / 2)
+            self._twist_errors.append((missed, norm(sent.rates_body - estimate.rates_body)))
+        speed_error, rate_error = map(median, zip(*self._twist_errors))
+        has_rates = sent.rates_body.any() and rate_error < _RATE_TOLERANCE
+        return replace(
+            sent,
+            velocity=(sent if speed_error < _SPEED_TOLERANCE else estimate).velocity,
+            rates_body=(sent if has_rates else estimate).rates_body,
+        )
