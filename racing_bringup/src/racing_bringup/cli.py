@@ -17,6 +17,7 @@ _COMMANDS = {
     "detect": "find gates in images",
     "map": "make a track file from a demonstration",
     "replay": "run the stack on a recording",
+    "calibrate": "fit a vehicle file to recorded flights",
     "dataset": "make training data",
     "train": "train or fine-tune the network",
     "evaluate": "score a network",

@@ -30,7 +30,7 @@ PARAMETER_SIZE = 64
 
 _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
-_PASS_DEPTH = 0.4  # m behind a gate that the line must reach
+_PASS_DEPTH = 0.4  # m to each side of a gate, within which the line may not turn back
 _FAR = 100.0  # m, at which nothing is felt
 _BAR_REACH = 0.2  # m from a frame's plane, within which a line is pushed off a bar sideways
 _SMOOTHING = 2e-5  # s of lap time that (1 m/s³)² costs per second
@@ -180,11 +180,11 @@ def _at_end(position: Any, velocity: Any, acceleration: Any, parameters: Any) ->
         for half, offset, sideways in ((half_width, y, left), (half_height, z, up))
         for side in (-1, 1)
     ]
-    # Touching the gate's plane and turning back is no pass, so it must not stop in the opening.
-    braking = ca.fmax(-_in_frame(acceleration, target[3])[0], 0)
-    stops_short = 0.15 * _excess(ca.sqrt(2 * _PASS_DEPTH * braking + 0.01) - forward, 0.1)
+    # Touching the gate's plane from either side and turning back is no pass.
+    turning = 2 * _PASS_DEPTH * length(_in_frame(acceleration, target[3])[0])
+    turns_back = 0.15 * _excess(ca.sqrt(turning) - forward, 0.1)
     at_gate = ca.vertcat(
-        3 * x, stops_short, *(0.15 * _excess(clearance - gap, 0.02) for gap in gaps)
+        3 * x, turns_back, *(0.15 * _excess(clearance - gap, 0.02) for gap in gaps)
     )
     at_point = 0.15 * _excess(length(position - target[:3]) - _VIA_RADIUS, 0.05)
     slow = 0.1 * _excess(length(velocity) - parameters[END_SPEED], 0.2)

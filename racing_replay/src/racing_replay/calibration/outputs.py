@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from racing_common.formats.document import parse_document
 from racing_common.formats.schema import to_plain
 from racing_common.mission import FORMAT, parse_vehicle
-from racing_common.vehicle import Vehicle
+from racing_common.vehicle import Uncalibrated, Vehicle
 from racing_replay.calibration.dynamics import Fit
 from racing_replay.calibration.estimates import Estimate
 
@@ -30,6 +31,8 @@ def table(estimates: Sequence[Estimate]) -> list[str]:
 
 def vehicle_text(vehicle: Vehicle, estimates: Sequence[Estimate]) -> str:
     """A complete vehicle file, with the table as a comment. Raises InputError if it can't fly."""
+    first = vehicle.camera.mount, vehicle.drag, vehicle.rate_time_constants, vehicle.command_delay
+    vehicle = replace(vehicle, uncalibrated=vehicle.uncalibrated or Uncalibrated(*first))
     content = {"format": FORMAT, **to_plain(vehicle)}
     for estimate in (each for each in estimates if each.is_shown):
         *parents, last = (int(key) if key.isdigit() else key for key in estimate.key.split("."))

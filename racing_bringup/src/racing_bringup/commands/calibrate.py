@@ -1,0 +1,66 @@
+"""Fits thrust, drag, delays and the camera's mount to bags of slow laps. Writes a vehicle file."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from tqdm import tqdm
+
+from gate_perception.stage import PerceptionStage, make_detector
+from racing_common.errors import InputError
+from racing_common.formats.atomic import replacing, write_text
+from racing_common.mission import load_vehicle
+from racing_replay.bags.source import Changes, Source
+from racing_replay.bags.topics import TopicNames, add_topic_arguments
+from racing_replay.calibration import outputs
+from racing_replay.calibration.evidence import Evidence
+from racing_replay.surveys import check_destination
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declares the flags."""
+    add = parser.add_argument
+    add("bags", type=Path, nargs="+", metavar="BAG", help="flights of one vehicle")
+    add("--vehicle", required=True, metavar="FILE", help="the file to correct, or a shipped name")
+    add("--out", type=Path, required=True, metavar="FILE", help="the vehicle file to write")
+    add("--force", action="store_true", help="replace FILE and its plot if they exist")
+    add("--track", metavar="TRACK", help="the map (the bag's own)")
+    add("--camera", type=Path, metavar="FILE", help="a calibration of the lens (the bag's own)")
+    add("--weights", type=Path, metavar="FILE", help="another network")
+    add_topic_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Prints each value with its uncertainty, and draws the fit beside the new file."""
+    if args.out.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{args.out}: a vehicle is written as YAML; end its name in .yaml")
+    check_destination(args.out, args.force, "add --force")
+    vehicle, changes = (
+        load_vehicle(args.vehicle),
+        Changes(args.track, args.vehicle, camera=args.camera),
+    )
+    bags = dict.fromkeys(bag.resolve() for bag in args.bags)  # one named twice says no more
+    sources = [Source(bag, TopicNames.from_arguments(args), changes) for bag in bags]
+    evidence, detector = Evidence(vehicle), make_detector("corners", args.weights)
+    for bag, source in zip(bags, sources):
+        mission = source.mission
+        perception = PerceptionStage(mission, detector) if mission.settings.race.vision else None
+        events = tqdm(source.events(), bag.name, unit=" messages", disable=None)
+        evidence.add((event for _, event in events), mission, perception)
+        for warning in source.recording.warnings():
+            print(f"warning: {warning}", file=sys.stderr)
+
+    findings = evidence.findings()
+    if not any(estimate.is_shown for estimate in findings.estimates):
+        raise InputError(f"{args.bags[0]}: no flight in it shows anything; record a lap or more")
+    write_text(args.out, outputs.vehicle_text(vehicle, findings.estimates))
+    print(*outputs.table(findings.estimates), f"wrote {args.out}", sep="\n")
+    if findings.fits is None:
+        print("warning: no commanded flight, so thrust and delays are left alone", file=sys.stderr)
+    else:
+        with replacing(args.out.with_suffix(".png")) as scratch:
+            outputs.draw_fits(*findings.fits).savefig(scratch)
+        print(f"the fit is drawn in {args.out.with_suffix('.png')}")
+    return 0
