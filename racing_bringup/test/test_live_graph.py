@@ -112,3 +112,26 @@ def test_a_demonstration_by_marks_and_a_slow_network(tmp_path, wait_until):
         answered = run(running, sys.executable, str(HERE / "slow_perception.py"))
         assert float(answered.stdout.split()[-1]) < 0.8, answered.stderr
     assert load_track(out).gates[0].position == pytest.approx([4, 0, 2])
+
+
+def test_a_launch_that_fails_says_why_once_in_its_last_lines():
+    with launch("sim.launch", {"track": "no_such_track"}) as running:
+        running.process.wait(180)
+    assert sum("no_such_track: no such file" in line for line in running.output) == 1
+    assert "no_such_track: no such file" in "".join(list(running.output)[-10:])
+
+
+def test_a_plug_in_that_raises_is_named_and_the_launch_ends_quietly(tmp_path, sprint, monkeypatch):
+    (tmp_path / "broken.py").write_text(
+        "from racing_mpc.planning.planner import GatePlanner\n"
+        "class Planner(GatePlanner):\n"
+        "    def plan(self, state, *others):\n"
+        "        return super().plan(state, *others) if state.position[0] < 2 else 1 / 0\n"
+    )
+    monkeypatch.setenv("PWD", str(tmp_path))
+    arguments = {"track": sprint, "vision": False, "speed": 3, "planner": "broken:Planner"}
+    with launch("sim.launch", {**arguments, "out": tmp_path}) as running:
+        result = outcome(running, tmp_path)
+    assert result["outcome"] == "landed_early"
+    assert "ZeroDivisionError: division by zero (broken.py, line 4)" in result["events"][-1][2]
+    assert not said(running, "has died")

@@ -15,7 +15,7 @@ from racing_common.errors import InputError
 FORMAT = 1
 _MEASURED = (
     *("racing_common", "gate_perception", "gate_mapping", "racing_mpc"),
-    *("racing_onboard", "racing_sim", "rotors_worlds", "racing_bench"),
+    *("racing_onboard", "racing_replay", "racing_sim", "rotors_worlds", "racing_bench"),
 )
 
 

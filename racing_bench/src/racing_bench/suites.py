@@ -6,8 +6,14 @@ from dataclasses import dataclass
 from typing import Any, Mapping
 
 from racing_bench.faults import Fault
+from racing_sim.realism import EFFECTS
 
 TRACKS = ("oval", "figure8", "hall", "split_s")
+# The pace (m/s) of a point mass with each vehicle's thrust and drag in realistic conditions.
+LIMITS = {
+    "hummingbird": {"hall": 15.4, "oval": 17.7, "split_s": 11.6},
+    "racer": {"hall": 24.2, "oval": 32.4, "split_s": 16.7},
+}
 GRID_SPEEDS, GRID_DISPLACEMENTS = (4, 8, 20), (1, 2, 3)
 RANDOM = "random"  # in place of a track: a new one for each seed
 
@@ -49,7 +55,24 @@ def _rotors(track: str, speed: float, displace: float, seeds: int) -> Case:
     return _case(track, speed, displace, seeds, "", "rotors.launch", **options)
 
 
+def _realistic(vehicle: str, track: str, seeds: int, variant: str = "full") -> Case:
+    return _case(track, 35, 0.5, seeds, vehicle, variant, vehicle=vehicle, conditions="realistic")
+
+
+def _alone(effect: str, vehicle: str, times: int) -> Case:
+    options = {"vehicle": vehicle, "laps": 2, "effect": effect, "times": times}
+    return _case("hall", 35, 0.5, 1, f"{vehicle}, {times}× {effect}", **options)
+
+
 LOCKSTEP_SUITES = {
+    "realistic": [_realistic(vehicle, track, 8) for vehicle in LIMITS for track in LIMITS[vehicle]],
+    "sensitivity": [
+        _alone(effect, vehicle, times)
+        for effect in EFFECTS
+        for vehicle, times in (("hummingbird", 1), ("hummingbird", 2), ("racer", 2))
+    ],
+    "calibration": [_realistic(vehicle, "hall", 3, "calibrated") for vehicle in LIMITS],
+    "walls": [_case("hall", 20, 0.5, 5, "in a room, with a pillar", "walled")],
     "pace": [
         *(_case(track, 20, 0.5, 20) for track in TRACKS),
         *(_case(track, 20, 2, 20) for track in TRACKS[:2]),

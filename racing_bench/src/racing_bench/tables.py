@@ -5,7 +5,7 @@ from __future__ import annotations
 from statistics import mean
 from typing import Any, Dict, Iterable, List, Sequence, Tuple
 
-from racing_bench.suites import Case
+from racing_bench.suites import LIMITS, Case
 
 Result = Dict[str, Any]
 Row = Tuple[Case, List[Result]]
@@ -41,6 +41,42 @@ def races(rows: Sequence[Row]) -> str:
 
     header = "flight", "finished", "gates", "pace, m/s (slowest)", "least clearance, m"
     return markdown(header, (cells(*row) for row in rows))
+
+
+def against_limits(rows: Sequence[Row]) -> str:
+    """Pace as a share of the point-mass limit, and the whole race's time from take-off."""
+
+    def cells(case: Case, results: list[Result]) -> list[str]:
+        finished = [each for each in results if each["finished"]]
+        line = [case.label, f"{len(finished)} of {len(results)}"]
+        if not finished:
+            return [*line, "", "", "", ""]
+        paces = [each["pace"] for each in finished]
+        limit = LIMITS[case.options["vehicle"]][case.options["track"]]
+        return [
+            *line,
+            f"{mean(paces):.1f} ({min(paces):.1f})",
+            f"{mean(paces) / limit:.0%} ({min(paces) / limit:.0%})",
+            f"{mean(each['race_time'] for each in finished):.1f}",
+            f"{min(each['min_clearance'] for each in finished):.2f}",
+        ]
+
+    header = "flight", "finished", "pace, m/s (slowest)", "of the limit", "race, s"
+    return markdown([*header, "least clearance, m"], (cells(*row) for row in rows))
+
+
+def sensitivity(rows: Sequence[Row]) -> str:
+    """A row for each effect. A cell gives pace and least clearance, or else how flights ended."""
+    cells: dict[str, dict[str, str]] = {}
+    for case, results in rows:
+        ends = sorted({each["outcome"] for each in results} - {"finished"})
+        text = ", ".join(ends).replace("_", " ") or "{:.1f}; {:.2f}".format(
+            mean(each["pace"] for each in results), min(each["min_clearance"] for each in results)
+        )
+        column = "{vehicle}, {times}×".format(**case.options)
+        cells.setdefault(case.options["effect"], {})[column] = text
+    header = "effect", *next(iter(cells.values()))
+    return markdown(header, ([f"`{name}`", *row.values()] for name, row in cells.items()))
 
 
 def faults(rows: Sequence[Row]) -> str:

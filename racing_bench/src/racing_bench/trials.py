@@ -13,6 +13,7 @@ from racing_bench.suites import RANDOM, Case
 from racing_bench.variants import VARIANTS
 from racing_common.formats.track_file import save_track
 from racing_sim.layouts import random_track
+from racing_sim.realism import Realism
 from racing_sim.scenario import Scenario, make_scenario
 
 _RANDOM_GATES = (5, 20)
@@ -21,6 +22,8 @@ _RANDOM_GATES = (5, 20)
 def scenario_of(case: Case, seed: int) -> Scenario:
     """A random track goes through a file, and so through every check of a user's."""
     options = {**case.options, "seed": seed}
+    if "effect" in options:
+        options["conditions"] = Realism.alone(options["effect"], options["times"])
     if options["track"] != RANDOM:
         return make_scenario(options)
     rng = np.random.default_rng([seed, 6])

@@ -12,9 +12,11 @@ import numpy as np
 from gate_mapping.demonstration.recorder import Demonstration
 from gate_perception.detector import GateDetector
 from racing_bench.baseline import BaselineLockstep
+from racing_bench.calibration import CalibratedRace
 from racing_bench.faults import Fault, FaultyLockstep
 from racing_common.camera import Camera
 from racing_common.geometry import norm
+from racing_common.room import Obstacle, Room
 from racing_common.settings import Assignment, PlannerKind
 from racing_common.signals import GateMeasurement
 from racing_common.track import Track
@@ -27,6 +29,7 @@ _TYPICAL_VARIANCE = np.square([0.35, 0.004, 0.003, 0.13])  # the network's mean,
 _MOVE = 3.0  # m
 _SWAY, _SWAY_SPEED = 0.5, 0.5  # m, m/s
 _FISHEYE = Camera(640, 480, (280.0, 280.0), (322.0, 237.0), "equidistant", (-0.01, 0.02, -0.01, 0))
+_WALL_GAP, _PILLAR_RADIUS = 1.6, 0.3  # m
 _DEMONSTRATION_SPEED = 3.0  # m/s
 _SAME_GATE = 1.5  # m from its real place, for a gate on a demonstrated map
 
@@ -89,6 +92,23 @@ def _grey_fisheye(scenario: Scenario) -> Lockstep:
     return Lockstep(replace(scenario, conditions=conditions))
 
 
+def _walled(scenario: Scenario) -> Lockstep:
+    """Walls and a ceiling close round the gates, and a pillar on the line of a free flight."""
+    told = scenario.mission.track
+    blind = _with_settings(replace(scenario, world=told, drift=0), "race", vision=False, laps=1)
+    free = Lockstep(blind).run()
+    moment = np.mean(free.referee.pass_times[1:3])
+    pillar = free.path[np.searchsorted(free.path[:, 0], moment), 1:3]
+    points = np.array([told.start_position, *(gate.position for gate in told.gates)])
+    (left, near, _), (right, far, top) = points.min(0) - _WALL_GAP, points.max(0) + _WALL_GAP
+    room = Room(np.array([[left, near], [right, near], [right, far], [left, far]]), float(top))
+    told, world = (
+        replace(track, room=room, obstacles=(Obstacle(pillar, _PILLAR_RADIUS, room.ceiling),))
+        for track in (told, scenario.world)
+    )
+    return Lockstep(replace(scenario, world=world, mission=replace(scenario.mission, track=told)))
+
+
 def demonstrated_track(scenario: Scenario) -> Track:
     """The map from one lap by a pilot who knows the real track: the stack itself, told of it."""
     lap = _with_settings(
@@ -134,6 +154,8 @@ VARIANTS: dict[str, Callable[[Scenario], Lockstep]] = {
     "swaying_gate": _swaying_gate,
     "grey_fisheye": _grey_fisheye,
     "demonstrated": _demonstrated,
+    "walled": _walled,
+    "calibrated": CalibratedRace,
     "hardware": HardwareLockstep,
     **{fault.name: partial(FaultyLockstep, fault=fault) for fault in Fault},
 }

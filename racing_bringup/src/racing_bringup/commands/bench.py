@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 
 from racing_bench import tables
+from racing_bench.calibration import errors_table
 from racing_bench.grids import draw_grids
 from racing_bench.journal import Journal
 from racing_bench.runner import fly_all
@@ -19,6 +20,12 @@ from racing_common.formats.schema import suggestion
 
 _TIMING = "timing"
 _SUITES = (_TIMING, *LOCKSTEP_SUITES, *LIVE_SUITES)
+_TABLES = {
+    "realistic": tables.against_limits,
+    "sensitivity": tables.sensitivity,
+    "calibration": errors_table,
+    "faults": tables.faults,
+}
 _ON_REQUEST = "rotors"  # it needs Gazebo
 _FIRST_SEED = 3000  # settings are tuned on those below
 
@@ -61,5 +68,5 @@ def _fly_suite(name: str, journal: Journal, args: argparse.Namespace) -> str:
         return "\n".join([tables.races(rows), tables.graph(rows), tables.nodes(rows[-1][1][0])])
     if name == "grid":
         draw_grids(rows, args.out / "grid.png")
-    table = tables.faults if name == "faults" else tables.races
+    table = _TABLES.get(name, tables.races)
     return f"{table(rows)}\n{tables.lockstep_speed(rows)}"

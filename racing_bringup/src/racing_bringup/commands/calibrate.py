@@ -5,14 +5,16 @@ from __future__ import annotations
 import argparse
 import sys
 from pathlib import Path
+from typing import Any, Iterator
 
 from tqdm import tqdm
 
-from gate_perception.stage import PerceptionStage, make_detector
+from gate_perception.stage import Detector, PerceptionStage, make_detector
 from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing, write_text
 from racing_common.mission import load_vehicle
-from racing_replay.bags.source import Changes, Source
+from racing_common.signals import GateMeasurements
+from racing_replay.bags.source import Changes, Source, View
 from racing_replay.bags.topics import TopicNames, add_topic_arguments
 from racing_replay.calibration import outputs
 from racing_replay.calibration.evidence import Evidence
@@ -45,10 +47,8 @@ def run(args: argparse.Namespace) -> int:
     sources = [Source(bag, TopicNames.from_arguments(args), changes) for bag in bags]
     evidence, detector = Evidence(vehicle), make_detector("corners", args.weights)
     for bag, source in zip(bags, sources):
-        mission = source.mission
-        perception = PerceptionStage(mission, detector) if mission.settings.race.vision else None
-        events = tqdm(source.events(), bag.name, unit=" messages", disable=None)
-        evidence.add((event for _, event in events), mission, perception)
+        events = tqdm(_detected(source, detector), bag.name, unit=" messages", disable=None)
+        evidence.add(events, source.mission)
         for warning in source.recording.warnings():
             print(f"warning: {warning}", file=sys.stderr)
 
@@ -64,3 +64,15 @@ def run(args: argparse.Namespace) -> int:
             outputs.draw_fits(*findings.fits).savefig(scratch)
         print(f"the fit is drawn in {args.out.with_suffix('.png')}")
     return 0
+
+
+def _detected(source: Source, detector: Detector) -> Iterator[Any]:
+    """The bag's events, with each image's gates detected anew for the mount being corrected."""
+    perception = PerceptionStage(source.mission, detector)
+    for _, event in source.events():
+        if isinstance(event, View):
+            yield perception.process(*event)
+            if perception.fault:
+                raise InputError(perception.fault)
+        elif not isinstance(event, GateMeasurements):
+            yield event

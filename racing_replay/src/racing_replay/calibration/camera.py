@@ -6,9 +6,9 @@ import math
 from typing import Sequence
 
 import numpy as np
-from gate_mapping.calibration import PRIOR_SIGMAS, Calibration
 
 from gate_mapping import ekf
+from gate_mapping.calibration import PRIOR_SIGMAS, Calibration
 from racing_common.geometry import Array
 from racing_common.vehicle import Vehicle
 from racing_replay.calibration.estimates import Estimate

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import bilinear, lfilter
 
 from racing_common.geometry import Array
 from racing_common.vehicle import Vehicle
@@ -16,6 +16,7 @@ from racing_replay.calibration.estimates import Estimate, fit_with_prior
 from racing_replay.calibration.motion import STEP, Stretch
 
 _DELAY_SIGMA, _LAG_SIGMA_SHARE, _MIN_LAG = 0.015, 0.4, 0.02  # s, none, s
+_MIN_MOTOR_LAG = 0.001  # s
 _WINDOW = 10  # samples that are averaged, against vibration
 _SKIPPED = 60  # samples in which a simulated rate forgets where it began
 # What differs between stretches: the wind (m/s), a sensor's bias (m/s²), and the thrust's fall
@@ -39,25 +40,38 @@ class Fit:
 
 
 def fit_response(flights: Sequence[Stretch], vehicle: Vehicle) -> Fit:
-    """The delay and the three time constants with which body rates follow their commands."""
+    """The delay and the three time constants with which body rates follow their commands.
+
+    The fitted model is a pure delay, and a proportional rate loop around motors that lag. The MPC
+    has no motor lag, so half of that counts as delay and the rest stays in the time constants.
+    """
     measured = np.vstack([each.rates_body[_SKIPPED:] for each in flights])
 
     def predicted(values: Array) -> Array:
+        delay, *lags, motor_lag = values
+        loops = np.array(lags) + motor_lag / 2
+        filters = [bilinear([1], [loop * motor_lag, loop, 1], 1 / STEP) for loop in loops]
         rates = []
         for flight in flights:
-            commands = flight.acting(values[0] + STEP / 2)[:, 1:]
-            decays = np.exp(-STEP / values[1:])
-            lagging = [lfilter([1 - a], [1, -a], axis) for a, axis in zip(decays, commands.T)]
-            rates.append(np.transpose(lagging)[_SKIPPED:])
+            commands = flight.acting(delay - motor_lag / 2)[:, 1:]
+            following = [lfilter(*each, axis) for each, axis in zip(filters, commands.T)]
+            rates.append(np.transpose(following)[_SKIPPED:])
         return np.vstack(rates)
 
-    prior = np.array([vehicle.command_delay, *vehicle.rate_time_constants])
-    sigmas = np.append(_DELAY_SIGMA, _LAG_SIGMA_SHARE * prior[1:])
-    least = np.array([0.0, *[_MIN_LAG] * 3])
+    lags = np.array(vehicle.rate_time_constants)
+    prior = np.array([vehicle.command_delay, *lags, vehicle.rotors.spin_up_time])
+    sigmas = np.array([_DELAY_SIGMA, *_LAG_SIGMA_SHARE * lags, _DELAY_SIGMA])
+    least = np.array([0.0, *[_MIN_LAG] * 3, _MIN_MOTOR_LAG])
     values, spread = fit_with_prior(lambda trial: predicted(trial) - measured, prior, sigmas, least)
     keys = "command_delay", *(f"rate_time_constants.{axis}" for axis in range(3))
     estimates = [Estimate(key, "s", *row) for key, *row in zip(keys, prior, values, spread, sigmas)]
-    return Fit(estimates, STEP, measured, predicted(prior), predicted(values))
+    return Fit(
+        estimates,
+        STEP,
+        measured,
+        predicted(np.append(prior[:-1], _MIN_MOTOR_LAG)),
+        predicted(values),
+    )
 
 
 def fit_forces(flights: Sequence[Stretch], vehicle: Vehicle, delay: float) -> Fit:

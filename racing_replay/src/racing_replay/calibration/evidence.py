@@ -6,14 +6,10 @@ from dataclasses import dataclass
 from typing import Any, Iterable
 
 from gate_mapping.calibration import Calibration
-
 from gate_mapping.mapper import Mapper
-from gate_perception.stage import PerceptionStage
-from racing_common.errors import InputError
 from racing_common.mission import Mission
-from racing_common.signals import Command, ControllerStatus, Imu, Phase, State
+from racing_common.signals import Command, ControllerStatus, GateMeasurements, Imu, Phase, State
 from racing_common.vehicle import Vehicle
-from racing_replay.bags.source import View
 from racing_replay.calibration.camera import camera_estimates
 from racing_replay.calibration.dynamics import Fit, fit_forces, fit_response
 from racing_replay.calibration.estimates import Estimate
@@ -38,10 +34,8 @@ class Evidence:
         self._stretches: list[Stretch] = []
         self._calibrations: list[Calibration] = []
 
-    def add(
-        self, events: Iterable[Any], mission: Mission, perception: PerceptionStage | None
-    ) -> None:
-        """Takes one bag's events, as `Source` gives them."""
+    def add(self, events: Iterable[Any], mission: Mission) -> None:
+        """Takes one bag's odometry, IMU samples, commands, statuses and detections, in order."""
         mapper, flight, is_ours = Mapper(mission), 0, True
         states: list[State] = []
         samples: list[Imu] = []
@@ -54,11 +48,8 @@ class Evidence:
                 _append_in_order(samples, event)
             elif isinstance(event, Command) and is_ours:  # under the pilot, they have no effect
                 _append_in_order(commands, event)
-            elif isinstance(event, View) and perception is not None:
-                measurements = perception.process(*event)
-                if measurements is None:
-                    raise InputError(str(perception.fault))
-                mapper.add_measurements(measurements)
+            elif isinstance(event, GateMeasurements):
+                mapper.add_measurements(event)
                 mapper.estimate()
             elif isinstance(event, ControllerStatus):
                 if event.flight != flight:

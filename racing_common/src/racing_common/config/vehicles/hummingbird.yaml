@@ -28,3 +28,14 @@ camera:
   height: 240                             # px
   field_of_view_deg: 100                  # horizontal
   rate: 30                                # Hz
+  fisheye: false                          # true simulates an equidistant lens, not a pinhole
+  time_offset: 0                          # s from an image's stamp to the middle of its exposure
+  readout_time: 0                         # s from the top row to the bottom row
+
+# Optional, like the last three keys. The stack learns these in flight; race calibrate fills them in.
+odometry_scale: 1                         # the odometry's distances over true ones
+air:
+  thrust_scale: 1                         # delivered over commanded thrust, at rest
+  inflow_loss: 0                          # share of full thrust lost per m/s along the thrust axis
+  edgewise_gain: 0                        # m/s² of thrust gained per (m/s)² across it
+  body_drag: [0, 0, 0]                    # m/s² per (m/s)², along x, y and z
