@@ -1,7 +1,7 @@
 """Conditions: how they are drawn and read, and that the simulator obeys them."""
 
 import math
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -73,6 +73,20 @@ def test_a_file_fixes_or_scales_effects_and_leaves_the_other_draws_alone():
 def test_a_bad_conditions_file_is_refused(text, cause):
     with pytest.raises(InputError, match=f"my.yaml, line 1: .*{cause}"):
         parse(text)
+
+
+def test_a_damaged_conditions_file_is_refused_or_gives_a_possible_aircraft():
+    text = "others: {scale: 2.5}\nmass: -0.1\nmount_deg: [1, 0, 2]\nrate_lag: {end: 2}\n"
+    rng, accepted = np.random.default_rng(0), 0
+    for seed in range(300):
+        letters = list(text)
+        letters[rng.integers(len(text))] = rng.choice([*"019-.e,:{}[] \n#", ""])
+        with suppress(InputError):
+            truth = true_vehicle(RACER, parse("".join(letters)).draw(RACER, seed))
+            assert min(truth.mass, truth.rotors.spin_up_time, *truth.inertia) > 0
+            assert truth.rotors.drag_coefficient >= 0
+            accepted += 1
+    assert 20 < accepted < 200
 
 
 def test_the_median_racer_has_the_published_thrust():

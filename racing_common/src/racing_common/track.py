@@ -151,8 +151,10 @@ class Track:
         gates don't count.
         """
         distance = np.full(np.shape(points)[:-1], np.inf)
-        for solid in self.obstacles if self.room is None else (self.room, *self.obstacles):
-            distance = np.minimum(distance, solid.distance(points))
+        if self.room is not None:
+            distance = self.room.distance(points)
+        for obstacle in self.obstacles:
+            distance = np.minimum(distance, obstacle.distance(points))
         return distance
 
     def passes(self, laps: int) -> int:

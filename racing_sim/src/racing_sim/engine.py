@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes.util
+import importlib
 import math
 import os
 from typing import Any
@@ -18,9 +19,8 @@ os.environ.setdefault("LP_NUM_THREADS", "0")
 
 import mujoco
 
-# isort: split
-# After MuJoCo, which tells PyOpenGL which platform to use.
-from OpenGL import GL
+# After MuJoCo, which tells PyOpenGL which platform to use. Its type stubs reject numpy arrays.
+GL: Any = importlib.import_module("OpenGL.GL")
 
 __all__ = ["GL", "add", "add_gate_body", "compile_model", "mujoco"]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from racing_common.geometry import UP, Array, norm
-from racing_common.room import Room
+from racing_common.room import Obstacle, Room
 from racing_common.track import Gate, Track
 from racing_sim import scenery, textures
 from racing_sim.meshes import Finish, Mesh, Texture, box, cylinder, joined, panel
@@ -49,10 +49,7 @@ def build_venue(world: Track, density: float, rng: np.random.Generator) -> Venue
     light = np.append(rng.uniform(-1, 1, 2), 1.0)
 
     gates = [_gate(frame, has_stand=density > 0) for frame in world.frames]
-    fixed = [
-        cylinder(np.append(each.position, 0), each.radius, each.height, _plain(rng, _WALL_CELL))
-        for each in world.obstacles
-    ]
+    fixed = [_obstacle(obstacle, rng) for obstacle in world.obstacles]
     if world.room is None:
         centre, free = scenery.free_space(world)
         reach, top = free + scenery.CLUTTER_BELT, scenery.WALL_HEIGHT
@@ -97,6 +94,11 @@ def _gate(gate: Gate, has_stand: bool) -> Mesh:
             foot = np.array([[0, y, half - gate.position[2]], [0.4, half, half]])
             parts += [box(centre, half_extents, steel) for centre, half_extents in (shaft, foot)]
     return joined(parts).placed(gate.position, gate.yaw)
+
+
+def _obstacle(obstacle: Obstacle, rng: np.random.Generator) -> Mesh:
+    finish = _plain(rng, max(_WALL_CELL, obstacle.height / 10, obstacle.radius / 10))
+    return cylinder(np.append(obstacle.position, 0), obstacle.radius, obstacle.height, finish)
 
 
 def _walls(room: Room, density: float, rng: np.random.Generator) -> list[Mesh]:
