@@ -13,8 +13,9 @@ from gate_perception.stage import Detector, PerceptionStage, make_detector
 from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing, write_text
 from racing_common.mission import load_vehicle
+from racing_common.ros.camera_input import Frame
 from racing_common.signals import GateMeasurements
-from racing_replay.bags.source import Changes, Source, View
+from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames, add_topic_arguments
 from racing_replay.calibration import outputs
 from racing_replay.calibration.evidence import Evidence
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--track", metavar="TRACK", help="the map (the bag's own)")
     add("--camera", type=Path, metavar="FILE", help="a calibration of the lens (the bag's own)")
     add("--weights", type=Path, metavar="FILE", help="another network")
-    add_topic_arguments(parser)
+    add_topic_arguments(parser, with_imu=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -70,7 +71,7 @@ def _detected(source: Source, detector: Detector) -> Iterator[Any]:
     """The bag's events, with each image's gates detected anew for the mount being corrected."""
     perception = PerceptionStage(source.mission, detector)
     for _, event in source.events():
-        if isinstance(event, View):
+        if isinstance(event, Frame):
             yield perception.process(*event)
             if perception.fault:
                 raise InputError(perception.fault)
