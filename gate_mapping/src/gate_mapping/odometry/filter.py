@@ -92,6 +92,12 @@ class ErrorStateFilter:
         """A view (n, 4) of the gates' poses."""
         return self.mean[GATES:].reshape(-1, 4)
 
+    @property
+    def state(self) -> State:
+        """The vehicle at `stamp`."""
+        position, velocity = self.mean[POSITION].copy(), self.mean[VELOCITY].copy()
+        return State(self.stamp, position, self.orientation, velocity, self.rates_body)
+
     def copy(self) -> ErrorStateFilter:
         """An independent filter in the same state."""
         other = copy.copy(self)

@@ -19,6 +19,7 @@ from gate_mapping.odometry.filter import (
 )
 from gate_mapping.odometry.preintegration import Increment, cross_matrix
 from racing_common.geometry import GRAVITY, Array, norm
+from racing_common.signals import State
 
 _REST_SPEED = 0.01  # m/s, sigma
 _REST_RATE = 0.0005  # rad/s·√s, besides the gyroscope's noise
@@ -42,15 +43,15 @@ def fuse_rest(belief: ErrorStateFilter, increment: Increment) -> None:
     belief.update(belief.innovate(residual, jacobian, noise))
 
 
-def fuse_drag(belief: ErrorStateFilter, increment: Increment, before: tuple[Array, Array]) -> None:
+def fuse_drag(belief: ErrorStateFilter, increment: Increment, before: State) -> None:
     """In flight, all that the accelerometer feels across the thrust axis is drag.
 
     Rotor drag is linear in the airspeed and in the rotors' speed, and body drag is quadratic.
-    ``before`` is the rotation and velocity at the start of the increment that was just predicted.
+    ``before`` is the state at the start of the increment that was just predicted.
     """
     mean, force = belief.mean, increment.mean_force_body
-    axes = (before[0] + belief.rotation).T[:2] / 2
-    air = (before[1] + mean[VELOCITY]) / 2
+    axes = (before.rotation + belief.rotation).T[:2] / 2
+    air = (before.velocity + mean[VELOCITY]) / 2
     air[:2] -= mean[WIND]
     air_body = axes.dot(air)
     rotor_speed = math.sqrt(max(force[2] / GRAVITY, _MIN_THRUST))  # over that at hover

@@ -85,7 +85,7 @@ class Timeline:
             increment = self._imu.between(belief.stamp, step.stamp)
             if step.is_resting and not (len(self._past) > 1 and self._past[-2][0].is_resting):
                 belief.loosen(VELOCITY, _TOUCHDOWN_SPEED**2)
-            before = belief.rotation, belief.mean[VELOCITY].copy()
+            before = belief.state
             belief.predict(step.stamp, increment)
             if step.is_resting:
                 motion.fuse_rest(belief, increment)
