@@ -8,6 +8,8 @@ from typing import Any, Sequence
 
 import numpy as np
 
+from racing_bench import tables
+from racing_bench.suites import Case
 from racing_common.geometry import Array, norm
 from racing_common.history import StateHistory
 from racing_common.signals import GateMeasurements, Imu, State
@@ -150,22 +152,27 @@ class OdometryLoss(_FaultAtSpeed):
         return super().sense(truth, imu) if self._fault_age() < 0 else None
 
 
-VARIANTS = {
+GATES_ONLY_VARIANTS = {
     "gates_only": GatesOnlyLockstep,
     "long_legs": LongLegs,
     "blackout": Blackout,
     "odometry_loss": OdometryLoss,
 }
-COLUMNS = "flight", "no crash", "motors off", "error at passes, m RMS (worst)", "NEES (of 3)"
 
 
-def cells(label: str, results: Sequence[dict[str, Any]]) -> list[str]:
-    """One row under `COLUMNS`."""
-    intact = sum(not each["outcome"].startswith("hit_") for each in results)
-    stopped = sum(each["motors_off"] for each in results)
-    row = [label, f"{intact} of {len(results)}", str(stopped)]
-    errors = np.concatenate([each["pass_errors"] for each in results])
-    nees = [each["nees"] for each in results if each["nees"] is not None]
-    if not nees:
-        return [*row, "", ""]
-    return [*row, f"{np.sqrt(np.mean(errors**2)):.3f} ({errors.max():.2f})", f"{np.mean(nees):.1f}"]
+def estimation_table(rows: Sequence[tables.Row]) -> str:
+    """The usual table of races, and one of how the flights ended and the estimate's errors."""
+
+    def cells(case: Case, results: list[tables.Result]) -> list[str]:
+        intact = sum(not each["outcome"].startswith("hit_") for each in results)
+        stopped = sum(each["motors_off"] for each in results)
+        line = [case.label, f"{intact} of {len(results)}", str(stopped)]
+        errors = np.concatenate([each["pass_errors"] for each in results])
+        nees = [each["nees"] for each in results if each["nees"] is not None]
+        if not nees:
+            return [*line, "", ""]
+        rms = math.sqrt(np.mean(errors**2))
+        return [*line, f"{rms:.3f} ({errors.max():.2f})", f"{np.mean(nees):.1f}"]
+
+    header = "flight", "no crash", "motors off", "error at passes, m RMS (worst)", "NEES"
+    return f"{tables.races(rows)}\n{tables.markdown(header, (cells(*row) for row in rows))}"

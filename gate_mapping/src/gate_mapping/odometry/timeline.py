@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gate_mapping.odometry import motion
 from gate_mapping.odometry.association import Associator, Outcome
@@ -38,9 +38,10 @@ class Estimate:
     belief: ErrorStateFilter
     landmarks: Landmarks
     associator: Associator
+    outcomes: list[Outcome] = field(default_factory=list)  # of the last step's detections
 
     def copy(self) -> Estimate:
-        """An independent copy."""
+        """An independent copy, for the next step."""
         return Estimate(self.belief.copy(), self.landmarks.copy(), self.associator.copy())
 
 
@@ -70,14 +71,15 @@ class Timeline:
         if step.stamp < before.belief.stamp - _MIN_STEP or before.belief.stamp < self._imu.oldest:
             return []
         self.estimate, self._past = before, self._past[:index]
-        outcomes = self._take(step)
+        self._take(step)
+        outcomes = self.estimate.outcomes
         for repeated, _ in later:
             self._take(repeated)
         while self._past[0][0].stamp < self.estimate.belief.stamp - MAX_LATENESS:
             del self._past[0]
         return outcomes
 
-    def _take(self, step: Step) -> list[Outcome]:
+    def _take(self, step: Step) -> None:
         self._past.append((step, self.estimate))
         self.estimate = estimate = self.estimate.copy()
         belief = estimate.belief
@@ -94,7 +96,8 @@ class Timeline:
         if step.velocity_body is not None:
             motion.fuse_velocity(belief, step.velocity_body)
         estimate.landmarks.follow(belief)
-        if not step.gates or step.image_stamp <= belief.image_stamp:
-            return []
-        belief.image_stamp = step.image_stamp
-        return estimate.associator.fuse(belief, estimate.landmarks, step.gates, step.is_resting)
+        if step.gates and step.image_stamp > belief.image_stamp:
+            belief.image_stamp = step.image_stamp
+            estimate.outcomes.extend(
+                estimate.associator.fuse(belief, estimate.landmarks, step.gates, step.is_resting)
+            )
