@@ -31,7 +31,7 @@ function(generate_module package kind generator)
   endif()
 endfunction()
 
-foreach(package gazebo_msgs mav_msgs mavros_msgs quadrotor_msgs snap_msgs)
+foreach(package gazebo_msgs mav_msgs mavros_msgs quadrotor_msgs sbus_bridge snap_msgs)
   find_path(${PROJECT_NAME}_upstream_${package} share/${package}/package.xml
     PATHS ${CMAKE_PREFIX_PATH} /usr NO_DEFAULT_PATH)
   if(${PROJECT_NAME}_upstream_${package} OR package IN_LIST CATKIN_ORDERED_PACKAGES)

@@ -8,6 +8,8 @@
   <arg name="planner" default="" doc="racing, waypoints or module:Class"/>
   <arg name="detector" default="" doc="corners, dronet or module:Class"/>
   <arg name="controller" default="" doc="mpc or module:Class"/>
+  <arg name="odometry_source" default="" doc="external, or gates for camera and IMU alone"/>
+  <arg name="with_gate_odometry" default="true" doc="false does without the reserve for external odometry"/>
   <arg name="with_perception" default="true" doc="false if your own node publishes gate_measurements"/>
   <arg name="with_mapping" default="true" doc="false if your own node publishes gate_map"/>
   <arg name="with_planner" default="true" doc="false if your own node publishes reference"/>
@@ -16,9 +18,11 @@
   <arg name="settings" default="" doc="a file of changes to the default settings"/>
   <arg name="weights" default="" doc="another network"/>
   <arg name="namespace" default="drone"/>
-  <arg name="odometry" default="/downward/vio/odometry" doc="a nav_msgs/Odometry topic"/>
+  <arg name="odometry" default="/downward/vio/odometry" doc="a topic of Odometry, PoseStamped or TransformStamped, or /tf"/>
+  <arg name="body_frame" default="" doc="the vehicle's frame in tf, if not base_link"/>
   <arg name="odometry_state" default="/downward/vio/internal_states" doc="snap_vio's; none for other sources"/>
-  <arg name="imu" default="/imu" doc="a sensor_msgs/Imu topic"/>
+  <arg name="imu" default="$(eval '/downward/imu' if odometry.startswith('/downward/') else '/imu')"
+       doc="a sensor_msgs/Imu topic: snap_vio's with its odometry, and otherwise /imu"/>
   <arg name="image" default="/camera/image_raw"/>
   <arg name="camera_info" default="/camera/camera_info"/>
   <arg name="calibration" default="" doc="a calibration file, in place of camera_info"/>
@@ -34,6 +38,9 @@
     <group>
       <remap from="camera/image_raw" to="$(arg image)"/>
       <remap from="camera/camera_info" to="$(arg camera_info)"/>
+      <remap from="imu" to="$(arg imu)"/>
+      <param name="gate_odometry/sensor_axes" value="true"/>
+      <param name="mpc/imu" value="body_imu"/>
       <include file="$(dirname)/flight.launch" pass_all_args="true">
         <arg name="autostart" value="false"/>
       </include>

@@ -11,6 +11,7 @@
     <arg name="onboard" value="false"/>
   </include>
   <node ns="drone" pkg="racing_bringup" type="stand_in" name="stand_in" required="true">
+    <env name="RACING_ENDS_LAUNCH" value="1"/>
     <param name="output" type="str" value="$(arg output)"/>
     <param name="operator" type="bool" value="$(arg operator)"/>
   </node>

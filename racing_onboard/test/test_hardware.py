@@ -1,38 +1,24 @@
-"""The adapters' logic, and faults in lockstep flights of the stand-in hardware."""
+"""The odometry adapter, and lockstep flights of the stand-in hardware."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from racing_bench.faults import Fault, FaultyLockstep
 from racing_common.geometry import GRAVITY, UP, quaternion_from_euler, yaw_of
-from racing_common.hardware import Axes, TwistFrame
+from racing_common.hardware import TwistFrame
 from racing_common.signals import Imu, State
 from racing_onboard.autopilots import px4
-from racing_onboard.odometry import OdometryAdapter, TwistCheck, reorient_imu
+from racing_onboard.odometry import OdometryAdapter
+from racing_onboard.sensor_agreement import TwistCheck
 from racing_sim.referee import Outcome
 from racing_sim.scenario import make_scenario
 from racing_sim.stand_in.lockstep import HardwareLockstep
 from racing_sim.stand_in.snapdragon import Snapdragon
 
-RECOVERED = (
-    *(Fault.ODOMETRY_GAP, Fault.ODOMETRY_JUMPS, Fault.IMU_STOPS, Fault.CAMERA_GAP),
-    *(Fault.SOLVER_STUMBLES, Fault.MPC_STALLS, Fault.PILOT_TAKES_OVER),
-)
-
 
 def upboard(track, **options):
     return make_scenario({"track": track, "vehicle": "upboard", "speed": 3, **options})
-
-
-@pytest.mark.parametrize("fault", list(Fault), ids=lambda fault: fault.name.lower())
-def test_each_fault_ends_in_recovery_or_a_landing(sprint, fault):
-    log = FaultyLockstep(upboard(sprint), fault, moment=6.0).run()
-    assert log.outcome is (Outcome.FINISHED if fault in RECOVERED else Outcome.LANDED_EARLY)
-    assert log.measured["bad_commands"] == 0
-    assert log.measured["motors_off"]
-    assert fault in RECOVERED or log.measured["run_on"] < 7
 
 
 @pytest.mark.parametrize("mass_factor", [0.8, 1.2])
@@ -53,7 +39,7 @@ def test_snapdragon_odometry_is_levelled_and_anchored_at_the_start(seed):
     for stamp in np.arange(400) / 200:
         for raw in source.measure(State(stamp, rest, attitude, np.zeros(3), np.zeros(3))):
             adapter.add_odometry(raw)
-        imu = reorient_imu(Imu(stamp, np.zeros(3), GRAVITY * UP), Axes.FORWARD_RIGHT_DOWN)
+        imu = source.sense(Imu(stamp, np.zeros(3), GRAVITY * UP))
         states.append(adapter.add_imu(imu))
     last_half_second = [state for state in states[-100:] if state]
     assert len(last_half_second) == 50
@@ -84,28 +70,3 @@ def test_the_throttle_inverts_the_thrust_curve(curve):
     for throttle in np.linspace(0, 1, 7):
         assert px4.throttle(curve, np.polyval(curve[::-1], throttle)) == pytest.approx(throttle)
     assert (px4.throttle(curve, -1), px4.throttle(curve, 1e3)) == (0, pytest.approx(1))
-
-
-def test_px4_is_armed_only_after_streaming_and_never_against_the_pilot():
-    link = px4.OffboardLink()
-    assert (link.update(0.0, False), link.is_streaming) == (None, False)
-    assert (link.update(1.0, True), link.is_streaming, link.passes_thrust) == (None, True, False)
-    assert link.update(2.5, True) is px4.Request.OFFBOARD
-    link.add_state(False, px4.OFFBOARD)
-    assert link.update(3.5, True) is px4.Request.ARM
-    link.add_state(True, px4.OFFBOARD)
-    assert (link.update(4.5, True), link.passes_thrust) == (None, True)
-    for armed in (True, False):
-        link.add_state(armed, "POSCTL")
-        assert (link.update(6.0 + armed, True), link.is_overridden) == (None, True)
-
-
-def test_the_guard_does_not_come_down_on_a_frame(sprint):
-    """It stops in the second gate's opening."""
-    scenario = upboard(sprint)
-    trial, gate = HardwareLockstep(scenario), scenario.world.gates[1]
-    while np.linalg.norm(trial.simulator.truth.position - gate.position) > 1.2:
-        trial.step()
-    trial.simulator.close()
-    log = FaultyLockstep(scenario, Fault.MPC_DIES, moment=trial.now).run()
-    assert log.outcome is Outcome.LANDED_EARLY

@@ -1,10 +1,11 @@
-"""Faults, injected into the stand-in hardware at a random moment of a race."""
+"""Faults, injected into a lockstep flight of the stand-in hardware."""
 
 from __future__ import annotations
 
 import enum
 import math
 from dataclasses import replace
+from typing import Any, Callable
 
 import numpy as np
 
@@ -15,17 +16,17 @@ from racing_common.geometry import (
     quaternion_product,
     yaw_rotation,
 )
+from racing_common.link_status import Authority, LinkStatus
 from racing_common.signals import Command, Imu, Phase, State
-from racing_mpc.control import fallback
-from racing_mpc.safety.guard import RELIEF_TIME
-from racing_sim.results import FlightLog
+from racing_mpc.safety.guard import REPORT_PERIOD, Guard
+from racing_onboard.autopilots.standby import Twin
 from racing_sim.scenario import Scenario
 from racing_sim.stand_in.lockstep import HardwareLockstep
+from racing_sim.stand_in.registry import AUTOPILOTS
 
-_TAKEOFF_TIME = 4.0  # s after which the race is under way
 _JUMP, _JUMP_TURN = np.array([2.0, -1.0, 0.5]), 0.5  # m, rad
 _OPERATOR_TIME = 1.0  # s that the operator takes to restart the race after the pilot
-_SPIN_DOWN_TIME = 6.0  # s on the ground within which the motors must stop
+_DROP_HEIGHT = 0.3  # m above the resting height
 
 
 class Fault(enum.Enum):
@@ -38,57 +39,71 @@ class Fault(enum.Enum):
     IMU_STOPS = "the IMU stops", math.inf
     CAMERA_GAP = "camera or perception stalls for 2 s", 2.0
     CAMERA_STOPS = "camera or perception dies", math.inf
+    CAMERA_GOES_BLACK = "images go black", math.inf
     SOLVER_STUMBLES = "the solver fails for 0.1 s", 0.1
     SOLVER_FAILS = "the solver fails for good", math.inf
     MPC_STALLS = "the MPC misses its deadline by 0.2 s", 0.2
+    MPC_SENDS_NAN = "the MPC sends NaN for 0.08 s", 0.08
     MPC_DIES = "the MPC node dies", math.inf
     MAPPING_DIES = "the mapping node dies", math.inf
     PLANNER_DIES = "the planner node dies", math.inf
     ADAPTER_DIES = "the odometry adapter dies", math.inf
     OUTPUT_DIES = "the command output dies", math.inf
+    CLOCK_STEPS_BACK = "the clock steps by -20 ms", math.inf
+    CLOCK_STEPS_ON = "the clock steps by +31 s", math.inf
+    BATTERY_EMPTIES = "the battery is reported empty", math.inf
     PILOT_TAKES_OVER = "the pilot takes over for 2 s", 2.0
 
 
+_CLOCK_STEPS = {Fault.CLOCK_STEPS_BACK: -0.02, Fault.CLOCK_STEPS_ON: 31.0}  # s
+
+
 class FaultyLockstep(HardwareLockstep):
-    """Also measures bad commands, how far the vehicle went on, and whether its motors stopped."""
+    """Also runs the standby output, and measures from ground truth what a fault leads to."""
 
-    def __init__(self, scenario: Scenario, fault: Fault, moment: float | None = None) -> None:
-        super().__init__(scenario)
-        mission = scenario.mission
-        if moment is None:
-            lap_time = scenario.world.length / mission.settings.race.speed
-            moment = _TAKEOFF_TIME + lap_time * np.random.default_rng([scenario.seed, 5]).random()
-        self._fault, self._begins, self._ends = fault, moment, moment + fault.value[1]
-        self._bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
+    def __init__(self, scenario: Scenario, output: str = "sbus") -> None:
+        super().__init__(scenario, output)
+        self.fault: Fault | None = None
+        self.begins = self.ends = math.inf
+        self.run_on = 0.0  # m: the furthest that the vehicle has been from where the fault struck
+        self.bad_commands = 0  # beyond the vehicle's limits, or no thrust in the air
+        self._place = np.zeros(3)
         self._last_raw: State | None = None
-        self._passed_on = Command(0.0, 0.0, np.zeros(3))
-        self._place = np.zeros(3)  # m, where the fault struck
-        stack = self.stack
-        self._solve = stack.control.tracking.mpc.solve
-        stack.control.tracking.mpc.solve = self._solve_or_fail  # type: ignore[method-assign]
-        self._silence(stack.mapper, "estimate", Fault.MAPPING_DIES)
-        self._silence(stack.planning, "add_odometry", Fault.PLANNER_DIES)
-        self._silence(stack.control, "is_due", Fault.MPC_STALLS, Fault.MPC_DIES)
-        self.log.measured.update(bad_commands=0, run_on=0.0)
+        self._reported_at = -math.inf
+        self._standby = Guard(scenario.mission)
+        self._standby_link = AUTOPILOTS[output][0](scenario.mission.vehicle)
+        self._twin = Twin(self._standby, is_standby=True)
 
-    def run(self) -> FlightLog:
-        """Goes on after the touchdown."""
-        while self.log.referee.outcome is None:
-            self.step()
-        landed = self.now
-        while self._passed_on.thrust > 0 and self.now < landed + _SPIN_DOWN_TIME:
-            self.step()
-        self.log.measured["motors_off"] = self._passed_on.thrust == 0
-        return super().run()
+        stack = self.stack
+        for name in ("add_imu", "add_odometry", "add_gate_map", "add_path", "add_command"):
+            _wrap(stack.guard, name, _and_also(getattr(self._standby, name)))
+        _wrap(stack, "command", lambda command, now: command(self.clock))
+        _wrap(stack.control.tracking.mpc, "solve", self._solve)
+        _wrap(stack.control, "tick", self._tick)
+        _wrap(stack.mapper, "estimate", self._silenced_by(Fault.MAPPING_DIES))
+        _wrap(stack.planning, "add_odometry", self._silenced_by(Fault.PLANNER_DIES))
+        _wrap(stack.control, "is_due", self._silenced_by(Fault.MPC_STALLS, Fault.MPC_DIES))
+
+    def inject(self, fault: Fault) -> None:
+        """The fault strikes now."""
+        self.fault, self.begins, self.ends = fault, self.now, self.now + fault.value[1]
+        self._place = self.simulator.truth.position
+        if fault is Fault.BATTERY_EMPTIES:
+            self.pilot.charge = 0.0
+        elif fault is Fault.PILOT_TAKES_OVER:
+            self.pilot.take_over()
+
+    @property
+    def clock(self) -> float:
+        """See `HardwareLockstep`."""
+        return self._on_clock(self.now)
 
     def step(self) -> None:
         """See `Lockstep`."""
         super().step()
-        position, measured = self.simulator.truth.position, self.log.measured
-        if self.now < self._begins:
-            self._place = position
-        elif self.log.referee.outcome is None:
-            measured["run_on"] = max(measured["run_on"], norm(position - self._place))
+        if self.fault is not None and self.log.referee.outcome is None:
+            self.run_on = max(self.run_on, norm(self.simulator.truth.position - self._place))
+            self.bad_commands += self._is_bad(self.at_motors)
 
     def source(self, truth: State) -> list[State]:
         """See `HardwareLockstep`."""
@@ -100,7 +115,7 @@ class FaultyLockstep(HardwareLockstep):
         if self._has(Fault.ODOMETRY_FREEZES) and self._last_raw is not None:
             return [replace(self._last_raw, stamp=raw.stamp) for raw in published]
         self._last_raw = published[-1] if published else self._last_raw
-        return published
+        return [replace(raw, stamp=self._on_clock(raw.stamp)) for raw in published]
 
     def sense(self, truth: State, imu: Imu) -> State | None:
         """See `Lockstep`."""
@@ -112,52 +127,88 @@ class FaultyLockstep(HardwareLockstep):
 
     def capture(self) -> tuple[float, Array] | None:
         """See `Lockstep`."""
-        return None if self._has(Fault.CAMERA_GAP, Fault.CAMERA_STOPS) else super().capture()
+        captured = None if self._has(Fault.CAMERA_GAP, Fault.CAMERA_STOPS) else super().capture()
+        if captured is None:
+            return None
+        stamp, image = captured
+        return self._on_clock(stamp), 0 * image if self._has(Fault.CAMERA_GOES_BLACK) else image
 
     def operate(self) -> None:
         """See `Lockstep`."""
         super().operate()
-        stack = self.stack
-        if self._has(Fault.OUTPUT_DIES) and self.now > self._begins + RELIEF_TIME:
-            stack.output_fault = "the standby has taken over"
-        if self._fault is Fault.PILOT_TAKES_OVER:
-            stack.set_pilot(self.now, self._has(Fault.PILOT_TAKES_OVER))
-            if stack.status().phase is Phase.HOLD and self.now > self._ends + _OPERATOR_TIME:
-                stack.start(self.now)
+        if self.fault is Fault.PILOT_TAKES_OVER and self.now >= self.ends:
+            self.pilot.hand_back()
+            if self.stack.status().phase is Phase.HOLD and self.now > self.ends + _OPERATOR_TIME:
+                self.stack.start(self.now)
 
-    def drive(self, command: Command, imu: Imu) -> None:
-        """See `Lockstep`."""
-        super().drive(self._at_autopilot(command), imu)
+    def link_status(self) -> LinkStatus:
+        """Only the active twin reports."""
+        now = self.now
+        self._standby.add_link_status(self._standby_link.status(now))
+        if not self._has(Fault.OUTPUT_DIES) and now - self._reported_at > REPORT_PERIOD:
+            self._reported_at = now
+            self._twin.hear(now, self.stack.guard.status())
+        return self._twin.status() if self._twin.is_active(now) else super().link_status()
 
-    def _silence(self, stage: object, name: str, *faults: Fault) -> None:
-        method = getattr(stage, name)
-        setattr(stage, name, lambda *values: None if self._has(*faults) else method(*values))
+    def send(self, command: Command) -> list[Any]:
+        """Only the active twin sends."""
+        spare = self._standby.command(self.stack.timeline.now(self.clock))
+        messages = self._standby_link.send(self.now, spare)
+        if self._twin.is_active(self.now):
+            return messages
+        return [] if self._has(Fault.OUTPUT_DIES) else super().send(command)
 
-    def _at_autopilot(self, command: Command) -> Command:
-        """A flight controller holds its last command."""
-        vehicle, (least, most) = self.scenario.mission.vehicle, self._bounds
-        inputs = np.append(command.thrust / vehicle.mass, command.rates_body)
-        within = ((least - 1e-9 <= inputs) & (inputs <= most + 1e-9)).all() or not inputs.any()
-        self.log.measured["bad_commands"] += not within
-        if self._has(Fault.PILOT_TAKES_OVER):
-            truth = self.simulator.truth
-            stick = fallback.accelerate(truth, -2 * truth.velocity, self._bounds, 1.0)
-            return Command(self.now, stick[0] * vehicle.mass, stick[1:])
-        if not (self._has(Fault.OUTPUT_DIES) and self.now < self._begins + RELIEF_TIME):
-            self._passed_on = command
-        return self._passed_on
+    def receive(self, message: Any) -> None:
+        """See `HardwareLockstep`."""
+        self._standby_link.receive(self.now, message)
+        if not self._has(Fault.OUTPUT_DIES):
+            super().receive(message)
+
+    def _is_bad(self, command: Command) -> bool:
+        vehicle, truth = self.scenario.mission.vehicle, self.simulator.truth
+        if self.autopilot.authority is Authority.NOBODY:
+            return bool(truth.position[2] > vehicle.ground_clearance + _DROP_HEIGHT)
+        is_within = (np.abs(command.rates_body) <= np.array(vehicle.max_rates) + 1e-6).all()
+        return not (is_within and 0 < command.thrust <= vehicle.max_thrust)
 
     def _has(self, *faults: Fault) -> bool:
-        return self._begins <= self.now < self._ends and self._fault in faults
+        return self.fault in faults and self.now < self.ends
+
+    def _on_clock(self, time: float) -> float:
+        has_stepped = self.fault in _CLOCK_STEPS and time > self.begins
+        return time + _CLOCK_STEPS[self.fault] if self.fault and has_stepped else time
 
     def _heard(self, imu: Imu) -> Imu:
-        """A sample that is not finite is dropped by all, as if it had never come."""
-        return replace(imu, stamp=math.nan) if self._has(Fault.IMU_STOPS) else imu
+        """A sample that is not finite is dropped by every stage, as if it had never come."""
+        stamp = math.nan if self._has(Fault.IMU_STOPS) else self._on_clock(imu.stamp)
+        return imu if stamp == imu.stamp else replace(imu, stamp=stamp)
 
-    def _solve_or_fail(self, state: State) -> Array | None:
+    def _silenced_by(self, *faults: Fault) -> Callable[..., Any]:
+        return lambda method, *values: None if self._has(*faults) else method(*values)
+
+    def _solve(self, solve: Callable[[State], Array | None], state: State) -> Array | None:
         if self._has(Fault.SOLVER_STUMBLES, Fault.SOLVER_FAILS):
             state = replace(state, velocity=np.full(3, math.nan))
-        return self._solve(state)
+        return solve(state)
+
+    def _tick(self, tick: Callable[[float], Command | None], now: float) -> Command | None:
+        command = tick(now)
+        is_corrupt = command is not None and self._has(Fault.MPC_SENDS_NAN)
+        return Command(now, math.nan, np.full(3, math.nan)) if is_corrupt else command
+
+
+def _wrap(stage: object, name: str, wrapper: Callable[..., Any]) -> None:
+    """Replaces a method by ``wrapper(method, *arguments)``."""
+    method = getattr(stage, name)
+    setattr(stage, name, lambda *values: wrapper(method, *values))
+
+
+def _and_also(other: Callable[..., None]) -> Callable[..., None]:
+    def both(method: Callable[..., None], *values: Any) -> None:
+        method(*values)
+        other(*values)
+
+    return both
 
 
 def _jumped(raw: State) -> State:

@@ -6,14 +6,18 @@ import enum
 from dataclasses import dataclass
 from typing import Tuple
 
+from racing_common.camera import Mount
 from racing_common.formats.schema import within
+
+_CENTRED = Mount()
 
 
 class Axes(enum.Enum):
-    """The axes of a sensor that is mounted square with the body."""
+    """A sensor's own axes, before its mount turns them."""
 
     FORWARD_LEFT_UP = "flu"
     FORWARD_RIGHT_DOWN = "frd"
+    OPTICAL = "optical"  # right, down, forward
 
 
 class TwistFrame(enum.Enum):
@@ -25,7 +29,7 @@ class TwistFrame(enum.Enum):
 
 @dataclass(frozen=True)
 class Hardware:
-    """How a real vehicle's sensors and flight controller speak. See ``upboard.yaml``."""
+    """The conventions of a real vehicle's sensors and flight controller. See ``upboard.yaml``."""
 
     odometry_axes: Axes
     odometry_is_level: bool
@@ -33,3 +37,5 @@ class Hardware:
     imu_axes: Axes
     thrust_curve: Tuple[float, float, float]
     coast_time: float = within(0.05, 1)
+    odometry_mount: Mount = _CENTRED
+    imu_mount: Mount = _CENTRED

@@ -6,12 +6,15 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import Array, norm
+from racing_common.geometry import GRAVITY, UP, Array, norm
 from racing_common.signals import Reference
 from racing_mpc import follower
 from racing_mpc.follower import Follower
 
 STEP = 0.025  # s between the samples of every reference
+MIN_LIFT = 4.0  # m/s², the least upward part of the thrust while braking a climb
+_THRUST_RESERVE = 1.05  # times a path's peak thrust, which a stop along it may use
+_AT_REST = 0.05  # m/s
 _ARC_STEP = 0.1  # m between the points of a speed profile
 _FAR = 100.0  # m to a look-at point that stands for a heading
 
@@ -70,7 +73,7 @@ class TimedPolyline:
 
     def reference(self, stamp: float, look_at: Array) -> Reference:
         """The whole path, watching one point."""
-        _, positions, velocities = self.at(_sample_times(self.duration))
+        _, positions, velocities = self.at(sample_times(self.duration))
         still = np.zeros_like(positions)
         return Reference(stamp, STEP, positions, velocities, still, still + look_at)
 
@@ -89,7 +92,7 @@ def straight_stop(
 ) -> Reference:
     """Brakes in a straight line, then hovers. A climb is braked gently enough to stay upright."""
     duration = max(norm(velocity) / braking, 2 * velocity[2] / braking, STEP)
-    times = np.minimum(_sample_times(duration), duration)[:, None]
+    times = np.minimum(sample_times(duration), duration)[:, None]
     slowing = -velocity / duration
     positions = position + velocity * times + slowing * times**2 / 2
     accelerations = slowing * (times < duration)
@@ -97,18 +100,63 @@ def straight_stop(
     return Reference(stamp, STEP, positions, velocity + slowing * times, accelerations, look)
 
 
-def stop_along(path: Follower, stamp: float, braking: float) -> Reference:
-    """Brakes to a hover without leaving a path, which is known to be clear, by slowing its time."""
-    duration = max(norm(path.here()[follower.VELOCITY]) / braking, STEP)
-    duration = min(duration, max(2 * path.remaining, STEP))
-    times = np.minimum(_sample_times(duration), duration)
-    rows = path.ahead(times - times**2 / (2 * duration))
-    pace = (1 - times / duration)[:, None]
+def stop_along(
+    path: Follower, stamp: float, braking: float, pace: float = 1.0, swing_time: float = 0.0
+) -> Reference:
+    """Brakes to a hover without leaving a path, which is known to be clear, by slowing its time.
+
+    ``pace`` is the share of the path's speed at which the stop begins, and the braking builds up
+    over ``swing_time`` seconds. It is gentler where it would need more thrust than the path does.
+    """
+    places = np.arange(max(int(path.remaining / STEP), 1) + 1) * STEP
+    places, paces = _slow_down(path.ahead(places), braking, pace, swing_time)
+    spans = 2 * np.diff(places) / np.maximum(paces[:-1] + paces[1:], 1e-6)
+    knots = np.append(0.0, np.cumsum(spans))
+    times = np.minimum(sample_times(knots[-1]), knots[-1])
+    before = np.searchsorted(knots, times, side="right") - 1
+    now = np.interp(times, knots, paces)
+    rows = path.ahead(places[before] + (paces[before] + now) / 2 * (times - knots[before]))
+    slowing = np.append(np.diff(paces) / np.maximum(spans, 1e-6), 0.0)[before, None]
     velocities = rows[:, follower.VELOCITY]
-    accelerations = pace**2 * rows[:, follower.ACCELERATION] - (pace > 0) * velocities / duration
+    accelerations = now[:, None] ** 2 * rows[:, follower.ACCELERATION] + slowing * velocities
     positions, look_at = rows[:, follower.POSITION], rows[:, follower.LOOK_AT]
-    return Reference(stamp, STEP, positions, pace * velocities, accelerations, look_at)
+    return Reference(stamp, STEP, positions, now[:, None] * velocities, accelerations, look_at)
 
 
-def _sample_times(duration: float) -> Array:
+def sample_times(duration: float) -> Array:
+    """The times of a reference's samples, up to one beyond ``duration``."""
     return np.arange(math.ceil(duration / STEP) + 2) * STEP
+
+
+def _slow_down(rows: Array, braking: float, pace: float, swing_time: float) -> tuple[Array, Array]:
+    """Times along a path that is sampled in ``rows``, and the pace at each. The last pace is zero.
+
+    At the pace k the acceleration is k² a + k' v, and k² changes by 2 k' per second of the path.
+    """
+    velocities, accelerations = rows[:, follower.VELOCITY], rows[:, follower.ACCELERATION]
+    speeds = np.maximum(np.linalg.norm(velocities, axis=1), 1e-3)
+    peak = np.linalg.norm(accelerations + GRAVITY * UP, axis=1).max()
+    most = max(_THRUST_RESERVE * peak, math.hypot(braking, GRAVITY))
+    samples = np.column_stack([speeds, velocities / speeds[:, None], accelerations]).tolist()
+    places, paces, time = [0.0], [pace], 0.0
+    for index, (speed, tx, ty, tz, ax, ay, az) in enumerate(samples[:-1]):
+        square = paces[-1] ** 2
+        fx, fy, fz = square * ax, square * ay, square * az + GRAVITY
+        along = fx * tx + fy * ty + fz * tz
+        spare = math.sqrt(max(most**2 - (fx * fx + fy * fy + fz * fz - along**2), 0.0))
+        extra = min(braking + along - GRAVITY * tz, along + spare)  # m/s² against the motion
+        if tz > 0:
+            extra = min(extra, (fz - MIN_LIFT) / tz)
+        extra *= min((time + STEP) / swing_time, 1.0) if swing_time else 1.0
+        # A path that ends in motion must not run out before the stop does.
+        least = square / (len(samples) - 1 - index) if speeds[-1] > _AT_REST else 0.0
+        drop = max(2 * STEP * extra / speed, least)
+        if drop >= square:
+            places.append(places[-1] + STEP * square / max(drop, 1e-9))
+            break
+        places.append(places[-1] + STEP)
+        paces.append(math.sqrt(square - drop))
+        time += STEP / paces[-1]
+    else:
+        places.append(places[-1])
+    return np.array(places), np.array([*paces, 0.0])

@@ -1,4 +1,4 @@
-"""From a real odometry source to what the flight nodes expect of ``odometry``."""
+"""From a real odometry source and IMU to what the flight nodes expect of them."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from racing_common.advice import OdometryAdvice
+from racing_common.camera import Mount
 from racing_common.errors import InputError
 from racing_common.geometry import (
     UP,
@@ -19,20 +21,23 @@ from racing_common.geometry import (
     rotation_matrix,
     yaw_of,
 )
-from racing_common.hardware import Axes, Hardware, TwistFrame
+from racing_common.hardware import Axes, Hardware
 from racing_common.history import StateHistory
 from racing_common.inertial.propagator import InertialPropagator
+from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, Imu, Phase, State
+from racing_common.timeline import Timeline
 from racing_common.vehicle import Vehicle
+from racing_onboard.sensor_agreement import AlignmentCheck, TwistCheck, gravity_fault
 
-HALF_ROLL = np.array([0.0, 1.0, 0.0, 0.0])  # the turn between forward-left-up and -right-down
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
 _LEVELLING_SAMPLES = 30  # of odometry over which gravity is averaged
+_GRAVITY_TIME = 0.3  # s over which the accelerometer is averaged for the check at rest
 _MAX_JUMPS, _JUMP_WINDOW = 3, 2.0  # so many within so many seconds, and the source is not trusted
+_STAMP_ERROR = 0.025  # s of flight that are not taken for a jump
 _IMU_TIMEOUT = 0.05  # s
-_TWIST_MEMORY = 0.1  # the share of each new comparison in the running errors
-_TWIST_TOLERANCE = 0.4  # m/s
+_MAX_CLOCK_ERROR = 1.0  # s between the stamps of the odometry and the IMU
 
 
 def hardware_of(vehicle: Vehicle) -> Hardware:
@@ -45,35 +50,8 @@ def hardware_of(vehicle: Vehicle) -> Hardware:
 
 
 def reorient_imu(imu: Imu, axes: Axes) -> Imu:
-    """A sample along the sensor's axes as one along the body's, or the other way round."""
-    if axes is Axes.FORWARD_LEFT_UP:
-        return imu
-    return Imu(imu.stamp, imu.rates_body * (1, -1, -1), imu.specific_force_body * (1, -1, -1))
-
-
-class TwistCheck:
-    """Finds out which frame a source's velocity is in, by comparing it with its positions."""
-
-    def __init__(self, configured: TwistFrame) -> None:
-        self.frame = configured
-        self._errors = dict.fromkeys(TwistFrame, 0.0)
-        self._last: State | None = None
-
-    def velocity(self, raw: State) -> Array:
-        """The velocity in the reference frame, for odometry as the source sent it."""
-        last, self._last = self._last, raw
-        if last is not None and 0 < raw.stamp - last.stamp < 0.15:
-            moved = (raw.position - last.position) / (raw.stamp - last.stamp)
-            for frame, error in self._errors.items():
-                claimed = (_in_reference(last, frame) + _in_reference(raw, frame)) / 2
-                self._errors[frame] += _TWIST_MEMORY * (min(norm(claimed - moved), 3.0) - error)
-            if self._errors[self.frame] > min(self._errors.values()) + _TWIST_TOLERANCE:
-                self.frame = min(self._errors, key=self._errors.__getitem__)
-        return _in_reference(raw, self.frame)
-
-
-def _in_reference(raw: State, frame: TwistFrame) -> Array:
-    return raw.rotation @ raw.velocity if frame is TwistFrame.BODY else raw.velocity
+    """A sample along the axes of a sensor with no mount, as one along the body's."""
+    return SensorFrame(axes, Mount()).imu_to_body(imu)
 
 
 class OdometryAdapter:
@@ -86,84 +64,115 @@ class OdometryAdapter:
 
     def __init__(self, mission: Mission) -> None:
         self.is_tracking = True  # as the source says of itself
+        self.imu: Imu | None = None  # the last sample, along the body's axes
         self._mission, self._hardware = mission, hardware_of(mission.vehicle)
-        self._twist = TwistCheck(self._hardware.twist_frame)
-        self._inertial, self._history = InertialPropagator(), StateHistory()
-        self._imu: Imu | None = None
+        self._imu_frame = SensorFrame(self._hardware.imu_axes, self._hardware.imu_mount)
+        self._frame = SensorFrame(self._hardware.odometry_axes, self._hardware.odometry_mount)
+        self._twist, self._alignment = TwistCheck(self._hardware.twist_frame), AlignmentCheck()
+        self._inertial, self._history = InertialPropagator(self._compare), StateHistory()
+        self._timeline = Timeline()
         self._ups: deque[Array] = deque(maxlen=_LEVELLING_SAMPLES)
+        self._mean_force_body = np.zeros(3)  # m/s²
+        self._up_body: Array | None = None  # according to a level source
         self._turn: Array | None = None  # with the shift, from the source's frame to ours
         self._shift = np.zeros(3)
         self._is_idle = False
         self._raw_position = np.full(3, np.nan)
-        self._accepted = self._sent = -math.inf  # stamps
+        self._imu_time = self._accepted = self._sent = -math.inf  # on the timeline
+        self._clock_error = 0.0  # s
         self._jumps: deque[float] = deque([-math.inf] * _MAX_JUMPS, _MAX_JUMPS)
 
     def add_status(self, status: ControllerStatus) -> None:
         """Learns whether the vehicle is waiting on the ground."""
         self._is_idle = status.phase is Phase.IDLE
+        self._timeline.is_in_flight = not self._is_idle
 
     def add_imu(self, raw: Imu) -> State | None:
         """Takes a sample along the sensor's axes; returns odometry, at the control rate."""
         if not raw.is_finite():
             return None
-        self._imu = reorient_imu(raw, self._hardware.imu_axes)
-        self._inertial.add_imu(self._imu)
-        is_due = abs(raw.stamp - self._sent) * self._mission.settings.mpc.rate > 0.9
-        return self._output() if is_due else None
+        self.imu, time = self._imu_frame.imu_to_body(raw), self._timeline.now(raw.stamp)
+        gain, self._imu_time = min(abs(time - self._imu_time) / _GRAVITY_TIME, 1.0), time
+        self._mean_force_body += gain * (self.imu.specific_force_body - self._mean_force_body)
+        self._inertial.add_imu(self.imu if time == raw.stamp else replace(self.imu, stamp=time))
+        is_due = abs(time - self._sent) * self._mission.settings.mpc.rate > 0.9
+        return self._output(raw.stamp - time) if is_due else None
 
-    def add_odometry(self, raw: State) -> State | None:
-        """Takes odometry as the source sent it. Returns it only if the IMU has gone silent."""
+    def add_odometry(self, raw: State, has_twist: bool = True) -> State | None:
+        """Takes odometry as the source sent it. Returns it only if the IMU has gone silent.
+
+        Without ``has_twist``, its velocity was estimated from poses, in the reference frame.
+        """
         is_frozen = np.array_equal(raw.position, self._raw_position) and not self._is_idle
-        if not (self.is_tracking and raw.is_finite()) or is_frozen or self._imu is None:
+        if not (self.is_tracking and raw.is_finite()) or is_frozen or self.imu is None:
             return None
-        self._raw_position = raw.position
-        body = replace(raw, velocity=self._twist.velocity(raw), rates_body=self._imu.rates_body)
-        has_imu = raw.stamp - self._imu.stamp < _IMU_TIMEOUT
-        if not has_imu:
-            body = replace(body, rates_body=raw.rates_body)
-        if self._hardware.odometry_axes is Axes.FORWARD_RIGHT_DOWN:
-            rates = body.rates_body * (1 if has_imu else (1, -1, -1))
-            body = replace(
-                body, orientation=quaternion_product(raw.orientation, HALF_ROLL), rates_body=rates
-            )
+        self._raw_position, stamp = raw.position, raw.stamp
+        raw = self._timeline.retime("odometry", raw)
+        self._clock_error = raw.stamp - self._imu_time
+        has_imu = self._clock_error < _IMU_TIMEOUT
+        sensor = replace(raw, velocity=self._twist.velocity(raw)) if has_twist else raw
+        body = self._frame.state_to_body(sensor, self.imu.rates_body if has_imu else None)
 
         if self._turn is None or self._is_idle:
-            self._anchor(body, self._imu)
+            self._anchor(body, self.imu)
         else:
             self._take_out_jump(body)
         if self._turn is None or raw.stamp - self._jumps[0] < _JUMP_WINDOW:
             return None
         self._accepted = raw.stamp
         self._inertial.correct(self._placed(body))
-        return None if has_imu else self._output()
+        return None if has_imu else self._output(stamp - raw.stamp)
+
+    def imu_fault(self, now: float) -> str | None:
+        """What is wrong with the IMU, if anything."""
+        if self.imu is None or now - self.imu.stamp > self._hardware.coast_time:
+            return "no IMU: check its topic and its clock"
+        return gravity_fault(self._mean_force_body, self._up_body) if self._is_idle else None
 
     def fault(self, now: float) -> str | None:
         """What is wrong with the sources, if anything."""
-        if self._imu is None or now - self._imu.stamp > self._hardware.coast_time:
-            return "no IMU: check its topic and its clock"
+        frame = self._twist.frame
+        twist = f"velocities disagree with positions: set twist_frame to {frame.value}"
+        return self._source_fault(now) or (None if frame is self._hardware.twist_frame else twist)
+
+    def advice(self, now: float) -> OdometryAdvice:
+        """Any fault of a source forbids a take-off. In flight, gaps are bridged or show as such."""
+        fault = self._source_fault(now) if self._is_idle else self._alignment.fault
+        return OdometryAdvice(fault=fault or "")
+
+    def _source_fault(self, now: float) -> str | None:
+        fault, time = self.imu_fault(now) or self._alignment.fault, self._timeline.convert(now)
+        if fault:
+            return fault
         if not self.is_tracking:
             return "the odometry has lost track: keep its camera over a textured, lit floor"
-        if now - self._jumps[-1] < _JUMP_WINDOW:
+        if abs(self._clock_error) > _MAX_CLOCK_ERROR:
+            return "the odometry and the IMU are stamped by different clocks: both need ROS time"
+        if time - self._jumps[-1] < _JUMP_WINDOW:
             return "the odometry jumped"
-        if now - self._accepted > self._hardware.coast_time:
+        if time - self._accepted > self._hardware.coast_time:
             return "no odometry: check its topic and its clock"
-        if self._twist.frame is not self._hardware.twist_frame:
-            return (
-                f"velocities disagree with positions: set twist_frame to {self._twist.frame.value}"
-            )
         return None
 
-    def _output(self) -> State | None:
+    def _compare(self, start: State, reckoned: State, odometry: State) -> None:
+        if not self._is_idle:  # then the anchor cancels every turn
+            self._alignment.compare(start, reckoned, odometry)
+
+    def _output(self, to_clock: float) -> State | None:
         state = self._inertial.state
         if state is None or state.stamp == self._sent:
             return None
         self._sent = state.stamp
         self._history.add(state)
-        return state if state.stamp - self._accepted < self._hardware.coast_time else None
+        if state.stamp - self._accepted >= self._hardware.coast_time:
+            return None
+        return replace(state, stamp=state.stamp + to_clock) if to_clock else state
 
     def _anchor(self, body: State, imu: Imu) -> None:
         level = quaternion_from_euler()
-        if not self._hardware.odometry_is_level:
+        if self._hardware.odometry_is_level:
+            self._up_body = body.rotation[2]
+        else:
             self._ups.append(body.rotation @ imu.specific_force_body)
             if len(self._ups) < _LEVELLING_SAMPLES:
                 return
@@ -175,8 +184,10 @@ class OdometryAdapter:
 
     def _take_out_jump(self, body: State) -> None:
         expected = self._history.at(body.stamp) or self._history.latest
+        if expected is None:
+            return
         threshold = self._mission.settings.safety.odometry_jump / 2  # before the controller's own
-        if expected is not None and expected.jumps_to(self._placed(body), threshold):
+        if expected.jumps_to(self._placed(body), threshold + _STAMP_ERROR * norm(body.velocity)):
             self._jumps.append(body.stamp)
             span = body.stamp - expected.stamp
             self._place(body, expected.position + expected.velocity * span, expected.orientation)
@@ -202,5 +213,5 @@ class OdometryAdapter:
 def _turn_to_vertical(up: Array) -> Array:
     axis = np.cross(up, UP)
     if norm(axis) < 1e-9:
-        return quaternion_from_euler() if up[2] > 0 else HALF_ROLL
+        return quaternion_from_euler() if up[2] > 0 else quaternion_from_euler(roll=math.pi)
     return quaternion_from_rotation_vector(axis / norm(axis) * math.atan2(norm(axis), up[2]))

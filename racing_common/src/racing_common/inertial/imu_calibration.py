@@ -1,4 +1,4 @@
-"""What dead reckoning gets wrong, learnt while there is odometry to compare it with."""
+"""Estimates the IMU's biases by comparing dead reckoning with odometry."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from racing_common.signals import State
 
 # The state: the accelerometer's bias (m/s²), the gyroscope's (rad/s), and gravity (m/s²).
 _PRIOR_SIGMA = np.array([0.3, 0.3, 0.3, 0.02, 0.02, 0.02, 0.3, 0.3, 0.0])
-_WANDER = _PRIOR_SIGMA / 30  # in a second
+_WANDER = _PRIOR_SIGMA / 30  # random walk, per √s
 _NOISE = np.diag(np.repeat([0.15, 0.015], 3) ** 2)  # of one comparison
-_MAX_FORCE, _MAX_RATE = 1.0, 0.05  # of one comparison; more is a knock or a jump
+_MAX_FORCE, _MAX_RATE = 1.0, 0.05  # m/s² and rad/s; a larger residual is an impact or a jump
 
 
 class ImuCalibration:
-    """A Kalman filter. Gravity is in it as an odometry frame is never quite level.
+    """A Kalman filter. Gravity is a state, because an odometry frame is never quite level.
 
-    At one heading that tilt looks just like the accelerometer's bias, and turning tells them apart.
+    At a fixed heading that tilt can't be told from accelerometer bias; turning separates them.
     """
 
     def __init__(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from typing import Callable
 
 import numpy as np
 
@@ -24,10 +25,12 @@ class InertialPropagator:
     """Odometry is taken as true at its stamp, and the IMU bridges the time since.
 
     The IMU's biases are learnt on the way, so that `state` stays usable for the seconds that a
-    landing takes after odometry has stopped.
+    landing takes after odometry has stopped. ``on_comparison`` is given each comparison that they
+    are learnt from: the odometry at its start, and the dead reckoning and the odometry at its end.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_comparison: Callable[[State, State, State], None] | None = None) -> None:
+        self._on_comparison = on_comparison
         self._samples: deque[Imu] = deque()
         self._state: State | None = None
         self._calibration = ImuCalibration()
@@ -51,8 +54,14 @@ class InertialPropagator:
             if self._samples and odometry.stamp - reckoned.stamp < _MAX_IMU_LAG:
                 reckoned = self._step(reckoned, self._samples[-1], odometry.stamp)
                 self._calibration.learn(reckoned, odometry, span)
+                if self._on_comparison is not None:
+                    self._on_comparison(checkpoint, reckoned, odometry)
         if not 0 <= span < _BIAS_SPAN:
             self._checkpoint = odometry
+
+    def restart_at(self, state: State) -> None:
+        """Carries on from a guess, and learns nothing from it."""
+        self._state, self._checkpoint = state, None
 
     def add_imu(self, imu: Imu) -> None:
         """Takes the next inertial sample."""

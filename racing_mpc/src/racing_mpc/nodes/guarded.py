@@ -5,115 +5,146 @@ from __future__ import annotations
 import abc
 import math
 import threading
-from typing import Any, Callable
 
-import numpy as np
 import rospy
 from mav_msgs.msg import RateThrust
 from nav_msgs.msg import Odometry
 from racing_msgs import msg
 from sensor_msgs.msg import Imu as ImuMessage
 from std_msgs.msg import String
+from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
+from racing_common.link_status import LinkStatus
 from racing_common.mission import Mission
 from racing_common.ros import conversions, node
+from racing_common.ros.output_status import link_status_message
 from racing_common.signals import Command, Imu
-from racing_mpc.safety.guard import RELIEF_TIME, Guard
+from racing_common.timeline import Timeline
+from racing_mpc.safety.guard import CUT, REPORT_PERIOD, Guard
 
 _WATCH_PERIOD = 0.01  # s
-_REPORT_PERIOD = 0.03  # s; the report is the heartbeat too
+_FAULT_PERIOD = 0.2  # s between two messages on output_fault
 _REPEAT_AFTER = 0.025  # s; any sooner, and the SBUS bridge would drop the fresh one that follows
 
 
 class GuardedOutput(abc.ABC):
     """Runs command/rate_thrust through a `Guard`, and calls `send` for every command.
 
-    With ``~standby`` it does the same in silence, and speaks up if its twin stops reporting.
+    It serves cut_motors, so that the service outlives the controller. Its hooks are called under
+    `lock`, and their times are on a `Timeline`.
     """
 
     def __init__(self, mission: Mission) -> None:
         self.lock = threading.Lock()
-        self._guard = Guard(mission)
+        self.guard = Guard(mission)
+        self._timeline = Timeline()
         self._diagnostics = node.Diagnostics()
-        self._is_standby = rospy.get_param("~standby", False)
-        self._twin_heard_at = math.inf
-        self._publish_fault = self.publisher("output_fault", String)
-        self._sent_at = self._reported_at = -math.inf
-        self._ending = False
+        self._publish_status = node.publisher("output_status", msg.OutputStatus, queue=10)
+        self._publish_fault = node.publisher("output_fault", String)
+        self._service: rospy.Service | None = None
+        self._reported: LinkStatus | None = None
+        self._sent_at = self._reported_at = self._fault_reported_at = -math.inf
+        self._is_ending = False
 
-    @property
-    def is_active(self) -> bool:
-        """Whether this node is the one that drives the motors."""
-        return not self._is_standby or rospy.get_time() - self._twin_heard_at > RELIEF_TIME
-
-    def publisher(self, topic: str, kind: Any, **options: Any) -> Callable[[Any], None]:
-        """`node.publisher`, muted unless `is_active`."""
-        publish = node.publisher(topic, kind, **options)
-        return lambda message: publish(message) if self.is_active else None
+    def now(self) -> float:
+        """The time, which no step of the system clock disturbs. The caller holds `lock`."""
+        return self._timeline.now(rospy.get_time())
 
     def connect(self) -> None:
         """Starts the flow, once the subclass is ready to send."""
-        if self._is_standby:
-            node.subscribe("output_fault", String, self._on_report)
         node.subscribe("command/rate_thrust", RateThrust, self._on_command)
+        node.subscribe("followed_path", msg.Reference, self._on_path)
         node.subscribe("odometry", Odometry, self._on_odometry)
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
         node.subscribe("imu", ImuMessage, self._on_imu, queue=10)
         rospy.Timer(rospy.Duration(_WATCH_PERIOD), self._on_timer, reset=True)
 
+    def serve_cut_motors(self) -> None:
+        """Offers the service, in place of any other node that has."""
+        if self._service is not None:
+            self._service.shutdown()
+        self._service = rospy.Service("cut_motors", Trigger, self._on_cut)
+
     @abc.abstractmethod
-    def send(self, command: Command) -> None:
-        """Passes a command on. Zero thrust means motors off."""
+    def send(self, now: float, command: Command) -> None:
+        """Passes a command on. Its stamp is ROS time, and zero thrust means motors off."""
 
     def on_imu(self, imu: Imu) -> Imu:
         """The sample along the body's axes."""
         return imu
 
-    def concern(self) -> str | None:
-        """What keeps the vehicle from flying, if anything."""
-        return None
+    def status(self, now: float) -> LinkStatus | None:
+        """What to report, if anything."""
+        return self.guard.status()
+
+    def cut(self, now: float) -> None:
+        """The operator has called cut_motors."""
+        self.guard.stop(CUT)
 
     def update(self) -> None:
         """Sends what the guard allows now. The caller holds `lock`."""
-        self._sent_at = now = rospy.get_time()
-        self.send(Command(now, 0.0, np.zeros(3)) if self._ending else self._guard.command(now))
+        self._sent_at = now = self.now()
+        if self._is_ending:
+            self.guard.stop("the node is ending")
+        command = self.guard.command(now)
+        self._timeline.is_in_flight = self.guard.is_spinning
+        self.send(now, Command(self._timeline.to_clock(now), command.thrust, command.rates_body))
+
+    def report(self, now: float) -> None:
+        """Publishes the status if it has changed or is due. The caller holds `lock`."""
+        status = self.status(now)
+        has_changed = status != self._reported
+        if status is None or not (has_changed or abs(now - self._reported_at) > REPORT_PERIOD):
+            return
+        self._reported, self._reported_at = status, now
+        self._publish_status(link_status_message(status))
+        if has_changed or abs(now - self._fault_reported_at) > _FAULT_PERIOD:
+            self._fault_reported_at = now
+            self._publish_fault(String(status.fault))
+            self._diagnostics.report(
+                node.ERROR if status.fault else node.OK, status.fault or "ready"
+            )
 
     def stop_motors(self) -> None:
         """For good: the process is ending."""
         with self.lock:
-            self._ending = True
+            self._is_ending = True
             self.update()
 
-    def _on_report(self, message: String) -> None:
-        if message._connection_header["callerid"] != rospy.get_name():
-            self._twin_heard_at = rospy.get_time()
+    def _on_cut(self, _: TriggerRequest) -> TriggerResponse:
+        with self.lock:
+            self.cut(self.now())
+            self.update()
+            self.report(self.now())
+            return TriggerResponse(True, "idle")
 
     def _on_command(self, message: RateThrust) -> None:
         with self.lock:
-            self._guard.add_command(rospy.get_time(), conversions.command_from(message))
+            self.guard.add_command(self.now(), conversions.command_from(message))
             self.update()
 
-    def _on_odometry(self, message: Odometry) -> None:
+    def _on_path(self, message: msg.Reference) -> None:
+        path = conversions.reference_from(message)
         with self.lock:
-            self._guard.add_odometry(conversions.state_from(message))
+            self.guard.add_path(path)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        state = conversions.state_from(message)
+        with self.lock:
+            self.guard.add_odometry(self._timeline.retime("odometry", state))
 
     def _on_gate_map(self, message: msg.GateMap) -> None:
         gate_map = conversions.gate_map_from(message)
         with self.lock:
-            self._guard.add_gate_map(gate_map)
+            self.guard.add_gate_map(gate_map)
 
     def _on_imu(self, message: ImuMessage) -> None:
+        imu = conversions.imu_from(message)
         with self.lock:
-            self._guard.add_imu(self.on_imu(conversions.imu_from(message)))
+            self.guard.add_imu(self._timeline.retime("imu", self.on_imu(imu)))
 
     def _on_timer(self, _: rospy.timer.TimerEvent) -> None:
         with self.lock:
-            if self._guard.has_taken_over or abs(rospy.get_time() - self._sent_at) > _REPEAT_AFTER:
+            if self.guard.is_steering or abs(self.now() - self._sent_at) > _REPEAT_AFTER:
                 self.update()
-            fault = "no commands: landing" if self._guard.has_taken_over else self.concern()
-            if self._is_standby and self.is_active:
-                fault = "the command output has died, and its standby has taken over"
-        self._diagnostics.report(node.ERROR if fault else node.OK, fault or "ready")
-        if abs(rospy.get_time() - self._reported_at) > _REPORT_PERIOD:
-            self._reported_at = rospy.get_time()
-            self._publish_fault(String(fault or ""))
+            self.report(self.now())

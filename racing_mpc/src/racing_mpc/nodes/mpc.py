@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from dataclasses import replace
 from functools import partial
 from typing import Callable
 
@@ -12,21 +13,29 @@ from geometry_msgs.msg import Point, Pose, PoseArray, Quaternion
 from mav_msgs.msg import RateThrust
 from nav_msgs.msg import Odometry
 from racing_msgs import msg
+from sensor_msgs.msg import Imu
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
+from racing_common.advice import OdometryAdvice
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node
-from racing_common.signals import Phase
+from racing_common.ros.output_status import link_status_from
+from racing_common.signals import Command, Phase
+from racing_common.timeline import Timeline
 from racing_mpc.safety.controller import ControlStage
 
 _REPORT_PERIOD = 0.1  # s
 _CLOCK_SKEW = 0.02  # s by which /clock may arrive after the odometry that it stamped
+_SERVICE_PATIENCE = 0.5  # s for the output to have offered cut_motors
 _AUTOSTART_DELAY = 1.0  # s of passing the pre-flight check, for every connection to come up
 
 
 class MpcNode:
-    """Ticks as soon as odometry arrives, and on a timer while none does."""
+    """Ticks as soon as odometry arrives, and on a timer while none does.
+
+    ``~imu`` names a topic whose samples are along the body's axes.
+    """
 
     def __init__(self) -> None:
         mission = node.wait_for_mission()
@@ -35,81 +44,130 @@ class MpcNode:
         self._period = 1 / mission.settings.mpc.rate
         self._autostart = rospy.get_param("~autostart", False)
         self._lock = threading.Lock()
-        self._reported = -math.inf
+        self._timeline, self._steps_seen = Timeline(), 0
+        self._odometry_stamp = self._reported = -math.inf
+        self._has_heard_output = False
         self._ready_since = math.inf
         self._phase: Phase | None = None
         self._diagnostics = node.Diagnostics()
         self._publish_command = node.publisher("command/rate_thrust", RateThrust)
         self._publish_status = node.publisher("controller_status", msg.ControllerStatus, latch=True)
         self._publish_envelope = node.publisher("flight_envelope", msg.FlightEnvelope, latch=True)
+        self._publish_path = node.publisher("followed_path", msg.Reference, latch=True)
         self._publish_horizon = node.publisher("horizon", PoseArray)
         node.subscribe("odometry", Odometry, self._on_odometry)
+        node.subscribe(rospy.get_param("~imu", "imu"), Imu, self._on_imu, queue=10)
+        node.subscribe("odometry_advice", msg.OdometryAdvice, self._on_advice, queue=5)
         node.subscribe("reference", msg.Reference, self._on_reference)
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
         node.subscribe("radio_override", Bool, self._on_radio, queue=5)
+        node.subscribe("output_status", msg.OutputStatus, self._on_output_status, queue=10)
         node.subscribe("output_fault", String, self._on_output_fault)
         node.subscribe("stage_fault", String, self._on_stage_fault)
-        for name in ("start", "hold", "land", "cut_motors"):
-            request = getattr(self._controller.supervisor, name)
-            rospy.Service(name, Trigger, partial(self._serve, request))
+        for name in ("start", "hold", "land"):
+            self._offer(name)
         rospy.Timer(rospy.Duration(self._period), self._on_timer, reset=True)
 
+    def _now(self) -> float:
+        """The caller holds the lock, so that times are in order."""
+        clock = rospy.get_time()
+        return self._timeline.now(min(max(self._odometry_stamp, clock), clock + _CLOCK_SKEW))
+
     def _on_odometry(self, message: Odometry) -> None:
-        state, clock = conversions.state_from(message), rospy.get_time()
+        state = conversions.state_from(message)
         with self._lock:
-            self._controller.add_odometry(state)
-            self._tick_if_due(min(max(state.stamp, clock), clock + _CLOCK_SKEW))
+            self._odometry_stamp = state.stamp
+            self._controller.add_odometry(self._timeline.retime("odometry", state))
+            self._tick_if_due(self._now())
+
+    def _on_imu(self, message: Imu) -> None:
+        imu = conversions.imu_from(message)
+        with self._lock:
+            self._controller.add_imu(self._timeline.retime("imu", imu))
 
     def _on_timer(self, _: rospy.timer.TimerEvent) -> None:
         with self._lock:
-            self._tick_if_due(rospy.get_time())
+            self._tick_if_due(self._now())
 
     def _on_reference(self, message: msg.Reference) -> None:
         reference = conversions.reference_from(message)
         with self._lock:
-            self._controller.health.add_reference(reference)
+            stamp = self._timeline.convert(reference.stamp)
+            self._controller.health.add_reference(replace(reference, stamp=stamp))
 
     def _on_gate_map(self, message: msg.GateMap) -> None:
         gate_map = conversions.gate_map_from(message)
         with self._lock:
+            stamp, image_stamp = map(self._timeline.convert, (gate_map.stamp, gate_map.image_stamp))
+            gate_map = replace(gate_map, stamp=stamp, image_stamp=image_stamp)
             self._controller.health.add_gate_map(gate_map)
 
     def _on_radio(self, message: Bool) -> None:
         with self._lock:
-            self._controller.supervisor.set_pilot(rospy.get_time(), message.data)
+            self._controller.supervisor.set_pilot(self._now(), message.data)
+
+    def _on_output_status(self, message: msg.OutputStatus) -> None:
+        with self._lock:
+            self._controller.health.add_link_status(self._now(), link_status_from(message))
 
     def _on_output_fault(self, message: String) -> None:
         with self._lock:
-            self._controller.health.add_output_report(rospy.get_time(), message.data)
+            self._controller.health.add_output_report(self._now(), message.data)
+        if not self._has_heard_output:
+            self._has_heard_output = True
+            try:
+                rospy.wait_for_service("cut_motors", _SERVICE_PATIENCE)
+            except rospy.ROSException:  # as in a replay, where no guard runs
+                self._offer("cut_motors")
+
+    def _on_advice(self, message: msg.OdometryAdvice) -> None:
+        advice = OdometryAdvice(message.speed_limit, message.reason, message.fault)
+        with self._lock:
+            source = message._connection_header["callerid"]
+            self._controller.health.add_odometry_advice(advice, source)
 
     def _on_stage_fault(self, message: String) -> None:
         with self._lock:
-            self._controller.health.add_stage_fault(rospy.get_time(), message.data)
+            self._controller.health.add_stage_fault(self._now(), message.data)
+
+    def _offer(self, name: str) -> None:
+        request = getattr(self._controller.supervisor, name)
+        rospy.Service(name, Trigger, partial(self._serve, request))
 
     def _serve(self, request: Callable[[float], str | None], _: TriggerRequest) -> TriggerResponse:
         with self._lock:
-            refusal = request(rospy.get_time())
+            refusal = request(self._now())
             return TriggerResponse(
                 refusal is None, refusal or self._controller.status().phase.value
             )
 
     def _tick_if_due(self, now: float) -> None:
-        if not self._controller.is_due(now):
+        controller, timeline = self._controller, self._timeline
+        if not controller.is_due(now):
             return
-        command = self._controller.tick(now)
+        if timeline.large_steps != self._steps_seen:  # the mapper and the planner have no timeline
+            self._steps_seen = timeline.large_steps
+            controller.supervisor.land(now, "the clock stepped")
+        command = controller.tick(now)
         if command is not None:
+            command = Command(timeline.to_clock(now), command.thrust, command.rates_body)
             self._publish_command(conversions.command_message(command))
-        phase = self._controller.supervisor.phase
+        path = controller.new_path()
+        if path is not None:
+            self._publish_path(conversions.reference_message(path))
+        phase = controller.supervisor.phase
+        timeline.is_in_flight = phase is not Phase.IDLE
         if phase is not self._phase or abs(now - self._reported) > _REPORT_PERIOD:
             self._phase, self._reported = phase, now
             self._report(now)
             self._start_if_told(now)
-        self._controller.prepare()
+        controller.prepare()
 
     def _report(self, now: float) -> None:
-        status = self._controller.status()
+        stamp = self._timeline.to_clock(now)
+        status = replace(self._controller.status(), stamp=stamp)
         if status.envelope is not None:
-            self._publish_envelope(conversions.envelope_message(status.envelope, now))
+            self._publish_envelope(conversions.envelope_message(status.envelope, stamp))
         self._publish_status(conversions.status_message(status))
         concern = self._controller.concern(now)
         level = node.ERROR if status.phase is Phase.FAILSAFE else node.WARN if concern else node.OK
@@ -123,7 +181,7 @@ class MpcNode:
         if self._controller.supervisor.follower is not None:
             points = self._controller.tracking.mpc.horizon().tolist()
             poses = [Pose(Point(*point), Quaternion(w=1.0)) for point in points]
-            self._publish_horizon(PoseArray(conversions.header(now), poses))
+            self._publish_horizon(PoseArray(conversions.header(stamp), poses))
 
     def _start_if_told(self, now: float) -> None:
         if not self._autostart or self._controller.health.preflight_fault(now):

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from racing_common.geometry import Array
 from racing_common.mission import Mission
-from racing_common.signals import Command, ControllerStatus, Imu, Phase, State
+from racing_common.signals import Command, ControllerStatus, Imu, Phase, Reference, State
+from racing_mpc.control import fallback
 from racing_mpc.control.tracking import Tracking
 from racing_mpc.safety.guard import HANDBACK_TIME
 from racing_mpc.safety.health import Health
@@ -20,7 +22,10 @@ _EARLY, _LATE = 0.4, 0.9  # periods around its due time at which a tick may and 
 
 
 class ControlStage:
-    """Feed `health`, and whenever `is_due`: call `tick`, send its command, and call `prepare`."""
+    """Feed `health`, and whenever `is_due`: call `tick`, send its command, and call `prepare`.
+
+    In flight the time must not run backwards: take it from a `Timeline`.
+    """
 
     def __init__(self, mission: Mission, name: str = "mpc", folder: Path = Path()) -> None:
         self.health = Health(mission)
@@ -28,22 +33,19 @@ class ControlStage:
         self.tracking = Tracking(mission, name, folder)
         self._mission, self._safety = mission, mission.settings.safety
         self._period = 1 / mission.settings.mpc.rate
-        self._due = -math.inf
-        self._has_new_odometry = False
-        self._cuts = 0
-        self._jumped = False
-        self._last_tick = -math.inf
-        self._last_phase = Phase.IDLE
-        self._stop_until = -math.inf
+        self._least_thrust = fallback.input_bounds(mission.vehicle, mission.settings.mpc)[0][0]
+        self._due = self._last_tick = self._stop_until = -math.inf
+        self._has_new_odometry = self._was_tracking = False
+        self._shared_path: Reference | None = None
 
     def add_odometry(self, state: State) -> None:
         """Takes the next odometry."""
-        self._jumped |= self.health.add_odometry(state)
+        self.health.add_odometry(state)
         self._has_new_odometry = True
 
     def add_imu(self, imu: Imu) -> None:
         """Takes the next inertial sample, along the body's axes."""
-        self.tracking.add_imu(imu)
+        self.health.forces.add_imu(imu)
 
     def is_due(self, now: float) -> bool:
         """Ticks follow odometry, for the least delay, and follow the clock while none comes."""
@@ -57,31 +59,40 @@ class ControlStage:
 
     def tick(self, now: float) -> Command | None:
         """The command to send now, if any: always finite and within bounds."""
-        supervisor = self.supervisor
+        supervisor, stop_reason = self.supervisor, self.health.link.stop_reason
         if self._is_catching_up(now):
             return None
-        if supervisor.phase in FLYING and self._last_phase not in FLYING:
-            self.tracking.restart()
+        if stop_reason:
+            supervisor.cut_motors(now, stop_reason)
         state = self._supervise(now)
-        if not supervisor.is_grounded or supervisor.cuts != self._cuts:
-            self._stop_until, self._cuts = now + _STOP_TIME, supervisor.cuts
-        self._last_tick, self._last_phase = now, supervisor.phase
+        if not supervisor.is_grounded or stop_reason:  # zero thrust also unlocks the guard
+            self._stop_until = now + _STOP_TIME
+        self._last_tick = now
 
         if state is None or not supervisor.is_commanding:
-            stopping = supervisor.is_grounded and now < self._stop_until
-            return Command(now, 0.0, np.zeros(3)) if stopping else None
-        command = self.tracking.command(now, state, supervisor.follower)
+            self.health.forces.add_command(None)
+            is_stopping = supervisor.is_grounded and now < self._stop_until
+            return Command(now, 0.0, np.zeros(3)) if is_stopping else None
+        command = self._command(now, state)
+        self.health.forces.add_command(command)
         return Command(now, command[0] * self._mission.vehicle.mass, command[1:])
+
+    def new_path(self) -> Reference | None:
+        """The path that is being followed, once after each change. The guard stops along it."""
+        path = self.supervisor.follower
+        if path is None or path.reference is self._shared_path or self.supervisor.is_arming:
+            return None
+        self._shared_path = path.reference
+        return path.reference
 
     def prepare(self) -> None:
         """Does ahead of time the part of the next tick that needs no new state."""
-        state, path = self.health.state, self.supervisor.follower
-        if state is not None and path is not None:
-            self.tracking.prepare(self._last_tick, state, path, self.supervisor.is_airborne(state))
-        speed_limit = self.supervisor.speed_limit
-        self.tracking.govern(
-            self._last_tick, self.supervisor.phase, self.health.gate_map, speed_limit
-        )
+        supervisor, state = self.supervisor, self.health.state
+        if state is not None and supervisor.follower is not None:
+            is_airborne = supervisor.is_airborne(state)
+            self.tracking.prepare(self._last_tick, state, supervisor.follower, is_airborne)
+        gate_map = self.health.gate_map
+        self.tracking.govern(self._last_tick, supervisor.phase, gate_map, supervisor.speed_limit)
 
     def status(self) -> ControllerStatus:
         """As of the last tick."""
@@ -102,41 +113,52 @@ class ControlStage:
         supervisor = self.supervisor
         if supervisor.phase is Phase.IDLE:
             return self.health.preflight_fault(now)
+        if self.health.odometry_age(now) > self._safety.odometry_timeout:
+            return f"{supervisor.reason}; there is no odometry"
         if supervisor.phase not in FLYING:
             return supervisor.reason
         if self.health.odometry_age(now) > self._safety.odometry_warning:
             return "odometry is slow or late"
         if self.tracking.failures:
             return "the solver failed: flying on the fallback controller"
-        return None if supervisor.reason in ROUTINE else supervisor.reason
+        routine = None if supervisor.reason in ROUTINE else supervisor.reason
+        return supervisor.warning(now) or routine
 
     def _is_catching_up(self, now: float) -> bool:
         """After a stall of its own, odometry only looks stale until its queue has been read."""
-        stalled = self._safety.command_timeout < now - self._last_tick < HANDBACK_TIME
-        was_flying = self._last_phase in FLYING and self.supervisor.phase in FLYING
-        return (
-            stalled and was_flying and self.health.odometry_age(now) > self._safety.command_timeout
-        )
+        timeout = self._safety.command_timeout
+        has_stalled = self._was_tracking and timeout < now - self._last_tick < HANDBACK_TIME
+        is_flying = self.supervisor.phase in FLYING
+        return has_stalled and is_flying and self.health.odometry_age(now) > timeout
 
     def _supervise(self, now: float) -> State | None:
         """Answers any fault; returns the state to control, unless there is none to trust."""
         supervisor, measured = self.supervisor, self.health.state
-        jumped, self._jumped = self._jumped, False
+        is_tracking = supervisor.phase in FLYING and not supervisor.is_arming
+        was_tracking, self._was_tracking = self._was_tracking, is_tracking
         if measured is None or self.health.odometry_age(now) > self._safety.odometry_timeout:
             supervisor.fail("odometry stopped", now)
             return None
-        state = self.tracking.predict(measured, now) if supervisor.phase in FLYING else measured
-        silence = now - self._last_tick if self._last_phase in FLYING else 0.0
-        if supervisor.phase in FLYING:
-            if silence > HANDBACK_TIME:
-                supervisor.fail("the controller stalled", now)
-            elif jumped:
-                supervisor.stop(Phase.LAND, "odometry jumped", now, state)
-            elif silence > self._safety.command_timeout:
-                supervisor.interrupt("missed a deadline", now, state)
-            elif self.tracking.failures == _MAX_FAILURES:
-                supervisor.stop(Phase.LAND, self.tracking.failure, now, state)
-            if jumped or silence > self._safety.command_timeout:
-                self.tracking.drop_warm_start()
-        supervisor.update(now, state, self.tracking.thrust)
+        if is_tracking and not was_tracking:
+            self.tracking.restart()
+        silence = now - self._last_tick if is_tracking and was_tracking else 0.0
+        has_stalled = silence > self._safety.command_timeout
+        state = (
+            self.tracking.predict(measured, now) if is_tracking and not has_stalled else measured
+        )
+        if silence > HANDBACK_TIME:
+            supervisor.fail("the controller stalled", now)
+        elif has_stalled:
+            supervisor.interrupt("missed a deadline", now, state)
+            self.tracking.restart()  # the guard has been flying, so our last commands are history
+        elif is_tracking and self.tracking.failures == _MAX_FAILURES:
+            supervisor.stop(Phase.LAND, self.tracking.failure, now, state)
+        supervisor.update(now, state, self.tracking.thrust_scale)
         return state
+
+    def _command(self, now: float, state: State) -> Array:
+        supervisor = self.supervisor
+        if supervisor.phase is Phase.TAKEOFF and (supervisor.is_arming or not self._was_tracking):
+            return np.array([self._least_thrust, 0.0, 0.0, 0.0])
+        command = self.tracking.command(now, state, supervisor.follower)
+        return supervisor.touchdown.probe.apply(now, self.health.state or state, command)

@@ -3,162 +3,193 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, Array, clip_norm, norm
+from racing_common.geometry import GRAVITY, Array
 from racing_common.inertial.propagator import InertialPropagator
+from racing_common.link_status import Authority, LinkStatus
 from racing_common.mission import Mission
-from racing_common.signals import Command, GateMap, Imu, State
+from racing_common.signals import Command, GateMap, Imu, Reference, State
 from racing_mpc.control import fallback
-from racing_mpc.safety.landing import landing_spot
+from racing_mpc.follower import Follower
+from racing_mpc.safety.contact import PilotWatch
+from racing_mpc.safety.emergency_landing import EmergencyLanding, follow
+from racing_mpc.safety.forces import Forces
+from racing_mpc.safety.odometry_monitor import OdometryMonitor
+from racing_mpc.safety.stopping import place_on
+from racing_mpc.safety.surroundings import Surroundings
 
 HANDBACK_TIME = 1.0  # s of silence after which the controller no longer gets the vehicle back
-RELIEF_TIME = 0.12  # s of silence from the guard's own process, after which its standby sends
+REPORT_PERIOD = 0.03  # s between two reports of its status, which are its heartbeat
+CUT, LANDED = "the operator cut the motors", "the guard landed the vehicle"
 
-_BRAKED = 1.5  # m/s sideways, below which it picks a spot to land on
-_SHIFT_GAIN, _SHIFT_SPEED = 1.5, 1.0  # 1/s and m/s, of moving over that spot
-_OVER_SPOT = 0.4  # m from it at which the descent begins
-_SHIFT_TIME = 2.0  # s after which it begins anyway
-_SCALE_TIME = 1.0  # s over which the thrust scale is averaged
-_RESTING_RATIO = 1.25  # felt over commanded thrust, beyond which the ground is carrying weight
-_RESTING_TIME = 0.5  # s
-_TOUCH_TIME = 0.1  # s over which that is averaged, so that bouncing counts as resting
-_FLOOR_DOUBT = 0.3  # m by which the floor may lie under the start
-_PUSH_DOWN = 2.0  # 1/s at which a missing sink rate is made up for
-_MAX_PUSH_DOWN = 4.0  # m/s²
-_HASTE = 0.4  # m/s more of sink rate for each metre under the floor
-_BLIND_THRUST = 0.9  # of the weight, with no IMU to steer by
-_MAX_TIME = 30.0  # s after which the motors stop, wherever the vehicle is
+_BRIDGE_PERIODS = 2.5  # of the controller, after which the guard carries on along its path
+_BLIND_AFTER = 0.05  # s without odometry, after which a stop is planned for dead reckoning
+_LOST_TIME = 5.0  # s of dead reckoning under the pilot, after which its velocity means nothing
+_SENSELESS_THRUST = 0.9  # of the thrust that hovers, with neither odometry nor an IMU
+_SENSELESS_TIME = 15.0  # s of that, after which the vehicle must be on the ground
+_HOVER_TIME = 2.0  # s over which the thrust that hovers is averaged
 
 
 class Guard:
     """Passes commands on, within bounds. It runs in the process that talks to the motors.
 
-    When they stop, it brakes, moves clear of any frame and descends: on odometry, or on the IMU
-    alone if that has stopped too. It cuts the motors on the ground, and nothing then spins until a
-    command of zero thrust has come.
+    When they stop, it carries on along the controller's path, and after ``command_timeout`` it
+    stops and lands: on odometry, or on the IMU alone. Once it has stopped the motors, they stay off
+    until the controller has sent zero thrust, so only a new start spins them again.
     """
 
     def __init__(self, mission: Mission) -> None:
-        self._mission = mission
-        self._vehicle, self._safety = mission.vehicle, mission.settings.safety
-        self._gate_map: GateMap | None = None
-        self._bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
-        self._inertial = InertialPropagator()
-        self._imu: Imu | None = None
-        self._command: Command | None = None  # None while the motors are off
-        self._received = -math.inf
-        self._locked = False
-        self._thrust = 0.0  # m/s², as last sent
-        self._felt = self._sent = GRAVITY  # m/s², running means
-        self._push_down = self._resting_for = self._support = 0.0
-        self._spot: Array | None = None
-        self._descent_begins = math.inf
-        self._ground = float(mission.track.start_position[2]) - _FLOOR_DOUBT
         self.has_taken_over = False
+        self._mission, self._vehicle = mission, mission.vehicle
+        self._safety = mission.settings.safety
+        self._bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
+        self._surroundings, self._forces = Surroundings(mission), Forces(mission.vehicle)
+        self._odometry = OdometryMonitor(self._safety.odometry_jump)
+        self._inertial = InertialPropagator()
+        self._pilot = PilotWatch(self._forces, self._surroundings)
+        self._link = LinkStatus()
+        self._command: Command | None = None  # None while the motors are off
+        self._stop_reason = ""
+        self._is_committed = False  # to its landing, whatever the controller says
+        self._path: Reference | None = None
+        self._bridge: Follower | None = None
+        self._landing: EmergencyLanding | None = None
+        self._now = self._received = self._located = self._sensed = -math.inf
+        self._hover_thrust = GRAVITY  # m/s²
+
+    @property
+    def is_spinning(self) -> bool:
+        """Whether it asks for thrust."""
+        return self._command is not None
+
+    @property
+    def is_steering(self) -> bool:
+        """Whether its output is its own, and so changes between the controller's commands."""
+        return self.has_taken_over or self._bridge is not None
 
     def add_odometry(self, state: State) -> None:
         """Takes the next odometry."""
-        self._inertial.correct(state)
-
-    def add_gate_map(self, gate_map: GateMap) -> None:
-        """Takes the next gate map. It can land without one."""
-        if gate_map.poses.shape == (len(self._mission.track.frames), 4):
-            self._gate_map = gate_map
+        is_flying = self.is_spinning and self._link.authority is Authority.COMPUTER
+        checked = self._odometry.check(state, is_flying)
+        if checked is not None:
+            self._inertial.correct(checked)
+            self._forces.add_odometry(checked)
+            self._located = self._sensed = self._now
 
     def add_imu(self, imu: Imu) -> None:
-        """Takes the next inertial sample."""
-        if not imu.is_finite():
-            return
-        span = min(max(imu.stamp - self._imu.stamp, 0.0), 0.05) if self._imu else 0.0
-        self._imu = imu
-        self._inertial.add_imu(imu)
-        felt = float(imu.specific_force_body[2])
-        if self.has_taken_over:
-            self._feel_for_ground(felt, span)
-        elif self._thrust > 0:
-            self._felt += (felt - self._felt) * span / _SCALE_TIME
-            self._sent += (self._thrust - self._sent) * span / _SCALE_TIME
+        """Takes the next inertial sample, along the body's axes."""
+        if imu.is_finite() and imu.stamp != self._forces.imu_stamp:
+            self._inertial.add_imu(imu)
+            self._forces.add_imu(imu)
+            self._sensed = self._now
+
+    def add_gate_map(self, gate_map: GateMap) -> None:
+        """Takes the next gate map. Without one it keeps clear of the track file's gates."""
+        if not self._odometry.has_jumped:
+            self._surroundings.add_gate_map(gate_map)
+
+    def add_path(self, path: Reference) -> None:
+        """Takes the path that the controller follows. Without one it stops in open space."""
+        if path.is_valid():
+            self._path = path
+
+    def add_link_status(self, status: LinkStatus) -> None:
+        """Takes the flight controller's state. Whatever stopped the motors there is not undone."""
+        if status.authority is Authority.PILOT and self._link.authority is not Authority.PILOT:
+            self._is_committed = False
+            self._pilot.begin(is_down=False)
+        self._link = status
+        if status.stop_reason:
+            self.stop(status.stop_reason)
 
     def add_command(self, now: float, command: Command) -> None:
-        """Takes the controller's next command. One that is not finite never arrived."""
+        """Takes the controller's next command. One that is not finite is ignored."""
         if not math.isfinite(command.thrust + command.rates_body.sum()):
             return
         if command.thrust <= 0:
-            self._command, self._locked = None, False
-        elif not self._locked:
+            self._command, self._stop_reason, self._is_committed = None, "", False
+        elif not (self._stop_reason or self._is_committed):
             self._command, self._received = command, now
 
+    def stop(self, reason: str) -> None:
+        """Stops the motors at once."""
+        self._command, self._stop_reason = None, self._stop_reason or reason
+
+    def status(self) -> LinkStatus:
+        """The link's status, with what the guard has to add."""
+        fault = "no commands: landing" if self.has_taken_over else self._link.fault
+        if fault == self._link.fault and self._stop_reason == self._link.stop_reason:
+            return self._link
+        return replace(self._link, fault=fault, stop_reason=self._stop_reason)
+
     def command(self, now: float) -> Command:
-        """What the motors should do now."""
-        silence = now - self._received
-        if self._resting_for > _RESTING_TIME or not 0 <= silence < _MAX_TIME:
-            self._command = None
-        self.has_taken_over = self._command is not None and silence > self._safety.command_timeout
-        if not self.has_taken_over:
-            self._push_down = self._resting_for = self._support = 0.0
-            self._spot, self._descent_begins = None, math.inf
-        if self._command is None:
-            self._thrust = 0.0
+        """What the motors should do now. ``now`` must not run backwards in flight."""
+        span, self._now = min(max(now - self._now, 0.0), 0.05), now
+        wanted = self._choose(now)
+        if wanted is None or self._command is None:
+            self.has_taken_over, self._bridge, self._landing = False, None, None
+            self._forces.add_command(None)
             return Command(now, 0.0, np.zeros(3))
-
-        if self.has_taken_over:
-            self._locked = silence > HANDBACK_TIME or self._resting_for > 0.9 * _RESTING_TIME
-            wanted = self._land(now)
-        else:
-            wanted = np.array(
-                [self._command.thrust / self._vehicle.mass, *self._command.rates_body]
-            )
         bounded = np.minimum(np.maximum(wanted, self._bounds[0]), self._bounds[1])
-        self._thrust = float(bounded[0])
-        return Command(now, self._thrust * self._vehicle.mass, bounded[1:])
+        self._forces.add_command(bounded)
+        if self._link.authority is not Authority.COMPUTER:
+            self._forces.assume_no_residual()
+        elif now - self._sensed < _BLIND_AFTER:
+            hovering = GRAVITY * self._forces.thrust / max(self._forces.force_body[2], 1.0)
+            hovering = min(max(hovering, GRAVITY / 1.6), GRAVITY / 0.6)
+            self._hover_thrust += (hovering - self._hover_thrust) * span / _HOVER_TIME
+        return Command(now, float(bounded[0]) * self._vehicle.mass, bounded[1:])
 
-    @property
-    def _thrust_scale(self) -> float:
-        return min(max(self._felt / self._sent, 0.6), 1.5)
-
-    def _land(self, now: float) -> Array:
+    def _choose(self, now: float) -> Array | None:
+        if self._command is None:
+            return None
+        silence = now - self._received
+        given = np.array([self._command.thrust / self._vehicle.mass, *self._command.rates_body])
+        self.has_taken_over = silence > self._safety.command_timeout
+        if self.has_taken_over:
+            is_idling = given[0] < 1.01 * self._bounds[0][0]
+            if is_idling and self._link.authority is Authority.NOBODY:
+                self.stop("the controller fell silent before the take-off")
+            return self._take_over(now, silence)
+        self._landing = None
+        if silence * self._mission.settings.mpc.rate < _BRIDGE_PERIODS:
+            self._bridge = None
+            return given
         state = self._inertial.state
-        if state is None or now - state.stamp > self._safety.odometry_timeout:
-            return np.array([_BLIND_THRUST * GRAVITY / self._thrust_scale, 0.0, 0.0, 0.0])
-        self._plan_descent(state)
-        if self._spot is not None and self._resting_for > 0:
-            # Steering on the ground would tip it over. If it has only grazed something, this ends.
-            return fallback.accelerate(
-                state, -_MAX_PUSH_DOWN * UP, self._bounds, self._thrust_scale
-            )
-        error = self._wanted_velocity(state) - state.velocity
-        acceleration = clip_norm(
-            fallback.VELOCITY_GAIN * error * (1, 1, 0), 1.5 * self._safety.braking
-        )
-        acceleration[2] = fallback.VELOCITY_GAIN * error[2] - self._push_down
-        return fallback.accelerate(state, acceleration, self._bounds, self._thrust_scale)
+        if state is None or self._link.authority is not Authority.COMPUTER:
+            return given
+        self._bridge = self._bridge or place_on(self._path, state)
+        return follow(self._mission, self._bridge, state, self._forces) if self._bridge else given
 
-    def _plan_descent(self, state: State) -> None:
-        if self._spot is None and norm(state.velocity[:2]) < _BRAKED:
-            rest = state.position + state.velocity / fallback.VELOCITY_GAIN
-            self._spot = landing_spot(self._mission, self._gate_map, rest)
-            self._descent_begins = state.stamp + _SHIFT_TIME
-        if self._spot is not None and norm((self._spot - state.position)[:2]) < _OVER_SPOT:
-            self._descent_begins = min(self._descent_begins, state.stamp)
+    def _take_over(self, now: float, silence: float) -> Array:
+        state, unsensed = self._inertial.state, now - max(self._sensed, self._received)
+        if self._link.authority is Authority.PILOT:
+            return self._wait_for_pilot(now, state)
+        self._is_committed = silence > HANDBACK_TIME
+        if state is None or now - self._sensed > self._safety.odometry_timeout:
+            if unsensed > _SENSELESS_TIME:
+                self.stop(LANDED)
+            return np.array([_SENSELESS_THRUST * self._hover_thrust, 0.0, 0.0, 0.0])
+        if self._landing is None:
+            is_blind = now - self._located > _BLIND_AFTER
+            arguments = self._mission, self._surroundings, self._forces, state, self._path, is_blind
+            self._landing = EmergencyLanding(*arguments)
+        wanted = self._landing.command(now, state)
+        if self._landing.has_landed:
+            self.stop(LANDED)
+        return wanted
 
-    def _wanted_velocity(self, state: State) -> Array:
-        if self._spot is None:
-            return np.zeros(3)
-        if state.stamp < self._descent_begins:
-            return clip_norm(_SHIFT_GAIN * (self._spot - state.position) * (1, 1, 0), _SHIFT_SPEED)
-        # Dead reckoning can miss the touchdown and sink on. Asking for more then finds the ground.
-        under = max(self._ground - state.position[2], 0.0)
-        return np.array([0.0, 0.0, -self._safety.landing_speed - _HASTE * under])
-
-    def _feel_for_ground(self, felt: float, span: float) -> None:
-        """In the air the accelerometer feels only thrust; on the ground, the whole weight."""
-        state = self._inertial.state
-        if state is not None:
-            too_slow = state.velocity[2] - self._wanted_velocity(state)[2]
-            push = self._push_down + _PUSH_DOWN * too_slow * span
-            self._push_down = min(max(push, 0.0), _MAX_PUSH_DOWN)
-        support = abs(felt) - _RESTING_RATIO * self._thrust_scale * self._thrust  # either way up
-        self._support += (support - self._support) * span / _TOUCH_TIME
-        self._resting_for = max(self._resting_for + (span if self._support > 0 else -span / 2), 0.0)
+    def _wait_for_pilot(self, now: float, state: State | None) -> Array:
+        """Keeps thrust on offer for a hand-back in the air, and none for one on the ground."""
+        self._landing = None
+        if state is not None and now - self._located > _LOST_TIME:
+            state = replace(state, velocity=np.zeros(3))  # pilots hand back from about a hover
+            self._inertial.restart_at(state)
+        elif state is not None:
+            self._pilot.update(now, state, self._link.is_throttle_closed)
+        if self._pilot.is_down:
+            self.stop("the pilot landed the vehicle")
+        return np.array([self._hover_thrust, 0.0, 0.0, 0.0])

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from racing_common.anchor import Anchor, start_pose
-from racing_common.geometry import norm
+from racing_common.advice import OdometryAdvice
+from racing_common.geometry import GRAVITY, norm
 from racing_common.history import has_restarted
+from racing_common.link_status import Battery, LinkStatus
 from racing_common.mission import Mission
 from racing_common.signals import GateMap, Reference, State
+from racing_mpc.safety.battery_watch import BatteryWatch
+from racing_mpc.safety.camera_watch import CameraWatch
+from racing_mpc.safety.forces import Forces
+from racing_mpc.safety.odometry_monitor import OdometryMonitor
+from racing_mpc.safety.surroundings import Surroundings
 
 _MAX_START_SPEED = 0.3  # m/s
 _MAX_START_TILT = math.radians(15)
-_OUTPUT_TIMEOUT = 1.0  # s
+_REPORT_TIMEOUT = 1.0  # s after which another node's report is out of date
 _MAX_CLOCK_LEAD = 0.05  # s by which odometry may be stamped in the future
+_MAX_GRAVITY_ERROR = 1.5  # m/s² between gravity as the IMU reads it and as the odometry implies
 
 
 class Health:
@@ -24,61 +29,81 @@ class Health:
     def __init__(self, mission: Mission) -> None:
         self.state: State | None = None
         self.reference: Reference | None = None
-        self.last_pass = -math.inf  # when the map last counted a gate
         self.gate_map: GateMap | None = None
-        self._output_report = self._stage_fault = -math.inf, ""
+        self.last_pass = -math.inf  # when the map last counted a gate
+        self.link = LinkStatus()
+        self.is_flying = False  # whether the computer flies the vehicle; the supervisor sets it
+        self.surroundings, self.forces = Surroundings(mission), Forces(mission.vehicle)
+        self.camera, self.battery = CameraWatch(mission), BatteryWatch(mission.vehicle)
         self._mission, self._safety = mission, mission.settings.safety
-        track = mission.track
-        points = np.vstack([track.start_position, *([g.position, *g.via] for g in track.gates)])
-        margin = np.array([self._safety.fence_margin] * 2 + [self._safety.ceiling_margin])
-        self._fence = (points.min(axis=0) - margin).tolist(), (points.max(axis=0) + margin).tolist()
-        self._to_track = Anchor(0.0, np.zeros(3))
+        self._odometry = OdometryMonitor(self._safety.odometry_jump)
+        self._output_report = self._stage_fault = -math.inf, ""
+        self._advice: dict[str, OdometryAdvice] = {}
 
-    def add_odometry(self, state: State) -> bool:
-        """Takes the next odometry; true if it has jumped."""
-        if not state.is_finite():
-            return False
-        last = self.state
-        if last is not None and has_restarted(last.stamp, state.stamp):
-            self.state, self.reference, self.gate_map = state, None, None
-            return True
-        if last is not None and state.stamp <= last.stamp:
-            return False
-        self.state = state
-        return last is not None and last.jumps_to(state, self._safety.odometry_jump)
+    def add_odometry(self, state: State) -> None:
+        """Takes the next odometry."""
+        checked = self._odometry.check(state, self.is_flying)
+        if checked is None:
+            return
+        if self.state is not None and has_restarted(self.state.stamp, checked.stamp):
+            self.reference = self.gate_map = None
+        self.state = checked
+        self.forces.add_odometry(checked)
 
     def add_reference(self, reference: Reference) -> None:
         """Takes the next reference."""
-        if reference.is_valid():
+        if reference.is_valid() and not self._odometry.has_jumped:
             self.reference = reference
 
     def add_gate_map(self, gate_map: GateMap) -> None:
         """Takes the next gate map."""
-        if not math.isfinite(gate_map.poses.sum() + gate_map.start_pose.sum()):
+        if self._odometry.has_jumped or not self.surroundings.add_gate_map(gate_map):
             return
         if self.gate_map is not None and gate_map.passed != self.gate_map.passed:
             self.last_pass = gate_map.stamp
         self.gate_map = gate_map
-        self._to_track = Anchor.between(gate_map.start_pose, start_pose(self._mission.track))
+        if self.is_flying and self.state is not None and self._mission.settings.race.vision:
+            self.camera.update(gate_map, self.state)
+        else:
+            self.camera.restart()
 
     def add_output_report(self, now: float, fault: str) -> None:
-        """Takes word from the node that drives the motors: its fault, or nothing."""
+        """Takes the heartbeat of the node that drives the motors: its fault, or an empty text."""
         self._output_report = now, fault
 
+    def add_link_status(self, now: float, status: LinkStatus) -> None:
+        """Takes the guard's full report, which is a heartbeat too."""
+        self.link, self._output_report = status, (now, status.fault)
+
     def add_stage_fault(self, now: float, fault: str) -> None:
-        """Takes the reason why the detector or the planner gave no output."""
+        """Takes the reason why another stage gave no output."""
         self._stage_fault = now, fault
+
+    def add_odometry_advice(self, advice: OdometryAdvice, source: str = "") -> None:
+        """Takes an odometry source's own verdict, which holds until its next one."""
+        self._advice[source] = advice
 
     def odometry_age(self, now: float) -> float:
         """In seconds; infinite before the first."""
         return math.inf if self.state is None else now - self.state.stamp
+
+    def speed_limit(self) -> tuple[float, str]:
+        """The speed (m/s) that the sensors can support, and why; infinite if any."""
+        advised = ((advice.speed_limit, advice.reason) for advice in self._advice.values())
+        return min([self.camera.speed_limit, *advised])
+
+    def landing_fault(self) -> str | None:
+        """Why the flight must end, with no wait for a recovery, if so."""
+        if self._odometry.has_jumped:
+            return "odometry jumped"
+        return self._odometry_fault() or self.battery.fault
 
     def race_fault(self, now: float) -> str | None:
         """Why the race can't go on, if so."""
         safety, gate_map = self._safety, self.gate_map
         cause = self._stage_fault[1] if now - self._stage_fault[0] < safety.camera_timeout else None
         if gate_map is None or now - gate_map.stamp > safety.camera_timeout:
-            return "no gate map: check the mapping node"
+            return cause or "no gate map: check the mapping node"
         if (
             self._mission.settings.race.vision
             and now - gate_map.image_stamp > safety.camera_timeout
@@ -86,10 +111,21 @@ class Health:
             return cause or "no images: check the camera, its clock and the perception node"
         if self.reference is None or now - self.reference.stamp > safety.reference_timeout:
             return cause or "no reference: check the planner node"
-        return self._output_report[1] or None
+        return self._output_report[1] or self.camera.fault
 
     def preflight_fault(self, now: float) -> str | None:
         """Why the motors may not start, if so."""
+        return (
+            self._odometry_fault()
+            or self._state_fault(now)
+            or self._output_fault(now)
+            or self.race_fault(now)
+        )
+
+    def _odometry_fault(self) -> str | None:
+        return next((advice.fault for advice in self._advice.values() if advice.fault), None)
+
+    def _state_fault(self, now: float) -> str | None:
         state, age = self.state, self.odometry_age(now)
         if state is None or age > self._safety.odometry_timeout:
             return "no odometry: check its source and its clock"
@@ -99,13 +135,20 @@ class Health:
             return "the vehicle is moving: put it down, or restart the odometry"
         if state.rotation[2, 2] < math.cos(_MAX_START_TILT):
             return "the vehicle is not level: put it down upright, or check the odometry's axes"
-        if self.is_outside_fence(state):
+        if self.surroundings.fence_distance(state.position) <= 0:
             return "outside the geofence: put the vehicle at the track's start"
-        if now - self._output_report[0] > _OUTPUT_TIMEOUT:
-            return "nothing drives the motors: check the command_output or rate_loop node"
-        return self.race_fault(now)
+        has_imu = abs(now - self.forces.imu_stamp) < _REPORT_TIMEOUT
+        error = self.forces.force_body - GRAVITY * state.rotation[2]
+        if has_imu and norm(error) > _MAX_GRAVITY_ERROR:
+            return (
+                "the IMU and the odometry disagree on gravity, which must read +9.8 m/s² upwards "
+                "at rest: check the axes, mounts and units of both"
+            )
+        return None
 
-    def is_outside_fence(self, state: State) -> bool:
-        """The fence is a box round the track, and drifts with the map."""
-        position = self._to_track.points(state.position).tolist()
-        return any(not low < x < high for x, low, high in zip(position, *self._fence))
+    def _output_fault(self, now: float) -> str | None:
+        if now - self._output_report[0] > _REPORT_TIMEOUT:
+            return "nothing drives the motors: check the command_output or rate_loop node"
+        if self.link.battery in (Battery.LOW, Battery.CRITICAL):
+            return "the battery is low: change it"
+        return self.link.stop_reason or None

@@ -6,53 +6,66 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, Array, norm, yaw_of
+from racing_common.geometry import UP, Array, norm, yaw_of
+from racing_common.link_status import Authority
 from racing_common.mission import Mission
 from racing_common.signals import Phase, Reference, State
+from racing_mpc.control.fallback import input_bounds
 from racing_mpc.follower import Follower
-from racing_mpc.paths import TimedPolyline, heading_point, stop_along, straight_stop
+from racing_mpc.paths import TimedPolyline, heading_point
+from racing_mpc.safety.contact import PilotWatch
+from racing_mpc.safety.guard import CUT
 from racing_mpc.safety.health import Health
 from racing_mpc.safety.landing import landing_spot
+from racing_mpc.safety.stopping import StopPlanner
+from racing_mpc.safety.touchdown import TouchdownWatch
 
 _GENTLE = 2.0  # m/s², to take off and land
 _SETTLED = 0.5  # m/s, slow enough to start the next manoeuvre
-_STILL = 0.2  # m/s
-_STILL_RATES = 0.1  # rad/s
 _AIRBORNE = 0.3  # m above where the flight began
-_TOUCHDOWN_THRUST = 0.7 * GRAVITY  # m/s²; pushing down with less and not sinking means ground
-_TOUCHDOWN_TIME = 0.3  # s
-_GROUNDED_TIME = 2.0  # s without motion after which the guard must have landed the vehicle
-_PILOT_LOW = 0.7  # m above where the flight began that may be the floor, as height drifts
-_PILOT_LANDED_TIME = 0.5  # s without motion down there, after which the pilot has landed
-_PILOT_PERCHED_TIME = 10.0  # s higher up, where an autopilot's position hold can be as still
-_TAKEOFF_PATIENCE = 8.0  # s, enough for a flight controller to arm
+_ARMING_PATIENCE = 10.0  # s
+_CLIMB_PATIENCE = 4.0  # s more than the take-off should need
+_SETTLING_PATIENCE = 2.0  # s after the end of a stop, at which a landing begins anyway
+_HOLD_WARNING = 0.75  # of the time for which it holds
 _BELOW_FLOOR = 30.0  # m to which a landing is planned, since height drifts
 
 FLYING = (Phase.TAKEOFF, Phase.RACE, Phase.HOLD, Phase.LAND)
-ROUTINE = ("the operator asked", "took off", "resumed", "finished")  # reasons that are no faults
+_ASKED, _HANDED_BACK = "the operator asked", "the pilot gave control back"
+ROUTINE = (_ASKED, "took off", "resumed", "finished")  # reasons that are no faults
 
 
 class Supervisor:
-    """A state machine over `Phase`. Requests return None, or the reason for refusing."""
+    """A state machine over `Phase`. Requests return None, or the reason for refusing.
+
+    A flight ends in `Phase.IDLE` only on request, on evidence of contact, or once the guard or the
+    flight controller has stopped the motors.
+    """
 
     def __init__(self, mission: Mission, health: Health) -> None:
         self.phase, self.reason = Phase.IDLE, "waiting for the operator"
-        self.flight = self.cuts = 0  # how often each was asked for
+        self.flight = 0  # counts the take-offs
         self.follower: Follower | None = None  # while flying
-        self.tracking_error = 0.0
+        self.tracking_error = 0.0  # m
         self.speed_limit = math.inf, ""  # m/s that the planner must keep under, and why
+        self.is_arming = False  # a take-off is waiting for the flight controller
+        least_thrust = input_bounds(mission.vehicle, mission.settings.mpc)[0][0]
+        self.touchdown = TouchdownWatch(health.forces, least_thrust)
         self._mission, self._safety, self._health = mission, mission.settings.safety, health
+        self._stops = StopPlanner(mission, health.surroundings)
+        self._pilot = PilotWatch(health.forces, health.surroundings)
         self._since = -math.inf  # when the phase began
-        self._still_since = math.inf
         self._ground = 0.0  # m, the height at which the flight began
+        self._has_lifted_off = False
         self._resumes = False  # whether a hold goes back to racing by itself
-        self._descending = False
-        self._pilot_in_flight = False
+        self._is_descending = False
+        self._is_cut = False  # while the pilot has had control
 
     @property
     def is_commanding(self) -> bool:
-        """Whether commands go out. Under the pilot they do, ready for the switch back."""
-        return self.phase in FLYING or (self.phase is Phase.MANUAL and self._pilot_in_flight)
+        """Whether thrust goes out. Under the pilot it does in the air, ready for the hand-back."""
+        if self.phase is Phase.MANUAL:
+            return not (self._pilot.is_down or self._is_cut)
+        return self.phase in FLYING
 
     @property
     def is_grounded(self) -> bool:
@@ -60,172 +73,215 @@ class Supervisor:
         return self.phase is not Phase.FAILSAFE and not self.is_commanding
 
     def is_airborne(self, state: State) -> bool:
-        """Whether the vehicle is clear of the ground."""
-        return bool(state.position[2] > self._ground + _AIRBORNE)
+        """Whether the vehicle is in free flight, clear of the ground."""
+        is_clear = state.position[2] > self._ground + _AIRBORNE
+        return bool(is_clear) and not self.touchdown.probe.is_running
+
+    def warning(self, now: float) -> str | None:
+        """What will soon end the flight, if anything."""
+        if self.phase is Phase.HOLD and now - self._since > _HOLD_WARNING * self._safety.stall_time:
+            return "the hold will soon end in a landing"
+        return self._health.battery.warning or self.speed_limit[1] or None
 
     def start(self, now: float) -> str | None:
         """Takes off and races, or races on from a hold."""
-        if self.phase not in (Phase.IDLE, Phase.HOLD):
+        health, state = self._health, self._health.state
+        if self.phase is Phase.HOLD:
+            problem = health.race_fault(now)
+            if problem is None:
+                self._resumes, self._since = True, now
+            return problem
+        if self.phase is not Phase.IDLE:
             return f"can't start in phase {self.phase.value}"
-        state, problem = self._health.state, self._health.race_fault(now)
-        if self.phase is Phase.IDLE:
-            problem = self._health.preflight_fault(now)
+        problem = health.preflight_fault(now)
         if problem or state is None:
             return problem
-        if self.phase is Phase.HOLD:
-            self._resumes, self._since = True, now
-            return None
         self.flight += 1
-        self._ground = float(state.position[2])
-        top = state.position + self._safety.takeoff_height * UP
-        self._enter(Phase.TAKEOFF, "the operator asked", now)
-        self._move(now, state, [top], self._safety.climb_speed)
+        self._ground, self._has_lifted_off = float(state.position[2]), False
+        health.battery.restart()
+        self._enter(Phase.TAKEOFF, _ASKED, now)
+        self._climb(now, state)
         return None
 
     def hold(self, now: float) -> str | None:
-        """Stops and hovers until told otherwise."""
-        return self._stop_on_request(Phase.HOLD, now)
+        """Stops and hovers, until told otherwise or for ``stall_time``."""
+        return self._stop_on_request(Phase.HOLD, _ASKED, now)
 
-    def land(self, now: float) -> str | None:
+    def land(self, now: float, reason: str = _ASKED) -> str | None:
         """Stops and lands."""
-        return self._stop_on_request(Phase.LAND, now)
+        return self._stop_on_request(Phase.LAND, reason, now)
 
-    def cut_motors(self, now: float) -> None:
-        """At once, wherever the vehicle is."""
-        self.cuts += 1
-        self._enter(Phase.IDLE, "the operator cut the motors", now)
+    def cut_motors(self, now: float, reason: str = CUT) -> None:
+        """At once, wherever the vehicle is. Under the pilot it takes effect at the hand-back."""
+        if self.phase is Phase.MANUAL:
+            self._is_cut = True
+        elif self.phase is not Phase.IDLE:
+            is_expected = self.phase is Phase.FAILSAFE and reason != CUT
+            self._enter(Phase.IDLE, self.reason if is_expected else reason, now)
 
     def set_pilot(self, now: float, in_control: bool) -> None:
         """The radio has taken control, or given it back."""
         state = self._health.state
         if in_control and self.phase is not Phase.MANUAL:
-            self._pilot_in_flight = self.phase is not Phase.IDLE
+            self._pilot.begin(is_down=self.phase is Phase.IDLE or self.is_arming)
+            if self.phase is Phase.IDLE:
+                self._health.battery.restart()
             self._enter(Phase.MANUAL, "the pilot took over", now)
         elif not in_control and self.phase is Phase.MANUAL:
-            if self._pilot_in_flight and state is not None and not self._has_just_landed(state):
-                self.stop(Phase.HOLD, "the pilot gave control back", now, state)
-            else:
-                self._enter(Phase.IDLE, "the pilot gave control back", now)
+            if state is None or not self.is_commanding:
+                self._enter(Phase.IDLE, _HANDED_BACK, now)
+                return
+            self._has_lifted_off = True
+            self._ground = float(state.position[2]) - self._health.surroundings.height(
+                state.position
+            )
+            self.stop(Phase.HOLD, _HANDED_BACK, now, state)
+            self.touchdown.after_hand_back(now, state)
 
     def fail(self, reason: str, now: float) -> None:
         """Goes silent, which hands the vehicle to the guard."""
-        if self.phase in FLYING:
+        if self.is_arming:
+            self._enter(Phase.IDLE, reason, now)
+        elif self.phase in FLYING:
             self._enter(Phase.FAILSAFE, reason, now)
 
     def stop(self, phase: Phase, reason: str, now: float, state: State) -> None:
-        """Brakes in a straight line from where the vehicle really is, to hold or to land."""
-        ahead = heading_point(state.position, yaw_of(state.orientation))
-        path = straight_stop(now, state.position, state.velocity, self._safety.braking, ahead)
+        """Brakes from where the vehicle is, by the safest way, to hold or to land."""
+        if self.is_arming:
+            self._enter(Phase.IDLE, reason, now)
+            return
+        path = self.follower.reference if self.follower else None
+        stop = self._stops.plan(state, self._health.forces.force_body, path)
         self._enter(phase, reason, now)
-        self.follower = Follower(path, now)
+        self.follower = Follower(stop, state.stamp)
 
     def interrupt(self, reason: str, now: float, state: State) -> None:
         """The path can't be flown on: stops, then carries on with what it was doing."""
-        resumes = self.phase in (Phase.TAKEOFF, Phase.RACE) or self._resumes
-        self.stop(Phase.LAND if self.phase is Phase.LAND else Phase.HOLD, reason, now, state)
-        self._resumes = resumes
+        if self.phase is Phase.LAND:
+            self.stop(Phase.LAND, self.reason, now, state)
+        elif not self.is_arming:
+            resumes = self.phase is not Phase.HOLD or self._resumes
+            self.stop(Phase.HOLD, reason, now, state)
+            self._resumes = resumes
 
-    def update(self, now: float, state: State, thrust: float) -> None:
-        """Moves on, given the state when the next command acts and the last thrust (m/s²)."""
-        measured = self._health.state or state  # a prediction knows no ground, and falls through it
-        is_still = norm(measured.velocity) < _STILL
-        self._still_since = min(self._still_since, now) if is_still else math.inf
+    def update(self, now: float, state: State, thrust_scale: float) -> None:
+        """Moves on, given the state at which the next command will act."""
+        health = self._health
+        measured = health.state or state  # the prediction has no model of ground contact
+        self.speed_limit = health.speed_limit()
+        if self.phase is Phase.MANUAL:
+            self._pilot.update(now, measured, health.link.is_throttle_closed)
         if self.follower is None:
-            self._watch_others(now, measured)
+            return
+        if self.is_arming:
+            self._wait_for_arming(now, measured)
             return
         if self.phase is Phase.RACE:
-            self._adopt_reference(self.follower.reference, state.stamp)
+            self._adopt_reference(now, self.follower.reference, state)
         self.tracking_error = norm(self.follower.advance(state.stamp, state.position))
-        settled = self.follower.remaining <= 0 and norm(state.velocity) < _SETTLED
+        self._has_lifted_off = self._has_lifted_off or self.is_airborne(measured)
+        if self._has_lifted_off:
+            health.battery.update(now, health.link.battery, thrust_scale)
+        error = self.tracking_error if self._has_lifted_off else 0.0
+        self.touchdown.update(now, measured, error, self._is_descending)
 
-        if self.phase is not Phase.LAND and self._health.is_outside_fence(state):
-            self.stop(Phase.LAND, "outside the geofence", now, state)
+        fault = None if self.phase is Phase.LAND else self._landing_fault(state)
+        if self.touchdown.probe.has_found_contact:
+            is_planned = self.phase is Phase.LAND or self.reason == _HANDED_BACK
+            self._enter(Phase.IDLE, self.reason if is_planned else "the vehicle is stuck", now)
+        elif fault:
+            self.stop(Phase.LAND, fault, now, state)
         elif self.tracking_error > self._safety.max_tracking_error:
             self.interrupt("too far from the path", now, state)
-        elif self.phase is Phase.TAKEOFF:
-            self._take_off(now, settled)
-        elif self.phase is Phase.RACE:
-            self._race(now, self.follower)
-        elif self.phase is Phase.HOLD:
-            self._hold(now, settled)
         else:
-            self._land(now, state, settled, thrust)
+            self._carry_on(now, state, self.follower)
 
-    def _watch_others(self, now: float, state: State) -> None:
-        """The guard or the pilot is flying, or nobody."""
-        if norm(state.rates_body) > _STILL_RATES:
-            self._still_since = math.inf
-        if self.phase is Phase.FAILSAFE and now - self._still_since > _GROUNDED_TIME:
-            self._enter(Phase.IDLE, self.reason, now)
-        elif self.phase is Phase.MANUAL:
-            is_low = state.position[2] < self._ground + _PILOT_LOW
-            if now - self._still_since > (_PILOT_LANDED_TIME if is_low else _PILOT_PERCHED_TIME):
-                self._pilot_in_flight = False
+    def _landing_fault(self, state: State) -> str | None:
+        if self._has_lifted_off and self._health.forces.impact_stamp > self._since:
+            return "the vehicle hit something"
+        if self._health.surroundings.fence_distance(state.position) <= 0:
+            return "outside the geofence"
+        return self._health.landing_fault()
 
-    def _has_just_landed(self, state: State) -> bool:
-        return not self.is_airborne(state) and norm(state.velocity) < _SETTLED
-
-    def _take_off(self, now: float, settled: bool) -> None:
-        climb_time = self._safety.takeoff_height / self._safety.climb_speed
-        if settled:
+    def _carry_on(self, now: float, state: State, path: Follower) -> None:
+        safety, elapsed = self._safety, now - self._since
+        is_settled = path.remaining <= 0 and norm(state.velocity) < _SETTLED
+        if self.phase is Phase.RACE:
+            self._race(now, state, path)
+        elif self.phase is Phase.HOLD:
+            self._hold(now, state, is_settled)
+        elif self.phase is Phase.LAND:
+            if not self._is_descending and (is_settled or path.remaining < -_SETTLING_PATIENCE):
+                self._descend(now, state)
+        elif is_settled:
             self._enter(Phase.RACE, "took off", now)
-        elif now - self._since > climb_time + _TAKEOFF_PATIENCE and self._health.state:
-            self.stop(Phase.LAND, "the vehicle does not climb", now, self._health.state)
+        elif elapsed > safety.takeoff_height / safety.climb_speed + _CLIMB_PATIENCE:
+            self.stop(Phase.LAND, "the vehicle does not climb", now, state)
 
-    def _race(self, now: float, follower: Follower) -> None:
+    def _wait_for_arming(self, now: float, state: State) -> None:
+        if self._health.link.authority is Authority.COMPUTER:
+            self._since = now
+            self._climb(now, state)
+        elif now - self._since > _ARMING_PATIENCE:
+            self._enter(Phase.IDLE, "the flight controller did not arm", now)
+
+    def _race(self, now: float, state: State, path: Follower) -> None:
         fault = self._health.race_fault(now)
-        if follower.reference.finished:
-            self._brake(Phase.LAND, "finished", now, follower)
+        if path.reference.finished:
+            self.stop(Phase.LAND, "finished", now, state)
         elif now - max(self._health.last_pass, self._since) > self._safety.stall_time:
-            self._brake(Phase.LAND, "no way to the next gate", now, follower)
+            self.stop(Phase.LAND, "no way to the next gate", now, state)
         elif fault:
-            self._brake(Phase.HOLD, fault, now, follower)
-            self._resumes = True
+            self.interrupt(fault, now, state)
 
-    def _hold(self, now: float, settled: bool) -> None:
-        if not (self._resumes and settled):
-            return
-        fault = self._health.race_fault(now)
-        if fault is None:
-            self._enter(Phase.RACE, "resumed", now)
-        elif now - self._since > self._safety.recovery_time:
-            self._enter(Phase.LAND, fault, now)
+    def _hold(self, now: float, state: State, is_settled: bool) -> None:
+        elapsed = now - self._since
+        if elapsed > self._safety.stall_time:
+            self.stop(Phase.LAND, "the hold went on for too long", now, state)
+        elif self._resumes and is_settled:
+            fault = self._health.race_fault(now)
+            if fault is None:
+                self._enter(Phase.RACE, "resumed", now)
+            elif elapsed > self._safety.recovery_time:
+                self._enter(Phase.LAND, fault, now)
 
-    def _land(self, now: float, state: State, settled: bool, thrust: float) -> None:
-        if self._descending:
-            if thrust > _TOUCHDOWN_THRUST:
-                self._still_since = math.inf
-            if now - self._still_since > _TOUCHDOWN_TIME:
-                self._enter(Phase.IDLE, self.reason, now)
-        elif settled:
-            self._descending = True
-            spot = landing_spot(self._mission, self._health.gate_map, state.position)
-            self._move(now, state, [spot, spot - _BELOW_FLOOR * UP], self._safety.landing_speed)
-
-    def _stop_on_request(self, phase: Phase, now: float) -> str | None:
-        if self.follower is None:
+    def _stop_on_request(self, phase: Phase, reason: str, now: float) -> str | None:
+        if self.follower is None or self._health.state is None:
             return f"not flying: the phase is {self.phase.value}"
-        self._brake(phase, "the operator asked", now, self.follower)
+        if phase is not self.phase:
+            self.stop(phase, reason, now, self._health.state)
+        self._resumes = False
         return None
 
-    def _brake(self, phase: Phase, reason: str, now: float, follower: Follower) -> None:
-        path = stop_along(follower, follower.stamp, self._safety.braking)
-        self._enter(phase, reason, now)
-        self.follower = Follower(path, follower.stamp)
+    def _climb(self, now: float, state: State) -> None:
+        self.is_arming = self._health.link.authority is not Authority.COMPUTER
+        top = state.position + self._safety.takeoff_height * UP
+        self._move(now, state, [top], self._safety.climb_speed)
+
+    def _descend(self, now: float, state: State) -> None:
+        self._is_descending = True
+        spot = state.position
+        if self.is_airborne(state):
+            spot = landing_spot(self._health.surroundings, spot, self._mission.vehicle.radius)
+        self._move(now, state, [spot, spot - _BELOW_FLOOR * UP], self._safety.landing_speed)
 
     def _move(self, now: float, state: State, points: list[Array], speed: float) -> None:
         path = TimedPolyline(np.array([state.position, *points]), speed, _GENTLE)
         ahead = heading_point(state.position, yaw_of(state.orientation))
         self.follower = Follower(path.reference(now, ahead), now)
 
-    def _adopt_reference(self, current: Reference, stamp: float) -> None:
+    def _adopt_reference(self, now: float, current: Reference, state: State) -> None:
         newest = self._health.reference
-        if newest is not None and newest is not current and newest.stamp >= self._since:
-            self.follower = Follower(newest, stamp)
+        if newest is None or newest is current or newest.stamp < self._since:
+            return
+        self.follower = Follower(newest, state.stamp)
+        if self._stops.must_stop_for_fence(state, newest):
+            self.stop(Phase.LAND, "the path leaves the geofence", now, state)
 
     def _enter(self, phase: Phase, reason: str, now: float) -> None:
         self.phase, self.reason, self._since = phase, reason, now
-        self._resumes = self._descending = False
-        self._still_since = math.inf
+        self._resumes = self._is_descending = self._is_cut = self.is_arming = False
+        self._health.is_flying = phase in FLYING
         if phase not in FLYING:
             self.follower, self.tracking_error = None, 0.0
+            self.touchdown.reset()

@@ -1,50 +1,91 @@
-"""source_odometry, source_state and imu in, odometry out."""
+"""source_odometry, source_state and imu in; odometry, body_imu and odometry_advice out."""
 
 from __future__ import annotations
 
+import math
 import threading
+from typing import Any
 
+import numpy as np
 import rospy
 from nav_msgs.msg import Odometry
 from racing_msgs import msg
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu as ImuMessage
 
+from racing_common.errors import InputError
+from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node
-from racing_common.signals import State
-from racing_onboard.odometry import OdometryAdapter
+from racing_common.ros.poses import PoseReader, subscribe_poses
+from racing_common.settings import OdometryKind
+from racing_common.signals import Imu, State
+from racing_onboard.odometry import OdometryAdapter, hardware_of
+from racing_onboard.sensor_agreement import stated_axes_fault
 
 _REPORT_PERIOD = 0.1  # s
 
 
 class OdometryAdapterNode:
-    """With ``~snap_vio`` it also heeds that node's own report of lost tracking."""
+    """The source may be any kind of pose message; ``~body_frame`` names the vehicle in tf.
+
+    With ``~snap_vio`` it also heeds that node's own report of lost tracking. When the odometry
+    comes from the gates, it only converts and checks the IMU.
+    """
 
     def __init__(self) -> None:
-        self._adapter = OdometryAdapter(node.wait_for_mission())
+        mission = node.wait_for_mission()
+        self._adapter, self._hardware = OdometryAdapter(mission), hardware_of(mission.vehicle)
+        self._has_source = mission.settings.race.odometry_source is OdometryKind.EXTERNAL
+        self._reader = PoseReader(rospy.get_param("~body_frame", ""))
+        self._source_frame = SensorFrame(
+            self._hardware.odometry_axes, self._hardware.odometry_mount
+        )
+        self._reader_fault: str | None = None
+        self._samples: list[Imu] = []
+        self._imu_period, self._imu_sent = 0.9 / mission.settings.mpc.rate, -math.inf
         self._lock = threading.Lock()
         self._diagnostics = node.Diagnostics()
         self._publish = node.publisher("odometry", Odometry, queue=10)
+        self._publish_imu = node.publisher("body_imu", ImuMessage, queue=10)
+        self._publish_advice = node.publisher("odometry_advice", msg.OdometryAdvice)
+        if self._has_source:
+            self._subscribe_to_source()
+        node.subscribe("imu", ImuMessage, self._on_imu, queue=50)
+        node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
+        rospy.Timer(rospy.Duration(_REPORT_PERIOD), self._report, reset=True)
+
+    def _subscribe_to_source(self) -> None:
         if rospy.get_param("~snap_vio", False):
             from snap_msgs.msg import InternalStates  # other sources' users need not have it
 
             self._adapter.is_tracking = False
             node.subscribe("source_state", InternalStates, self._on_source_state)
-        node.subscribe("source_odometry", Odometry, self._on_odometry, queue=5)
-        node.subscribe("imu", Imu, self._on_imu, queue=50)
-        node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
-        rospy.Timer(rospy.Duration(_REPORT_PERIOD), self._report, reset=True)
+        subscribe_poses("source_odometry", self._on_pose)
 
     def _on_source_state(self, message: rospy.Message) -> None:
         self._adapter.is_tracking = message.pose_quality >= 0 and message.error_code == 0
 
-    def _on_odometry(self, message: Odometry) -> None:
+    def _on_pose(self, message: Any) -> None:
         with self._lock:
-            self._send(self._adapter.add_odometry(conversions.raw_state_from(message)))
+            try:
+                state = self._reader.state(message)
+            except InputError as error:
+                self._reader_fault = str(error)
+                return
+            if state is not None:
+                self._reader_fault = stated_axes_fault(self._reader.stated_axes, self._hardware)
+                self._send(self._adapter.add_odometry(state, self._reader.has_twist))
 
-    def _on_imu(self, message: Imu) -> None:
+    def _on_imu(self, message: ImuMessage) -> None:
+        raw = conversions.imu_from(message)
         with self._lock:
-            self._send(self._adapter.add_imu(conversions.imu_from(message)))
+            state, imu = self._adapter.add_imu(raw), self._adapter.imu
+            self._send(state)
+            if imu is None or not raw.is_finite():
+                return
+            if self._has_source and not self._reader.has_twist:
+                self._reader.add_imu(self._source_frame.imu_to_sensor(imu))
+            self._send_imu(imu)
 
     def _on_status(self, message: msg.ControllerStatus) -> None:
         self._adapter.add_status(conversions.status_from(message))
@@ -53,8 +94,23 @@ class OdometryAdapterNode:
         if state is not None:
             self._publish(conversions.state_message(state))
 
+    def _send_imu(self, imu: Imu) -> None:
+        """Averaged down to the control rate, which spares the MPC node most of the messages."""
+        self._samples.append(imu)
+        if abs(imu.stamp - self._imu_sent) > self._imu_period:
+            samples, self._samples, self._imu_sent = self._samples, [], imu.stamp
+            force = np.sum([each.specific_force_body for each in samples], axis=0) / len(samples)
+            self._publish_imu(conversions.imu_message(Imu(imu.stamp, imu.rates_body, force)))
+
     def _report(self, _: rospy.timer.TimerEvent) -> None:
-        fault = self._adapter.fault(rospy.get_time())
+        with self._lock:
+            now, adapter = rospy.get_time(), self._adapter
+            if self._has_source:
+                fault = self._reader_fault or adapter.fault(now)
+                advised = self._reader_fault or adapter.advice(now).fault
+            else:
+                fault = advised = adapter.imu_fault(now) or ""
+        self._publish_advice(msg.OdometryAdvice(math.inf, "", advised))
         self._diagnostics.report(node.ERROR if fault else node.OK, fault or "tracking")
 
 

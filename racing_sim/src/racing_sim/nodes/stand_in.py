@@ -2,33 +2,41 @@
 
 from __future__ import annotations
 
+import importlib
 import time
+from functools import partial
+from typing import Callable
 
-import numpy as np
 import rospy
 from geometry_msgs.msg import Vector3
 from mav_msgs.msg import Actuators
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Image, Imu
 from snap_msgs.msg import InternalStates
-from std_srvs.srv import Trigger
+from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
-from racing_common.hardware import Axes
+from racing_common.errors import InputError
+from racing_common.formats.schema import suggestion
 from racing_common.ros import conversions, node
 from racing_common.signals import Command, State
+from racing_common.vehicle import Vehicle
 from racing_mpc.control.rate_loop import RateLoop
-from racing_onboard.odometry import reorient_imu
 from racing_sim.delay import Delay
 from racing_sim.nodes.arguments import launched_scenario
-from racing_sim.nodes.stand_in_autopilots import AUTOPILOTS
+from racing_sim.nodes.stand_in_autopilots import PORTS, AutopilotPort
 from racing_sim.nodes.truth import subscribe_to_truth
 from racing_sim.stand_in import snapdragon
+from racing_sim.stand_in.autopilot import OFF
+from racing_sim.stand_in.pilot import Pilot
 
 _OPERATOR_PATIENCE = 1.0  # s
 
 
 class StandInNode:
-    """snap_vio, a late camera, and a flight controller behind a slow link."""
+    """snap_vio, a late camera, a flight controller behind a slow link, and a safety pilot.
+
+    The services pilot/take_over, pilot/hand_back and pilot/kill work the pilot's radio.
+    """
 
     def __init__(self) -> None:
         node.wait_for_mission("world")
@@ -36,9 +44,19 @@ class StandInNode:
         self._source = snapdragon.Snapdragon(scenario)
         self._rate_loop = RateLoop(scenario.mission.vehicle)
         self._images: Delay[Image] = Delay(snapdragon.CAMERA_DELAY)
-        self._commands: Delay[Command] = Delay(snapdragon.COMMAND_DELAY)
-        self._acting = Command(0.0, 0.0, np.zeros(3))
-        self._autopilot = AUTOPILOTS[rospy.get_param("~output")](scenario.mission.vehicle)
+        self._commands: Delay[Command] = Delay(
+            snapdragon.COMMAND_DELAY + scenario.conditions.effects.command_delay
+        )
+        self._acting = OFF
+        self._truth: State | None = None
+        self._port, self._pilot = _make_port(scenario.mission.vehicle), Pilot(scenario)
+        actions: dict[str, Callable[[], None]] = {
+            "take_over": self._pilot.take_over,
+            "hand_back": self._pilot.hand_back,
+            "kill": partial(self._pilot.kill, self._port.stand_in),
+        }
+        for name, action in actions.items():
+            rospy.Service(f"pilot/{name}", Trigger, partial(_serve, action))
         self._publish_odometry = node.publisher("vio/odometry", Odometry)
         self._publish_quality = node.publisher("vio/internal_states", InternalStates)
         self._publish_imu = node.publisher("vio/imu", Imu, queue=None)
@@ -57,6 +75,7 @@ class StandInNode:
         rospy.spin()
 
     def _on_truth(self, truth: State) -> None:
+        self._truth = truth
         for raw in self._source.measure(truth):
             message = conversions.state_message(raw, "imu_start")
             message.child_frame_id = "imu"
@@ -71,11 +90,28 @@ class StandInNode:
 
     def _on_imu(self, message: Imu) -> None:
         imu = conversions.imu_from(message)
-        self._commands.put(imu.stamp, self._autopilot.command(imu.stamp))
+        if self._truth is None:
+            return
+        self._port.step(imu.stamp, self._pilot.radio, self._pilot.aircraft(self._truth, imu))
+        self._commands.put(imu.stamp, self._pilot.command(self._port.stand_in, self._truth, imu))
         self._acting = [self._acting, *self._commands.take(imu.stamp)][-1]
         speeds = self._rate_loop.rotor_speeds(self._acting, imu.rates_body).tolist()
         self._publish_speeds(Actuators(message.header, [], speeds, []))
-        self._publish_imu(conversions.imu_message(reorient_imu(imu, Axes.FORWARD_RIGHT_DOWN)))
+        self._publish_imu(conversions.imu_message(self._source.sense(imu)))
+
+
+def _make_port(vehicle: Vehicle) -> AutopilotPort:
+    name = rospy.get_param("~output")
+    if name not in PORTS:
+        raise InputError(f"output: '{name}' is not a choice{suggestion(name, PORTS)}")
+    module, _, kind = PORTS[name].partition(":")
+    port: AutopilotPort = getattr(importlib.import_module(module), kind)(vehicle)
+    return port
+
+
+def _serve(action: Callable[[], None], _: TriggerRequest) -> TriggerResponse:
+    action()
+    return TriggerResponse(success=True)
 
 
 def main() -> None:

@@ -5,8 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from racing_common.link_status import Authority
 from racing_common.signals import Command, Imu
+
+OFF = Command(0.0, 0.0, np.zeros(3))
 
 
 @dataclass(frozen=True)

@@ -30,9 +30,15 @@ camera:
   field_of_view_deg: 100                  # horizontal
   rate: 10                                # Hz
 hardware:
-  odometry_axes: frd                      # of the tracked body: frd (Snapdragon) or flu (ROS)
+  odometry_axes: frd                      # of the sensor: frd (Snapdragon), flu (ROS) or optical
+  odometry_mount:                         # of the point that it tracks, as for the camera
+    position: [0.0, 0.0, 0.0]             # m, in the body frame
+    tilt_deg: 0                           # upwards; pan_deg and roll_deg may be given too
   odometry_is_level: false                # false levels its reference frame by gravity at the start
   twist_frame: reference                  # of its linear velocity: reference or body
-  imu_axes: frd                           # frd (Snapdragon) or flu (ROS, MAVROS)
+  imu_axes: frd                           # frd (Snapdragon), flu (ROS, MAVROS) or optical (RealSense)
+  imu_mount:
+    position: [0.0, 0.0, 0.0]             # m, in the body frame
+    tilt_deg: 0                           # upwards
   thrust_curve: [0.0, 8.0, 20.0]          # N: a + b u + c u² for all rotors, at PX4's throttle u, 0 to 1
   coast_time: 0.5                         # s for which the IMU stands in for missing odometry

@@ -1,0 +1,92 @@
+"""Judges the camera by what it finds: gates that should be in view and are not."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from racing_common.geometry import Array, norm, rotation_matrix
+from racing_common.mission import Mission
+from racing_common.signals import GateMap, State
+
+_SLOW_AFTER, _HOLD_AFTER = 0.5, 1.2  # s with a gate in plain view, and none found
+_PASS_TIME = 0.3  # s that flying through a gate counts for
+_SLOW_SPEED = 3.0  # m/s
+_RANGES = (1.7, 7.0)  # in gate widths: nearer, a gate overfills the image; further, it is small
+_FIRST_RANGE = 4.5  # in gate widths, for a gate that has never been found
+_MAX_HALF_ANGLE = math.radians(35)  # off the optical axis, whatever the lens
+_MIN_FACING = math.cos(math.radians(55))
+_MAX_SPAN = 0.15  # s that one image stands for
+_HOVERING = 0.5  # m/s
+_UNSEEN = "gates that should be in view are not found"
+
+
+class CameraWatch:
+    """A lens cap, darkness or a frozen driver all keep their stamps fresh, but find no gate.
+
+    One missing gate may have been moved, which is for the map to find out, so it only slows the
+    race. It takes two to stop it.
+    """
+
+    def __init__(self, mission: Mission) -> None:
+        camera = mission.vehicle.camera
+        self._axis_body = rotation_matrix(camera.mount.orientation)[:, 0]
+        narrow_side = min(camera.height / camera.width, 1.0) * camera.field_of_view_deg
+        self._half_angle = min(math.radians(narrow_side) / 2, _MAX_HALF_ANGLE)
+        self._widths = np.array([min(frame.size) for frame in mission.track.frames])
+        self._frame_of = mission.track.frame_of
+        self._last: GateMap | None = None
+        self._missed = np.zeros(len(self._widths), bool)
+        self.blind_time = 0.0  # s
+
+    @property
+    def speed_limit(self) -> tuple[float, str]:
+        """In m/s, with its reason."""
+        return (_SLOW_SPEED, _UNSEEN) if self.blind_time >= _SLOW_AFTER else (math.inf, "")
+
+    @property
+    def fault(self) -> str | None:
+        """Why the race can't go on, if so."""
+        if self.blind_time > _HOLD_AFTER and self._missed.sum() >= min(2, len(self._missed)):
+            return f"{_UNSEEN}: check the lens, the exposure and the light"
+        return None
+
+    def restart(self) -> None:
+        """Forgets the gates that were missed."""
+        self.blind_time, self._missed[:] = 0.0, False
+
+    def update(self, gate_map: GateMap, state: State) -> None:
+        """Takes the next gate map of a flight."""
+        last, self._last = self._last, gate_map
+        if last is None or gate_map.last_seen.max() != last.last_seen.max():
+            self.restart()
+            return
+        if gate_map.passed > last.passed:
+            self.blind_time += _PASS_TIME
+            self._missed[self._frame_of[last.passed % len(self._frame_of)]] = True
+        if not gate_map.image_stamp > last.image_stamp:
+            return
+        span = min(gate_map.image_stamp - last.image_stamp, _MAX_SPAN)
+        in_view = self._in_plain_view(gate_map, state)
+        self._missed |= in_view
+        if in_view.any():
+            self.blind_time = min(self.blind_time + span, 2 * _HOLD_AFTER)
+        elif norm(state.velocity) < _HOVERING and self.blind_time > _SLOW_AFTER:
+            # With no gate to look at the camera can't prove itself, so it may creep on to one.
+            self.blind_time = max(self.blind_time - span, _SLOW_AFTER)
+
+    def _in_plain_view(self, gate_map: GateMap, state: State) -> Array:
+        offsets, yaws = gate_map.poses[:, :3] - state.position, gate_map.poses[:, 3]
+        ranges = np.maximum(np.linalg.norm(offsets, axis=1), 1e-3)
+        off_axis = np.arccos(np.clip(offsets @ (state.rotation @ self._axis_body) / ranges, -1, 1))
+        sigmas = np.sqrt(gate_map.covariances[:, 0, 0] + gate_map.covariances[:, 1, 1])
+        facing = np.abs(offsets[:, 0] * np.cos(yaws) + offsets[:, 1] * np.sin(yaws)) / ranges
+        furthest = np.where(np.isfinite(gate_map.last_seen), _RANGES[1], _FIRST_RANGE)
+        in_view: Array = (
+            (off_axis + (self._widths / 2 + sigmas) / ranges < self._half_angle)
+            & (ranges > _RANGES[0] * self._widths)
+            & (ranges < furthest * self._widths)
+            & (facing > _MIN_FACING)
+        )
+        return in_view

@@ -1,0 +1,119 @@
+"""Evidence that the ground, a net or a hand carries the vehicle. Only that stops the motors."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from racing_common.geometry import GRAVITY, Array, norm
+from racing_common.signals import State
+from racing_mpc.safety.forces import Forces
+from racing_mpc.safety.surroundings import Surroundings
+
+STEEP = math.cos(math.radians(35))  # no vehicle hovers with its thrust axis lower than this
+IMPACT_MEMORY = 3.0  # s for which an impact explains why the vehicle has stopped
+
+_RAMP = 2 * GRAVITY  # m/s³ at which the probe lowers the thrust
+_LOW_THRUST = 0.3 * GRAVITY  # m/s², on which no vehicle hovers, however light
+_SUPPORTED = 0.75 * GRAVITY  # m/s² on the accelerometer
+_SINKING, _FALLING = 0.92 * GRAVITY, 0.5 * GRAVITY  # m/s² on it
+_FALL_TIME = 0.08  # s of the latter, which is more than a bounce
+_CONFIRM_TIME = 0.25  # s at low thrust
+_SINK_GAIN = 0.2  # m/s by which a vehicle in free air sinks faster before the probe ends
+_NET_SINK_GAIN = 1.0  # m/s after an impact, as a net gives way under the weight
+
+_REST_SPEED, _REST_RATE, _REST_TIME = 0.2, 0.2, 0.2  # m/s, rad/s and s
+_HANGING_TIME = 0.5  # s at rest, when steeply tilted or after an impact
+_ON_FLOOR = 0.15  # m; a drop from there does no harm
+_CARRIED_SPEED = 2.0  # m/s, at most, of a vehicle that someone carries
+_LIFT_OFF, _MOVED_OFF = 0.2, 1.0  # m up, and in any direction, from where the vehicle rested
+
+
+class ContactProbe:
+    """Lowers the thrust to find out whether the rotors carry the vehicle.
+
+    In free air it sinks at once, which ends the probe at a cost of about 10 cm. If the
+    accelerometer still reads the whole weight at a thrust too low to hover on, something else
+    carries it. The answer depends neither on the height nor on the thrust scale.
+    """
+
+    def __init__(self, forces: Forces, least_thrust: float) -> None:
+        self.is_running = self.has_found_contact = False
+        self.ended_at = -math.inf
+        self._forces, self._low_thrust = forces, max(_LOW_THRUST, least_thrust)
+        self._thrust = self._climb = self._last_time = self._low_for = self._falling_for = 0.0
+
+    def begin(self, now: float) -> None:
+        """Starts a probe, unless one is running."""
+        if not self.is_running:
+            self.is_running, self.has_found_contact, self._falling_for = True, False, 0.0
+            self._thrust, self._climb, self._last_time, self._low_for = GRAVITY, -math.inf, now, 0.0
+
+    def cancel(self) -> None:
+        """Forgets the probe and its result."""
+        self.is_running = self.has_found_contact = False
+
+    def apply(self, now: float, state: State, command: Array) -> Array:
+        """What to send in place of ``command``, which is thrust (m/s²) and body rates."""
+        if not self.is_running:
+            return command
+        span, self._last_time = min(now - self._last_time, 0.05), now
+        force, climb = norm(self._forces.force_body), float(state.velocity[2])
+        self._climb = max(self._climb, climb)
+        self._falling_for = self._falling_for + span if force < _FALLING else 0.0
+        sink = self._climb - climb
+        if now - self._forces.impact_stamp < IMPACT_MEMORY:
+            is_free = sink > _NET_SINK_GAIN and force < _SUPPORTED
+        else:
+            is_free = (sink > _SINK_GAIN and force < _SINKING) or self._falling_for > _FALL_TIME
+        if is_free:
+            self.is_running, self.ended_at = False, now
+            return command
+        self._thrust = max(min(self._thrust - _RAMP * span, command[0]), self._low_thrust)
+        if self._forces.thrust < 1.4 * self._low_thrust and force > _SUPPORTED:
+            self._low_for += span
+        self.has_found_contact = self._low_for > _CONFIRM_TIME
+        return np.array([self._thrust, 0.0, 0.0, 0.0])  # steering on the ground would tip it over
+
+
+class PilotWatch:
+    """Whether a vehicle under the pilot's control is certainly down.
+
+    A vehicle that is merely still may be hovering, so it counts as flying. After the hand-back a
+    `ContactProbe` settles that.
+    """
+
+    def __init__(self, forces: Forces, surroundings: Surroundings) -> None:
+        self.is_down = False
+        self._forces, self._surroundings = forces, surroundings
+        self._place: Array | None = None  # m, where it was last seen to be down
+        self._resting_since = self._carried_since = math.inf
+
+    def begin(self, is_down: bool) -> None:
+        """The pilot has taken over."""
+        self.is_down, self._place = is_down, None
+        self._resting_since = self._carried_since = math.inf
+
+    def update(self, now: float, state: State, is_throttle_closed: bool) -> None:
+        """Takes fresh odometry."""
+        forces, speed = self._forces, norm(state.velocity)
+        is_resting = speed < _REST_SPEED and norm(forces.rates_body) < _REST_RATE
+        self._resting_since = min(self._resting_since, now) if is_resting else math.inf
+        is_carried = (
+            is_throttle_closed and speed < _CARRIED_SPEED and norm(forces.force_body) > _SUPPORTED
+        )
+        self._carried_since = min(self._carried_since, now) if is_carried else math.inf
+
+        rested, has_hit = now - self._resting_since, self._resting_since - forces.impact_stamp
+        is_hanging = state.rotation[2, 2] < STEEP or 0 <= has_hit < IMPACT_MEMORY
+        if (
+            (rested > _REST_TIME and self._surroundings.height(state.position) < _ON_FLOOR)
+            or (rested > _HANGING_TIME and is_hanging)
+            or now - self._carried_since > _HANGING_TIME
+            or (self.is_down and self._place is None)
+        ):
+            self.is_down, self._place = True, state.position
+        elif self._place is not None:
+            moved = state.position - self._place
+            self.is_down &= bool(moved[2] < _LIFT_OFF and norm(moved) < _MOVED_OFF)

@@ -1,0 +1,117 @@
+"""The guard's own flying: stop, move clear of anything below, descend, and find the ground."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from racing_common.geometry import GRAVITY, UP, Array, clip_norm, norm
+from racing_common.mission import Mission
+from racing_common.signals import Reference, State
+from racing_mpc.control import fallback
+from racing_mpc.follower import POSITION, VELOCITY, Follower
+from racing_mpc.safety.contact import STEEP, ContactProbe
+from racing_mpc.safety.forces import Forces
+from racing_mpc.safety.landing import GAP, landing_spot
+from racing_mpc.safety.stopping import StopPlanner
+from racing_mpc.safety.surroundings import Surroundings
+
+_RATE_LAG = 0.04  # s by which rates are commanded early, besides the command delay
+_OVERTIME = 1.0  # s by which a stop may outlast its plan
+_SHIFT_GAIN, _SHIFT_SPEED = 2.0, 1.5  # 1/s and m/s, of moving over the landing spot
+_OVER_SPOT = 0.4  # m from it at which the descent begins
+_SHIFT_TIME = 2.0  # s after which it begins anyway
+_BLIND_GAP = 1.2  # m kept from frames on the IMU alone, which drifts
+_FLARE_HEIGHT = 1.2  # m under which it sinks at the landing speed
+_HURRY, _MAX_HURRY = 1.0, 1.0  # 1/s and m/s: the extra sink rate above that height
+_FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
+_HASTE = 0.4  # 1/s: the extra sink rate for each metre beyond that
+_TOUCH_FORCE = 3.0  # m/s² of change in the residual force that suggests a touchdown
+_BASELINE_TIME = 0.5  # s over which the usual residual is averaged
+_UNLOADED = 0.5 * GRAVITY  # m/s² of thrust, which suggests one too
+_PROBE_PAUSE = 0.3  # s between two probes
+
+
+def follow(mission: Mission, path: Follower, state: State, forces: Forces) -> Array:
+    """Thrust (m/s²) and rates that carry on along a path, with the measured drag cancelled."""
+    path.advance(state.stamp, state.position)
+    delay = mission.vehicle.command_delay
+    target, soon = path.ahead(np.array([0.0, delay + _RATE_LAG]))
+    target[VELOCITY.stop :] = soon[VELOCITY.stop :]
+    bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
+    return fallback.track(state, target, bounds, forces.residual_body)
+
+
+class EmergencyLanding:
+    """One landing, from any speed. It needs only a state, which may be dead-reckoned."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        surroundings: Surroundings,
+        forces: Forces,
+        state: State,
+        path: Reference | None,
+        is_blind: bool,
+    ) -> None:
+        self._mission, self._surroundings, self._forces = mission, surroundings, forces
+        self._bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
+        self._probe = ContactProbe(forces, self._bounds[0][0])
+        stop = StopPlanner(mission, surroundings).plan(state, forces.force_body, path, is_blind)
+        self._stop = Follower(stop, state.stamp)
+        self._gap = _BLIND_GAP if is_blind else GAP
+        self._flown = self._shifted = 0.0  # s in all, and towards the spot
+        self._stop_time = self._stop.remaining + _OVERTIME
+        self._spot: Array | None = None
+        self._usual_residual: Array | None = None  # m/s², once the descent has begun
+        self._is_touching = False
+        self._stamp = state.stamp
+
+    @property
+    def has_landed(self) -> bool:
+        """Whether something other than the rotors carries the vehicle."""
+        return self._probe.has_found_contact
+
+    def command(self, now: float, state: State) -> Array:
+        """Thrust (m/s²) and body rates."""
+        wanted = self._steer(state)
+        is_suspect = self._is_touching or self._forces.is_pinned
+        if is_suspect and now - self._probe.ended_at > _PROBE_PAUSE:
+            self._probe.begin(now)
+        return self._probe.apply(now, state, wanted)
+
+    def _steer(self, state: State) -> Array:
+        span, self._stamp = min(max(state.stamp - self._stamp, 0.0), 0.05), state.stamp
+        self._flown += span
+        if self._stop.remaining > 0 and self._flown < self._stop_time:
+            return follow(self._mission, self._stop, state, self._forces)
+        if self._spot is None:
+            rest = state.position + state.velocity / fallback.VELOCITY_GAIN
+            radius = self._mission.vehicle.radius
+            self._spot = landing_spot(self._surroundings, rest, radius, self._gap)
+
+        offset = (self._spot - state.position) * (1, 1, 0)
+        self._shifted += span
+        if self._usual_residual is None:
+            if norm(offset) < _OVER_SPOT or self._shifted > _SHIFT_TIME:
+                self._usual_residual = self._forces.residual_body
+            return self._fly_at(state, clip_norm(_SHIFT_GAIN * offset, _SHIFT_SPEED))
+        change = self._forces.residual_body - self._usual_residual
+        self._usual_residual = self._usual_residual + change * span / _BASELINE_TIME
+        self._is_touching = (
+            norm(change) > _TOUCH_FORCE
+            or self._forces.thrust < _UNLOADED
+            or state.rotation[2, 2] < STEEP
+        )
+        return self._fly_at(state, clip_norm(offset, _OVER_SPOT) - self._sink_rate(state) * UP)
+
+    def _sink_rate(self, state: State) -> float:
+        """Dead reckoning that seems to be under the floor may hide a climb, so it sinks faster."""
+        height = self._surroundings.height(state.position)
+        hurry = min(_HURRY * max(height - _FLARE_HEIGHT, 0.0), _MAX_HURRY)
+        haste = _HASTE * max(-height - _FLOOR_DOUBT, 0.0)
+        return self._mission.settings.safety.landing_speed + hurry + haste
+
+    def _fly_at(self, state: State, velocity: Array) -> Array:
+        target = np.zeros(15)
+        target[POSITION], target[VELOCITY] = state.position, velocity
+        return fallback.track(state, target, self._bounds, self._forces.residual_body)

@@ -1,0 +1,87 @@
+"""output:=px4: MAVROS's topics and services."""
+
+from __future__ import annotations
+
+import threading
+
+import rospy
+from geometry_msgs.msg import Quaternion, Vector3
+from mavros_msgs.msg import AttitudeTarget, State
+from mavros_msgs.srv import CommandBool, CommandLong, ParamGet, SetMode
+from sensor_msgs.msg import BatteryState
+
+from racing_common.mission import Mission
+from racing_common.ros import conversions, node
+from racing_onboard.autopilots import px4
+from racing_onboard.autopilots.px4_parameters import REQUIRED, Parameters
+from racing_onboard.nodes.link_output import LinkOutput
+
+_CALL_ERRORS = rospy.ServiceException, rospy.ROSException, OSError
+
+
+class Px4Output(LinkOutput):
+    """Service calls can block for seconds, so each runs in a thread of its own."""
+
+    def __init__(self, mission: Mission) -> None:
+        super().__init__(mission, px4.Px4Link(mission.vehicle))
+        self._mavros = mavros = rospy.get_param("~mavros", "/mavros")
+        self._reader: threading.Thread | None = None
+        self._has_parameters = False
+        self._publish = node.publisher(f"{mavros}/setpoint_raw/attitude", AttitudeTarget)
+        node.subscribe(f"{mavros}/state", State, self._on_state, queue=5)
+        node.subscribe(f"{mavros}/battery", BatteryState, self._on_battery, queue=5)
+        self.connect()
+
+    def transmit(self, message: px4.Setpoint | px4.Request) -> None:
+        """See `LinkOutput`."""
+        if isinstance(message, px4.Request):
+            threading.Thread(target=self._call, args=(message,), daemon=True).start()
+            return
+        target = AttitudeTarget(
+            header=conversions.header(rospy.get_time(), conversions.BODY_FRAME),
+            type_mask=AttitudeTarget.IGNORE_ATTITUDE,
+            orientation=Quaternion(w=1.0),
+            body_rate=Vector3(*message.rates_body.tolist()),
+            thrust=message.throttle,
+        )
+        self._publish(target)
+
+    def _on_state(self, message: State) -> None:
+        if not message.connected:
+            return
+        self.receive(px4.Heartbeat(message.armed, message.mode, message.system_status))
+        is_reading = self._reader is not None and self._reader.is_alive()
+        if not is_reading and not (message.armed and self._has_parameters):
+            self._reader = threading.Thread(target=self._read_parameters, daemon=True)
+            self._reader.start()
+
+    def _on_battery(self, message: BatteryState) -> None:
+        if message.location in ("", "id0"):  # the others are further batteries
+            self.receive(px4.Charge(message.percentage))
+
+    def _read_parameters(self) -> None:
+        values = {}
+        try:
+            scaling = rospy.get_param(f"{self._mavros}/setpoint_raw/thrust_scaling", 0.0)
+            for name in REQUIRED:
+                answer = rospy.ServiceProxy(f"{self._mavros}/param/get", ParamGet)(name)
+                if answer.success:
+                    values[name] = answer.value.real or float(answer.value.integer)
+        except _CALL_ERRORS as error:
+            rospy.logwarn_throttle(10, f"PX4's parameters can't be read: {error}")
+            return
+        self._has_parameters = True
+        self.receive(Parameters(values, scaling))
+
+    def _call(self, request: px4.Request) -> None:
+        try:
+            if request is px4.Request.OFFBOARD:
+                rospy.ServiceProxy(f"{self._mavros}/set_mode", SetMode)(custom_mode=px4.OFFBOARD)
+            elif request is px4.Request.FORCE_DISARM:
+                command = rospy.ServiceProxy(f"{self._mavros}/cmd/command", CommandLong)
+                command(command=px4.ARM_DISARM, param1=0.0, param2=px4.FORCE)
+            else:
+                arm = rospy.ServiceProxy(f"{self._mavros}/cmd/arming", CommandBool)
+                arm(request is px4.Request.ARM)
+        except _CALL_ERRORS as error:
+            rospy.logwarn(f"the request {request.name} did not reach PX4: {error}")

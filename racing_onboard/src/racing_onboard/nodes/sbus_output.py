@@ -1,0 +1,63 @@
+"""output:=sbus: the topics of rpg_quadrotor_control's SBUS bridge."""
+
+from __future__ import annotations
+
+import rospy
+from geometry_msgs.msg import Quaternion, Vector3
+from quadrotor_msgs.msg import ControlCommand, LowLevelFeedback
+from sbus_bridge.msg import SbusRosMessage
+from std_msgs.msg import Bool
+
+from racing_common.link_status import Battery
+from racing_common.mission import Mission
+from racing_common.ros import conversions, node
+from racing_onboard.autopilots import sbus
+from racing_onboard.nodes.link_output import LinkOutput
+
+CHANNEL_RANGE = 192, 1792
+BATTERY_STATES = {
+    LowLevelFeedback.BAT_GOOD: Battery.GOOD,
+    LowLevelFeedback.BAT_LOW: Battery.LOW,
+    LowLevelFeedback.BAT_CRITICAL: Battery.CRITICAL,
+}
+
+
+class SbusOutput(LinkOutput):
+    """The bridge must run in the same namespace."""
+
+    def __init__(self, mission: Mission) -> None:
+        super().__init__(mission, sbus.SbusLink(mission.vehicle))
+        self._battery = Battery.UNKNOWN
+        self._publish = node.publisher("control_command", ControlCommand)
+        self._publish_arm = node.publisher("sbus_bridge/arm", Bool, latch=True)
+        node.subscribe("low_level_feedback", LowLevelFeedback, self._on_feedback)
+        node.subscribe("received_sbus_message", SbusRosMessage, self._on_radio)
+        self.connect()
+
+    def transmit(self, message: sbus.Arm | sbus.ControlCommand) -> None:
+        """See `LinkOutput`."""
+        if isinstance(message, sbus.Arm):
+            self._publish_arm(Bool(message.is_armed))
+            return
+        header = conversions.header(rospy.get_time(), conversions.BODY_FRAME)
+        command = ControlCommand(
+            header=header,
+            control_mode=ControlCommand.BODY_RATES,
+            armed=message.is_armed,
+            expected_execution_time=header.stamp + rospy.Duration(self.vehicle.command_delay),
+            orientation=Quaternion(w=1.0),
+            bodyrates=Vector3(*message.rates_body.tolist()),
+            collective_thrust=message.thrust,
+        )
+        self._publish(command)
+
+    def _on_feedback(self, message: LowLevelFeedback) -> None:
+        # Under 3 V a cell the bridge calls the reading invalid, where it was critical just before.
+        is_flat = self._battery is Battery.CRITICAL and message.battery_voltage > 0
+        otherwise = Battery.CRITICAL if is_flat else Battery.UNKNOWN
+        self._battery = BATTERY_STATES.get(message.battery_state, otherwise)
+        self.receive(sbus.Feedback(message.control_mode == message.RC_MANUAL, self._battery))
+
+    def _on_radio(self, message: SbusRosMessage) -> None:
+        low, high = CHANNEL_RANGE
+        self.receive(sbus.RadioFrame((message.channels[0] - low) / (high - low), message.failsafe))
