@@ -135,7 +135,7 @@ def test_the_guard_brakes_when_commands_stop_and_keeps_control(rig):
     for now in np.arange(150) / 100:
         guard.add_odometry(rig.state(now, (5 * now, 4, 3), (5, 0, 0)))
         pitch_rates.append(guard.command(now).rates_body[1])
-    assert max(pitch_rates[40:60]) < -1  # nose up
+    assert max(pitch_rates[20:40]) < -1  # nose up
     guard.add_command(now, hover)
     guard.command(now)
     assert guard.has_taken_over

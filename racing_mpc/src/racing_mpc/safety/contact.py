@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,16 +19,27 @@ _RAMP = 2 * GRAVITY  # m/s³ at which the probe lowers the thrust
 _LOW_THRUST = 0.3 * GRAVITY  # m/s², on which no vehicle hovers, however light
 _SUPPORTED = 0.75 * GRAVITY  # m/s² on the accelerometer
 _SINKING, _FALLING = 0.92 * GRAVITY, 0.5 * GRAVITY  # m/s² on it
-_FALL_TIME = 0.08  # s of the latter, which is more than a bounce
+_FALL_TIME = 0.08  # s of the latter, which shows a fall even if the odometry hides it
 _CONFIRM_TIME = 0.25  # s at low thrust
 _SINK_GAIN = 0.2  # m/s by which a vehicle in free air sinks faster before the probe ends
-_NET_SINK_GAIN = 1.0  # m/s after an impact, as a net gives way under the weight
+_BOUNCE = 0.5 * GRAVITY  # m/s² more than the thrust explains
+_BOUNCING_SINK_GAIN = 1.0  # m/s after a bounce or an impact, as a net gives way under the weight
 
 _REST_SPEED, _REST_RATE, _REST_TIME = 0.2, 0.2, 0.2  # m/s, rad/s and s
 _HANGING_TIME = 0.5  # s at rest, when steeply tilted or after an impact
 _ON_FLOOR = 0.15  # m; a drop from there does no harm
 _CARRIED_SPEED = 2.0  # m/s, at most, of a vehicle that someone carries
 _LIFT_OFF, _MOVED_OFF = 0.2, 1.0  # m up, and in any direction, from where the vehicle rested
+
+
+@dataclass
+class _Progress:
+    time: float
+    thrust: float = GRAVITY  # m/s²
+    climb: float = -math.inf  # m/s, the most since the probe began
+    low_for: float = 0.0  # s at low thrust with the whole weight on the accelerometer
+    falling_for: float = 0.0  # s
+    has_bounced: bool = False
 
 
 class ContactProbe:
@@ -39,42 +51,50 @@ class ContactProbe:
     """
 
     def __init__(self, forces: Forces, least_thrust: float) -> None:
-        self.is_running = self.has_found_contact = False
-        self.ended_at = -math.inf
+        self.ended_at = -math.inf  # when it last found free air
         self._forces, self._low_thrust = forces, max(_LOW_THRUST, least_thrust)
-        self._thrust = self._climb = self._last_time = self._low_for = self._falling_for = 0.0
+        self._progress: _Progress | None = None
+
+    @property
+    def is_running(self) -> bool:
+        """Whether it is holding the thrust down."""
+        return self._progress is not None
+
+    @property
+    def has_found_contact(self) -> bool:
+        """Whether the motors may stop."""
+        return self._progress is not None and self._progress.low_for > _CONFIRM_TIME
 
     def begin(self, now: float) -> None:
         """Starts a probe, unless one is running."""
-        if not self.is_running:
-            self.is_running, self.has_found_contact, self._falling_for = True, False, 0.0
-            self._thrust, self._climb, self._last_time, self._low_for = GRAVITY, -math.inf, now, 0.0
+        self._progress = self._progress or _Progress(now)
 
     def cancel(self) -> None:
         """Forgets the probe and its result."""
-        self.is_running = self.has_found_contact = False
+        self._progress = None
 
     def apply(self, now: float, state: State, command: Array) -> Array:
         """What to send in place of ``command``, which is thrust (m/s²) and body rates."""
-        if not self.is_running:
+        probe, force = self._progress, norm(self._forces.force_body)
+        if probe is None:
             return command
-        span, self._last_time = min(now - self._last_time, 0.05), now
-        force, climb = norm(self._forces.force_body), float(state.velocity[2])
-        self._climb = max(self._climb, climb)
-        self._falling_for = self._falling_for + span if force < _FALLING else 0.0
-        sink = self._climb - climb
-        if now - self._forces.impact_stamp < IMPACT_MEMORY:
-            is_free = sink > _NET_SINK_GAIN and force < _SUPPORTED
-        else:
-            is_free = (sink > _SINK_GAIN and force < _SINKING) or self._falling_for > _FALL_TIME
-        if is_free:
-            self.is_running, self.ended_at = False, now
+        span, probe.time = min(now - probe.time, 0.05), now
+        probe.falling_for = probe.falling_for + span if force < _FALLING else 0.0
+        if self._is_in_free_air(probe, float(state.velocity[2]), force):
+            self._progress, self.ended_at = None, now
             return command
-        self._thrust = max(min(self._thrust - _RAMP * span, command[0]), self._low_thrust)
+        probe.thrust = max(min(probe.thrust - _RAMP * span, command[0]), self._low_thrust)
         if self._forces.thrust < 1.4 * self._low_thrust and force > _SUPPORTED:
-            self._low_for += span
-        self.has_found_contact = self._low_for > _CONFIRM_TIME
-        return np.array([self._thrust, 0.0, 0.0, 0.0])  # steering on the ground would tip it over
+            probe.low_for += span
+        return np.array([probe.thrust, 0.0, 0.0, 0.0])  # steering on the ground would tip it over
+
+    def _is_in_free_air(self, probe: _Progress, climb: float, force: float) -> bool:
+        probe.climb = max(probe.climb, climb)
+        probe.has_bounced |= force > max(self._forces.thrust, 0.7 * GRAVITY) + _BOUNCE
+        sink = probe.climb - climb
+        if probe.has_bounced or probe.time - self._forces.impact_stamp < IMPACT_MEMORY:
+            return sink > _BOUNCING_SINK_GAIN and force < _SUPPORTED
+        return (sink > _SINK_GAIN and force < _SINKING) or probe.falling_for > _FALL_TIME
 
 
 class PilotWatch:
