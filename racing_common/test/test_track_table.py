@@ -102,6 +102,7 @@ REFUSED = {
     "line 2: 5 cells under a header of 4": SHORT + "1,5,2,3,0",
     "line 2: x: '1.234' may mean thousands": "x;y;z;yaw_deg\n1.234;0;1,5;0",
     "line 2: x: '1,234' may mean thousands": SHORT + '"1,234",0,1.5,0',
+    "line 2: x: '6,500' may mean thousands": "x_mm;y;z;yaw_deg\n6,500;0;2;0",
     "line 2: y: a number is missing": SHORT + "1,,3,0",
     "line 3: x: '#REF!' is not": SHORT + "1,2,3,0\n#REF!,#REF!,#REF!,0",
     "line 2: .*quote left open": SHORT + '"1,2,3,0\n4,5,6,0',
@@ -122,7 +123,7 @@ def test_doubt_is_refused_with_the_line_and_the_cause(load, cause, text):
         load(text)
 
 
-@pytest.mark.parametrize("row", ["units,ft", "Unit,Feet", "# units: ft"])
+@pytest.mark.parametrize("row", ["units,ft", "Unit,Feet", "# units: ft", ",units,ft"])
 def test_a_units_row_converts_every_length(load, row, caplog):
     track = load(f"gate_size,5,5\n{row}\ngate,{SHORT}start,0,0,0,0\n1,20,0,6,40")
     np.testing.assert_allclose(track.gates[0].position, [6.096, 0, 1.8288])

@@ -70,7 +70,7 @@ def rewritten(bag, path, change):
 
 def replayed(bag, every_image=False, **changes):
     replay = Replay(Source(bag, TopicNames(), Changes(**changes)), None, every_image)
-    return replay.trace, list(replay.looks())
+    return replay.trace, list(replay.images())
 
 
 def test_the_command_gives_the_flights_map_and_explains_it(flown, tmp_path, capsys):
@@ -123,7 +123,7 @@ def test_only_the_images_that_the_flight_had_time_for_are_used(flown, tmp_path):
         return NS + topic, message
 
     bag = rewritten(flown[0], tmp_path / "slow.bag", slower)
-    assert [look.view.stamp for look in replayed(bag)[1]] == kept
+    assert [image.frame.stamp for image in replayed(bag)[1]] == kept
     assert len(replayed(bag, every_image=True)[1]) > 9 * len(kept)
 
 
@@ -178,9 +178,9 @@ def test_the_time_shift_that_the_flight_applied_is_applied_again(flown, tmp_path
         return (NS + "time_shift", Float64(-0.05)) if topic == "world" else (NS + topic, message)
 
     source = Source(rewritten(flown[0], tmp_path / "late.bag", late), TopicNames(), Changes())
-    look = next(Replay(source, None).looks())
-    plain = next(Replay(Source(flown[0], TopicNames(), Changes()), None).looks())
-    assert look.view.stamp == pytest.approx(plain.view.stamp)
+    image = next(Replay(source, None).images())
+    plain = next(Replay(Source(flown[0], TopicNames(), Changes()), None).images())
+    assert image.frame.stamp == pytest.approx(plain.frame.stamp)
 
 
 def test_the_imu_and_the_commands_are_among_the_events(flown):

@@ -13,8 +13,8 @@ from racing_common.geometry import Array, quaternion_from_euler, rotation_matrix
 
 _FORWARD_FROM_OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 _TABLE_SIZE = 8192  # samples of a lens's radial curve
-_MIN_SLOPE = 0.1  # of that curve; where a calibration's polynomial gets flatter, it has ended
-_MIN_DEPTH = 1e-6  # of a point that a flat projection takes, as a share of its offset
+_MIN_SLOPE = 0.1  # of that curve; where it gets flatter, the polynomial is no longer valid
+_MIN_DEPTH = 1e-6  # for a pinhole projection, as a share of the point's distance from the axis
 _TANGENTIAL_STEPS = 6
 
 
@@ -43,8 +43,8 @@ class Mount:
 class Camera:
     """Intrinsics as ROS and OpenCV define them: pixel (0, 0) is the top left pixel's centre.
 
-    A calibration's polynomial holds only where it was fitted, and often folds back further out.
-    Beyond the fold the lens goes on in a straight line, so that each ray has a pixel of its own.
+    A distortion polynomial is valid only where it was fitted, and often turns back further out.
+    Past that point the radial curve is extended linearly, so that projection stays invertible.
     """
 
     width: int
@@ -69,7 +69,8 @@ class Camera:
     def project(self, points_optical: Array) -> Array:
         """The pixels (n, 2) of points (n, 3).
 
-        An equidistant lens sees all round. Others put what is behind them far outside the image.
+        An equidistant lens projects every direction. The other models put points behind the camera
+        far outside the image.
         """
         x, y, z = np.asarray(points_optical, float).reshape(-1, 3).T
         offset = np.maximum(np.hypot(x, y), 1e-12)
@@ -103,17 +104,17 @@ class Camera:
         return np.asarray(inside.all(axis=-1))
 
     def _radial(self, ideal: Array) -> Array:
-        return _follow(ideal, *self._curve) if any(self.distortion) else ideal
+        return _interpolate(ideal, *self._curve) if any(self.distortion) else ideal
 
     def _without_radial(self, plane: Array) -> Array:
         if not any(self.distortion):
             return plane
         radius = np.maximum(np.abs(plane), 1e-12)
-        ideal: Array = plane * (_follow(radius, *self._curve[::-1]) / radius)
+        ideal: Array = plane * (_interpolate(radius, *self._curve[::-1]) / radius)
         return ideal
 
     def _tangential(self, ideal: Array) -> Array | float:
-        """The shift of points x + iy by a decentred lens. It stops growing where the curve ends."""
+        """The tangential distortion of points x + iy. It is clamped past the valid radius."""
         if not self._decentring:
             return 0.0
         end = self._curve[0][-1]
@@ -130,7 +131,7 @@ class Camera:
 
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
-        """Ideal radii in the image plane, and the distorted ones, as far as those keep rising."""
+        """A table of undistorted and distorted radii, over the range where it is monotonic."""
         k = (*self.distortion, *(0.0,) * 8)
         if self.model == "equidistant":
             ideal = np.linspace(0, math.pi, _TABLE_SIZE)
@@ -145,6 +146,6 @@ class Camera:
         return ideal[:end], distorted[:end]
 
 
-def _follow(x: Array, xs: Array, ys: Array) -> Array:
-    """A rising curve from the origin at ``x``; past its end, the line through both its ends."""
+def _interpolate(x: Array, xs: Array, ys: Array) -> Array:
+    """Interpolates a rising curve. Past its end, follows the line from the origin through it."""
     return np.where(x < xs[-1], np.interp(x, xs, ys), x * (ys[-1] / xs[-1]))

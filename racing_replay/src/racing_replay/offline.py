@@ -28,17 +28,17 @@ from racing_replay.demonstrations import START_HEIGHT_OPTION
 from racing_replay.diagnosis import Diagnosis
 from racing_replay.trace import Trace
 
-_MAX_HELD = 32  # images that wait for their turn
+_MAX_HELD = 32  # images in each queue
 _SAME_STAMP = 1e-4  # s
 _HEIGHT_ERROR = 0.6  # m by which all gates may be lower than on the map without a warning
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class ReplayedImage:
     """One image, and what the stack made of it."""
 
     time: float  # s from the bag's start
-    view: Frame
+    frame: Frame
     state: State | None  # at the capture time, if the odometry covers it
     gates: tuple[GateMeasurement, ...]
     sightings: list[Sighting]
@@ -61,23 +61,23 @@ class Replay:
         track = self._mission.track
         size = track.gate_size if all(g.size == track.gate_size for g in track.gates) else None
         self._diagnosis = Diagnosis(self._mission.vehicle.camera, size)
-        self._look_count = 0
+        self._processed_count = 0
         self._is_flight = source.count("controller_status") > 0
         self._flight, self._should_start = 0, False
         self._time = 0.0  # s from the bag's start
         self._gates: tuple[GateMeasurement, ...] = ()  # of the last image
-        self._held: deque[Frame] = deque(maxlen=_MAX_HELD)  # their measurements may yet come
-        self._awaited: deque[float] = deque(maxlen=_MAX_HELD)  # stamps; the images may yet come
-        self._due: deque[Frame] = deque()  # their odometry may yet come
+        self._held: deque[Frame] = deque(maxlen=_MAX_HELD)  # images awaiting measurements
+        self._awaited: deque[float] = deque(maxlen=_MAX_HELD)  # stamps awaiting images
+        self._due: deque[Frame] = deque()  # images awaiting odometry
 
     @property
     def image_count(self) -> int:
-        """About how many `looks` there will be."""
+        """About how many `images` there will be."""
         if self._follows_flight:
             return self._source.count("gate_measurements")
         return self._source.recording.image_count
 
-    def looks(self) -> Iterator[Look]:
+    def images(self) -> Iterator[ReplayedImage]:
         """Runs the replay, filling `trace`, and yields each image that was processed."""
         start = self._source.recording.span[0]
         for received, event in self._source.events():
@@ -96,7 +96,7 @@ class Replay:
             ):
                 yield self._process(time, self._due.popleft())
         unusable = self._diagnosis.unusable_images()
-        if self._stack.perception and (unusable or not self._look_count):
+        if self._stack.perception and (unusable or not self._processed_count):
             cause = unusable or "none matches the flight's measurements; try --every-image"
             raise InputError(f"{self._source.recording.bag.name}: no image was used: {cause}")
 
@@ -135,7 +135,9 @@ class Replay:
             (self._due if is_due else self._held).append(event)
         elif self._follows_flight:
             self._awaited.append(event.stamp)
-            matches = [view for view in self._held if abs(view.stamp - event.stamp) < _SAME_STAMP]
+            matches = [
+                frame for frame in self._held if abs(frame.stamp - event.stamp) < _SAME_STAMP
+            ]
             self._due.extend(matches[-1:])
 
     def _on_recorded(self, time: float, event: Any) -> None:
@@ -160,15 +162,15 @@ class Replay:
     def _start(self, now: float) -> None:
         self._should_start = self._stack.start(now) is not None
 
-    def _process(self, time: float, view: Frame) -> Look:
-        self._look_count += 1
-        sightings, perception = self._stack.add_image(*view), self._stack.perception
+    def _process(self, time: float, frame: Frame) -> ReplayedImage:
+        self._processed_count += 1
+        sightings, perception = self._stack.add_image(*frame), self._stack.perception
         if perception is not None and perception.fault:
             raise InputError(f"{self._source.recording.bag.name}: {perception.fault}")
         for sighting in sightings:
             self.trace.add_sighting(time, sighting)
-        state, gate_map = self._history.at(view.stamp), self.trace.replayed.gate_map
-        return Look(time, view, state, self._gates, sightings, gate_map)
+        state, gate_map = self._history.at(frame.stamp), self.trace.replayed.gate_map
+        return ReplayedImage(time, frame, state, self._gates, sightings, gate_map)
 
     def _on_topic(self, topic: str, value: Any) -> None:
         if topic == "gate_measurements":

@@ -62,12 +62,12 @@ def _draw_plan(axes: Any, trace: Trace) -> None:
     draw_room(axes, track)
     draw_gates(axes, track, "coarse map", colors="0.7", linewidths=3)
     estimate = track
-    for label, account, colour, width in (
+    for label, history, colour, width in (
         ("flight", trace.recorded, "black", 5),
         ("replay", trace.replayed, "magenta", 2),
     ):
-        if account.gate_map is not None:
-            estimate = track.with_frames(account.gate_map.poses)
+        if history.gate_map is not None:
+            estimate = track.with_frames(history.gate_map.poses)
             draw_gates(axes, estimate, label, colors=colour, linewidths=width)
     number_gates(axes, estimate)
     axes.margins(0.06)

@@ -1,4 +1,4 @@
-"""A time series that never outgrows a plot."""
+"""A time series of bounded size, for plotting."""
 
 from __future__ import annotations
 
@@ -27,12 +27,12 @@ class Series:
 
     @property
     def times(self) -> Array:
-        """In seconds."""
+        """The samples' times, in seconds."""
         return np.array(self._times)
 
     @property
     def values(self) -> Array:
-        """One to a row."""
+        """The samples, one in each row."""
         return np.array(self._values)
 
     def add(self, time: float, value: Any) -> None:

@@ -16,7 +16,7 @@ COLUMNS = ("gate", "used", "dropped", "mostly as", "σ (m)", "last crossing (m)"
 
 def map_differences(trace: Trace) -> Array | None:
     """For each gate, the distance from the replay's final estimate to the flight's."""
-    maps = [account.gate_map for account in (trace.replayed, trace.recorded) if account.gate_map]
+    maps = [history.gate_map for history in (trace.replayed, trace.recorded) if history.gate_map]
     if len(maps) < 2:
         return None
     ours, theirs = (frame_poses(estimated_track(trace.mission.track, each)) for each in maps)
@@ -25,7 +25,7 @@ def map_differences(trace: Trace) -> Array | None:
 
 
 def headlines(trace: Trace) -> list[str]:
-    """How far each account got, and how well they agree."""
+    """How far the flight and the replay got, and how well their maps agree."""
     maps = {"flight": trace.recorded.gate_map, "replay": trace.replayed.gate_map}
     lines = [f"{name}: {_progress(trace.mission, each)}" for name, each in maps.items() if each]
     if trace.recorded.phases:

@@ -31,7 +31,7 @@ class Crossing(NamedTuple):
     offset: Array
 
 
-class Account:
+class History:
     """The map and the controller's health over time, as recorded or as replayed."""
 
     def __init__(self, mission: Mission) -> None:
@@ -49,7 +49,7 @@ class Account:
         return offsets
 
     def add_gate_map(self, time: float, gate_map: GateMap) -> None:
-        """A map of some other track is ignored."""
+        """Adds a map, unless it is of another track."""
         if not len(gate_map.poses) == len(gate_map.covariances) == len(self._coarse):
             return
         self.gate_map = gate_map
@@ -66,11 +66,11 @@ class Account:
 
 
 class Trace:
-    """Both accounts, the path, and the fate of every measurement."""
+    """The recorded and the replayed histories, the path, and the verdict on every measurement."""
 
     def __init__(self, mission: Mission, world: Track | None) -> None:
         self.mission = mission
-        self.recorded, self.replayed = Account(mission), Account(mission)
+        self.recorded, self.replayed = History(mission), History(mission)
         self.path = Series(6000)  # positions
         self.image_age = Series(peaks=True)  # s from capture until the image was processed
         self.sightings = Series(20_000)  # frame or -1, and index into VERDICTS
@@ -109,7 +109,7 @@ class Trace:
             self.real_gates.add(time, self.replayed.offsets(drift.points(self._world)))
 
     def add_sighting(self, time: float, sighting: Sighting) -> None:
-        """Counts it, and may keep it for the plot."""
+        """Counts a measurement's verdict, and samples it for the plot."""
         self.verdicts[sighting.frame, sighting.verdict] += 1
         frame = -1 if sighting.frame is None else sighting.frame
         self.sightings.add(time, (frame, VERDICTS.index(sighting.verdict)))

@@ -94,11 +94,11 @@ def _run_to_files(replay: Replay, source: Source, args: argparse.Namespace) -> b
             files.append(outputs.video(args.out / "video.mp4", source.mission, rate))
         writers = [stack.enter_context(file) for file in files]
         try:
-            for look in tqdm(
-                replay.looks(), total=replay.image_count, unit=" images", disable=None
+            for image in tqdm(
+                replay.images(), total=replay.image_count, unit=" images", disable=None
             ):
                 for write in writers:
-                    write(look)
+                    write(image)
         except KeyboardInterrupt:
             return False
     return True

@@ -74,7 +74,7 @@ class Node:
         return self.value
 
     def name(self) -> str:
-        """The scalar as one short line, which any message, file or page can hold."""
+        """The scalar, checked to be one short line that is safe in messages and files."""
         text = self.text()
         if len(text) > MAX_NAME:
             raise self.error(f"{quoted(text)} is longer than the limit of {MAX_NAME} characters")
@@ -92,7 +92,7 @@ class Node:
         return float(text)
 
     def without_format(self, newest: int) -> Node:
-        """This mapping less its ``format`` key (1 if absent), which may not exceed ``newest``."""
+        """This mapping without its ``format`` key. Refuses a format newer than ``newest``."""
         children = dict(self.mapping())
         version = children.pop("format", None)
         if version is not None and (number := version.number()) not in range(1, newest + 1):
@@ -178,7 +178,7 @@ def _without_tabs(text: str, width: int) -> str:
 
 
 def _plain(text: str, source: str) -> str:
-    """Without what editors and web pages add unseen."""
+    """Normalises line ends, removes invisible characters and refuses control characters."""
     text = re.sub(r"\r\r\n|\r\n?", "\n", text)
     text = text.rstrip("\x1a\x00").translate(_INVISIBLE)
     if found := _NOT_TEXT.search(text):
@@ -205,7 +205,7 @@ class _Composer:
     def __init__(self, text: str, source: str) -> None:
         self._events: Iterator[yaml.Event] = yaml.parse(text, Loader=_LOADER)
         self._source = source
-        self._anchors: dict[str, tuple[Node, int]] = {}  # each with the values that it holds
+        self._anchors: dict[str, tuple[Node, int]] = {}  # each with its count of values
         self._values = 0
 
     def documents(self) -> Iterator[Node]:

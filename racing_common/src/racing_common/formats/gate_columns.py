@@ -7,6 +7,7 @@ import logging
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import compress, dropwhile
 from pathlib import Path
 from typing import Dict
 
@@ -57,9 +58,7 @@ def read_entries(path: Path) -> tuple[Node, Fields, list[Entry]]:
     index = next(index for index, row in enumerate(rows) if _is_header(row))
     titles, header = rows[:index], rows[index]
     rows = [row for row in rows[index:] if row.cells != header.cells and not _is_comment(row)]
-    if rows and all(
-        word(cell) in ("", "unit", "units", *_METRES, *_DEGREES) for cell in rows[0].cells
-    ):
+    if rows and _is_units(header, rows[0]):
         header = _with_units(header, rows.pop(0))
     settings, length_unit = _settings(titles)
     columns = _columns(header, length_unit)
@@ -73,6 +72,12 @@ def read_entries(path: Path) -> tuple[Node, Fields, list[Entry]]:
 
 def _is_header(row: Row) -> bool:
     return {"x", "y"} <= {_heading(cell)[0] for cell in row.cells}
+
+
+def _is_units(header: Row, row: Row) -> bool:
+    quantities = (_heading(name)[0] in (*_LENGTHS, *_ANGLES) for name in header.cells)
+    words = set(map(word, compress(row.cells, quantities))) - {""}
+    return bool(words) and words <= {*_METRES, *_DEGREES}
 
 
 def _with_units(header: Row, units: Row) -> Row:
@@ -89,7 +94,7 @@ def _with_units(header: Row, units: Row) -> Row:
 
 
 def _is_comment(row: Row) -> bool:
-    """'#3' may be a gate's label, and '#REF!' a broken formula."""
+    """Not every leading '#' is a comment: '#3' labels a gate, and '#REF!' is a broken formula."""
     return bool(re.match(r"#\s+[^\d\s]|#+$", row.cells[0]))
 
 
@@ -136,6 +141,7 @@ def _settings(titles: list[Row]) -> tuple[Fields, str]:
     """The track's keys from the rows above the header, in metres, and the unit of length."""
     given: dict[str, list[Node]] = {}
     for row in titles:
+        row = replace(row, cells=list(dropwhile(lambda cell: not cell, row.cells)))
         first = re.fullmatch(r"#?\s*(units?)\s*[:=]\s*(.+)", row.cells[0], re.IGNORECASE)
         row = replace(row, cells=[*first.groups(), *row.cells[1:]]) if first else row
         key = re.sub(r"^(length_)?units?$", "units", word(row.cells[0]))
@@ -176,13 +182,7 @@ def _numbers(rows: list[Row], header: Row, columns: dict[str, tuple[int, str]]) 
     table = [
         {name: row.cell(column, name) for name, (column, _) in columns.items()} for row in rows
     ]
-    cells = [cell for fields in table for cell in fields.values()]
-    if all(any(mark in cell.text() for cell in cells) for mark in ".,"):
-        for cell in cells:
-            if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell.text()):
-                raise cell.error(
-                    f"{quoted(cell.text())} may mean thousands: both points and commas are used"
-                )
+    _check_thousands([cell for fields in table for cell in fields.values()], columns)
     table = [{name: _converted(row[name], columns[name][1]) for name in row} for row in table]
     for name in (name for name in _ANGLES if name in columns):
         largest = max((abs(row[name].number()) for row in table if row[name].value), default=0)
@@ -194,6 +194,20 @@ def _numbers(rows: list[Row], header: Row, columns: dict[str, tuple[int, str]]) 
                 "%s", header.place.error(f"{name} is too large for radians; is it degrees?")
             )
     return table
+
+
+def _check_thousands(cells: list[Node], columns: dict[str, tuple[int, str]]) -> None:
+    """1,234 is a decimal, unless both marks are in use or it would be 1.234 mm."""
+    has_both = all(any(mark in cell.text() for cell in cells) for mark in ".,")
+    for cell in cells:
+        if found := re.fullmatch(r"[+-]?([1-9]\d{0,2})[.,]\d{3}", cell.text()):
+            if has_both:
+                cause = "both points and commas are used"
+            elif _METRES.get(columns[cell.key][1]) == _METRES["mm"] and len(found[1]) < 3:
+                cause = "write it without a separator"
+            else:
+                continue
+            raise cell.error(f"{quoted(cell.text())} may mean thousands: {cause}")
 
 
 def _converted(cell: Node, unit: str) -> Node:

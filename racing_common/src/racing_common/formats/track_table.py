@@ -98,7 +98,7 @@ def _gate(fields: Fields, via: list[Node], place: Node) -> Node:
 
 
 def _check_order(labels: list[Node]) -> None:
-    """A sheet that was sorted by another column would be flown in the wrong order."""
+    """Refuses a sheet that was sorted by another column: rows are flown in order."""
     numbers = [int(label.text()) for label in labels if re.fullmatch(r"\d{1,9}", label.text())]
     if len(set(numbers)) == len(labels):
         for label, number, previous in zip(labels[1:], numbers[1:], numbers):

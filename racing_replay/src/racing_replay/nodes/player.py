@@ -33,14 +33,14 @@ _TICK = 0.01  # s of the bag between ticks of /clock, across gaps
 
 
 def vehicle_topics(topics: Iterable[str], namespace: str) -> list[str]:
-    """Those that command a vehicle and are not the replay's own."""
+    """The topics outside the replay's namespace that command a vehicle."""
     return sorted(
         {t for t in topics if t.endswith(_COMMAND_TOPICS) and not t.startswith(namespace)}
     )
 
 
 class PlayerNode:
-    """It is the source of /clock. The controller takes off when the recorded one did."""
+    """Publishes /clock and the sensors. The controller takes off when the recorded one did."""
 
     def __init__(self) -> None:
         self._require_own_master()
@@ -111,7 +111,7 @@ class PlayerNode:
             time.sleep(_TICK)
 
     def _require_own_master(self) -> None:
-        """A second clock would upset a vehicle's nodes, although no command can reach it."""
+        """Refuses a master that runs a vehicle, whose nodes a second /clock would disturb."""
         publishers, subscribers, _ = rosgraph.Master(rospy.get_name()).getSystemState()
         has_clock = "/clock" in dict(publishers)
         found = vehicle_topics(dict(publishers + subscribers), rospy.get_namespace())
@@ -139,8 +139,8 @@ def _open_source() -> Source:
     if bag is None:
         raise InputError("name the bag: roslaunch racing_bringup replay.launch bag:=FILE")
     bags = [bag] if bag.exists() else sorted(bag.parent.glob(bag.name)) or [bag]
-    named = "image_topic", "camera_info_topic", "odometry_topic", "imu_topic"
-    names = TopicNames(*map(text, named), text("body_frame"), text("odometry_axes"))
+    named = ("image_topic", "camera_info_topic", "odometry_topic", "imu_topic")
+    names = TopicNames(*map(text, (*named, "body_frame", "odometry_axes")))
     files = file_or_name("track"), file_or_name("vehicle"), path("settings"), path("camera")
     origin = rospy.get_param("~keep_origin", False), parse_start_height(text("start_height"))
     return Source(bags, names, Changes(*files, *origin))

@@ -1,4 +1,4 @@
-"""Becomes ``rosbag record``, once the folder exists. No path passes through a shell."""
+"""Creates the output folder, then executes ``rosbag record``. No path passes through a shell."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _TOPICS = (
 
 
 def main() -> None:
-    """Replaces this process."""
+    """Replaces this process with the recorder."""
     parameters: Any = rosgraph.Master("recorder").getParam(rospy.get_namespace() + "recorder")
     folder = launch_folder() / parameters["out"]
     folder.mkdir(parents=True, exist_ok=True)

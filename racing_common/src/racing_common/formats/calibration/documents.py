@@ -35,6 +35,8 @@ def read_calibration_document(path: Path) -> Node:
         return _from_opencv_xml(text, str(path))
     if re.search(r"(?mi)^\s*\[image\]\s*$", text):
         return _from_ini(text, str(path))
+    if text.lstrip().startswith(("{", "//")):  # OpenCV writes such comments in JSON
+        text = re.sub(r"(?m)^[ \t]*//.*", "", text)
     messages = re.split(r"(?m)^---\s*$", text)
     if re.search(r"(?mi)^k:", messages[0]):  # rostopic echo prints one message after another
         text = messages[0]

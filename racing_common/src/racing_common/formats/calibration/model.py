@@ -133,7 +133,7 @@ class Calibration:
         if stated is None:
             return None
         cosine = (np.sum(stated.body_from_optical * used.body_from_optical) - 1) / 2
-        angle = math.acos(min(max(cosine, -1.0), 1.0))
+        angle = math.acos(np.clip(cosine, -1.0, 1.0))
         distance = norm(np.subtract(stated.position, used.position))
         if angle < _MOUNT_ANGLE and distance < _MOUNT_DISTANCE:
             return None
