@@ -16,7 +16,7 @@ from racing_mpc.native import NativeFunction
 
 # The state: the roll and pitch rates, the delay, and the log of a factor on the rates' lags.
 _RATES, _DELAY, _LOG_LAG = slice(0, 2), 2, 3
-_SIGMAS = np.array([0.1, 0.1, 0.008, 0.25])
+_SIGMAS = np.array([0.1, 0.1, 0.012, 0.25])
 _WANDER = np.array([0.0001, 0.004])  # per √s, of the delay and the lag
 _RATE_WANDER = 0.5  # rad/s per √s
 _SATURATION = 0.05  # √s; the model's error grows with angular acceleration, as rotors saturate
