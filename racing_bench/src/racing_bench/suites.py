@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Mapping
 
-from racing_bench.faults import Fault
 from racing_sim.realism import EFFECTS
 
 TRACKS = ("oval", "figure8", "hall", "split_s")
@@ -99,7 +98,8 @@ LOCKSTEP_SUITES = {
         _case("hall", 20, 0.5, 5, "", "hardware", vehicle="upboard"),
     ],
     "faults": [
-        Case(fault.value[0], _hardware(10, "", laps=1).options, 10, fault.name) for fault in Fault
+        _case(track, 20, 0.5, 1, "", "faults", vehicle="upboard", conditions="realistic", laps=4)
+        for track in ("hall", "split_s")
     ],
     "ablations": [
         _case(track, 20, 2, 5, note, variant, **options)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from statistics import mean
 from typing import Any, Dict, Iterable, List, Sequence, Tuple
 
+from racing_bench.fault_table import fault_table
 from racing_bench.suites import LIMITS, Case
 
 Result = Dict[str, Any]
@@ -80,21 +81,8 @@ def sensitivity(rows: Sequence[Row]) -> str:
 
 
 def faults(rows: Sequence[Row]) -> str:
-    """A flight counts as landed only if its motors stopped too."""
-
-    def cells(case: Case, results: list[Result]) -> list[object]:
-        finished = [each for each in results if each["finished"]]
-        down = [each for each in results if each["outcome"] == "landed_early"]
-        landed = sum(each["motors_off"] for each in down)
-        crashed = sum(each["outcome"].startswith("hit_") for each in results)
-        other = len(results) - len(finished) - landed - crashed
-        run_on = [each["run_on"] for each in results if not each["finished"]]
-        furthest = f"{max(run_on):.1f}" if run_on else ""
-        bad = sum(each["bad_commands"] for each in results)
-        return [case.label, len(finished), landed, crashed, other, furthest, bad]
-
-    header = "fault", "raced on", "landed", "crashed", "other", "furthest, m", "bad commands"
-    return markdown(header, (cells(*row) for row in rows))
+    """How the forks of each flight ended."""
+    return markdown(*fault_table([each for _, results in rows for each in results]))
 
 
 def graph(rows: Sequence[Row]) -> str:

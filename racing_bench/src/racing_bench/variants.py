@@ -13,7 +13,7 @@ from gate_mapping.demonstration.recorder import Demonstration
 from gate_perception.detector import GateDetector
 from racing_bench.baseline import BaselineLockstep
 from racing_bench.calibration import CalibratedRace
-from racing_bench.faults import Fault, FaultyLockstep
+from racing_bench.fault_table import ForkingFlight
 from racing_common.camera import Camera
 from racing_common.geometry import norm
 from racing_common.room import Obstacle, Room
@@ -157,5 +157,5 @@ VARIANTS: dict[str, Callable[[Scenario], Lockstep]] = {
     "walled": _walled,
     "calibrated": CalibratedRace,
     "hardware": HardwareLockstep,
-    **{fault.name: partial(FaultyLockstep, fault=fault) for fault in Fault},
+    "faults": ForkingFlight,
 }

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable, Mapping
+
+import numpy as np
 
 from gate_mapping.mapper import Mapper, Sighting
 from gate_mapping.odometry.mapper import JointMapper
@@ -12,8 +15,10 @@ from racing_common.camera import Camera
 from racing_common.errors import InputError
 from racing_common.formats.schema import suggestion
 from racing_common.geometry import Array
+from racing_common.link_status import Authority, LinkStatus
 from racing_common.mission import Mission
-from racing_common.signals import Command, ControllerStatus, GateMeasurements, Imu, State
+from racing_common.signals import Command, ControllerStatus, GateMeasurements, Imu, Phase, State
+from racing_common.timeline import Timeline
 from racing_mpc.planning.stage import PlanningStage
 from racing_mpc.safety.controller import ControlStage
 from racing_mpc.safety.guard import Guard
@@ -26,7 +31,8 @@ Listener = Callable[[str, Any], None]  # takes the name of a topic, and what a n
 class FlightStack:
     """The stages that the ROS nodes wrap, connected as their topics connect them.
 
-    Times are seconds on the caller's clock. Call it from one thread at a time.
+    Times are seconds on the caller's clock, which may step in flight. Call it from one thread at a
+    time.
     """
 
     def __init__(
@@ -47,7 +53,7 @@ class FlightStack:
         self.planning = PlanningStage(mission, parts.planner, parts.folder)
         self.control = ControlStage(mission, parts.controller, parts.folder)
         self.guard = Guard(mission)
-        self.output_fault = ""  # set it while the link to the motors is not fit to fly
+        self.timeline = Timeline()
         self._publish: Listener = listener or (lambda topic, value: None)
         self._unplanned: list[State] = []  # odometry that the planner has yet to see
 
@@ -61,6 +67,7 @@ class FlightStack:
 
     def add_imu(self, imu: Imu) -> None:
         """Takes an inertial sample along the body's axes, at 100 Hz or more."""
+        imu = self.timeline.retime("imu", imu)
         self.guard.add_imu(imu)
         self.control.add_imu(imu)
         estimated = self.odometry.add_imu(imu)
@@ -70,6 +77,7 @@ class FlightStack:
 
     def add_odometry(self, state: State) -> None:
         """Takes odometry in the track's frame, at about 100 Hz. A flight on gates ignores it."""
+        state = self.timeline.retime("odometry", state)
         if self.odometry.add_external(state) is not None:
             self._use_odometry(state)
 
@@ -80,17 +88,12 @@ class FlightStack:
         """
         if self.perception is None:
             return []
-        measurements = self.perception.process(stamp, image, camera)
-        return [] if measurements is None else self.add_measurements(measurements)
+        measurements = self.perception.process(self.timeline.convert(stamp), image, camera)
+        return [] if measurements is None else self._map(measurements)
 
     def add_measurements(self, measurements: GateMeasurements) -> list[Sighting]:
         """Takes an image's detections, in place of the image."""
-        self._publish("gate_measurements", measurements)
-        self.planning.add_measurements(measurements)
-        self.odometry.add_measurements(measurements)
-        sightings = self.mapper.add_measurements(measurements)
-        self._share_map()
-        return sightings
+        return self._map(replace(measurements, stamp=self.timeline.convert(measurements.stamp)))
 
     def start(self, now: float) -> str | None:
         """Takes off and races, or races on from a hold. Returns None, or why it refuses."""
@@ -106,23 +109,45 @@ class FlightStack:
 
     def cut_motors(self, now: float) -> str | None:
         """Stops the motors at once, wherever the vehicle is. It never refuses."""
+        self.guard.add_command(now, Command(now, 0.0, np.zeros(3)))
         return self._request(self.control.supervisor.cut_motors, now)
 
     def set_pilot(self, now: float, in_control: bool) -> None:
         """Says whether the pilot's radio has control."""
-        self.control.supervisor.set_pilot(now, in_control)
+        self.set_link_status(now, LinkStatus(Authority.PILOT if in_control else Authority.COMPUTER))
+
+    def set_link_status(self, now: float, status: LinkStatus) -> None:
+        """In place of `set_pilot`, for a flight controller that also reports arming and battery."""
+        now = self.timeline.now(now)
+        self.guard.add_link_status(status)
+        self._report_faults(now)
+        self.control.supervisor.set_pilot(now, status.authority is Authority.PILOT)
 
     def command(self, now: float) -> Command:
         """What the motors should do, after the guard. Call it at 100 Hz or more."""
-        self._report_faults(now)
-        if self.control.is_due(now):
-            self._tick(now)
+        time = self.timeline.now(now)
+        self._report_faults(time)
+        if self.control.is_due(time):
+            self._tick(time)
         self._plan()
-        return self.guard.command(now)
+        command = self.guard.command(time)
+        is_idle = self.control.supervisor.phase is Phase.IDLE
+        self.timeline.is_in_flight = self.guard.is_spinning or not is_idle
+        return command if time == now else replace(command, stamp=now)
 
     def status(self) -> ControllerStatus:
         """The flight phase, its reason and the controller's health."""
-        return self.control.status()
+        status = self.control.status()
+        stamp = self.timeline.to_clock(status.stamp)
+        return status if stamp == status.stamp else replace(status, stamp=stamp)
+
+    def _map(self, measurements: GateMeasurements) -> list[Sighting]:
+        self._publish("gate_measurements", measurements)
+        self.planning.add_measurements(measurements)
+        self.odometry.add_measurements(measurements)
+        sightings = self.mapper.add_measurements(measurements)
+        self._share_map()
+        return sightings
 
     def _use_odometry(self, state: State) -> None:
         self.guard.add_odometry(state)
@@ -132,6 +157,7 @@ class FlightStack:
             self._share_map()
 
     def _request(self, request: Callable[[float], str | None], now: float) -> str | None:
+        now = self.timeline.now(now)
         self._report_faults(now)
         refusal = request(now)
         self._share_status()
@@ -142,6 +168,10 @@ class FlightStack:
         if command is not None:
             self._publish("command/rate_thrust", command)
             self.guard.add_command(now, command)
+        path = self.control.new_path()
+        if path is not None:
+            self._publish("followed_path", path)
+            self.guard.add_path(path)
         self.control.prepare()
         self._publish("controller_status", self._share_status())
 
@@ -155,7 +185,8 @@ class FlightStack:
                 self.control.health.add_reference(reference)
 
     def _report_faults(self, now: float) -> None:
-        self.control.health.add_output_report(now, self.output_fault)
+        self.control.health.add_link_status(now, self.guard.status())
+        self.control.health.add_odometry_advice(self.odometry.advice())
         for stage in (self.perception, self.planning):
             if stage is not None and stage.fault:
                 self.control.health.add_stage_fault(now, stage.fault)
@@ -168,7 +199,7 @@ class FlightStack:
                 stage.add_gate_map(gate_map)
 
     def _share_status(self) -> ControllerStatus:
-        status = self.status()
+        status = self.control.status()
         self.odometry.add_status(status)
         self.mapper.add_status(status)
         self.planning.add_status(status)

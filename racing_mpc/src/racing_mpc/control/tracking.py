@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from racing_common.errors import InputError
-from racing_common.geometry import GRAVITY, Array
+from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.plugins import create_plugin, is_plugin
-from racing_common.signals import FlightEnvelope, GateMap, Imu, Phase, State
+from racing_common.signals import FlightEnvelope, GateMap, Phase, State
 from racing_mpc import follower
 from racing_mpc.control import fallback
 from racing_mpc.control.governor import Governor
@@ -58,7 +58,6 @@ class Tracking:
     def restart(self) -> None:
         """Forgets past commands. Call it when the vehicle comes under our control."""
         self._predictor.restart()
-        self.thrust = GRAVITY  # m/s², expected of the last command
         self.solve_time = 0.0  # s
         self.failures = 0  # in a row
         self.drop_warm_start()
@@ -66,9 +65,6 @@ class Tracking:
     def drop_warm_start(self) -> None:
         """Call it when the last solution no longer describes the vehicle's motion."""
         self._is_warm, self._prepared_for = False, -math.inf
-
-    def add_imu(self, imu: Imu) -> None:
-        """Takes the next inertial sample, along the body's axes."""
 
     def predict(self, measured: State, now: float) -> State:
         """The state when a command sent ``now`` takes effect."""
@@ -82,7 +78,6 @@ class Tracking:
             command = self._track(now, state, path)
         self._tick = None if path is None else (state, path.here(), command[0])
         self._predictor.sent(now, command)
-        self.thrust = command[0] * self.thrust_scale
         return command
 
     def prepare(self, now: float, measured: State, path: Follower, is_airborne: bool) -> None:

@@ -45,7 +45,7 @@ class Stretch:
 def stretches(
     states: Sequence[State], samples: Sequence[Imu], commands: Sequence[Command], mass: float
 ) -> list[Stretch]:
-    """The usable parts of one flight. Without an IMU, forces come from the odometry's velocity."""
+    """The usable parts of one flight. Without an IMU, body rates come from the odometry."""
     commands = [each for each in commands if each.thrust > 0]
     if len(states) < 2 or len(commands) < 2:
         return []
@@ -79,11 +79,11 @@ def _stretch(
     sampled = np.array([each.stamp for each in samples])
     if np.diff([stamps[0], *sampled, stamps[-1]]).max() < _MAX_GAP:
         rates = _resample(times, sampled, [each.rates_body for each in samples])
-        forces = _resample(times, sampled, [each.specific_force_body for each in samples])
     else:
         rates = _resample(times, stamps, [state.rates_body for state in states])
-        accelerations = np.gradient(velocities, STEP, axis=0) + GRAVITY * UP
-        forces = np.einsum("nij,ni->nj", rotations, accelerations)
+    # An accelerometer vibrates, and its bias looks like a thrust scale. Odometry has neither fault.
+    accelerations = np.gradient(velocities, STEP, axis=0) + GRAVITY * UP
+    forces = np.einsum("nij,ni->nj", rotations, accelerations)
     return Stretch(times, rotations, velocities, rates, forces, sent, inputs)
 
 
