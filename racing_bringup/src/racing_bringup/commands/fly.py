@@ -1,4 +1,4 @@
-"""Races in the embedded simulator. With no TRACK: hall, with its gates displaced by 1 m."""
+"""Races in the embedded simulator. With no TRACK: hall, displaced by 1 m, and realistic."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--odometry-source", metavar="NAME", help="external, or gates: camera and IMU (external)")
     add("--seed", metavar="S", help="of displacement, noise and scenery (0)")
     add("--map", metavar="FILE", help="all that the drone is told; TRACK is what stands there")
-    add("--conditions", metavar="NAME", help="ideal, realistic or a file (ideal)")
+    add("--conditions", metavar="NAME", help="ideal, realistic or a file (ideal with a TRACK)")
     add("--displace", metavar="R", help="move each real gate by R/2 to R metres (0)")
     add("--drift", metavar="D", help="odometry error in percent of the distance flown (0.5)")
     add("--no-vision", dest="vision", action="store_false", default=None, help="trust the map")
@@ -54,8 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Flies, and returns 0 only if the referee saw the race finished."""
-    if args.track is None and args.displace is None:
-        args.displace = "1"
+    if args.track is None:
+        args.displace = "1" if args.displace is None else args.displace
+        args.conditions = args.conditions or "realistic"
     scenario = make_scenario(vars(args))
     out = args.out or Path("runs") / time.strftime("%Y%m%d-%H%M%S")
     _prepare_folder(out, args)

@@ -19,8 +19,8 @@ _DELAY_SIGMA, _LAG_SIGMA_SHARE, _MIN_LAG = 0.015, 0.4, 0.02  # s, none, s
 _MIN_MOTOR_LAG = 0.001  # s
 _WINDOW = 20  # samples that are averaged, against noise
 _SKIPPED = 60  # samples in which a simulated rate forgets where it began
-# What differs between stretches: the wind (m/s), a bias from tilted odometry (m/s²), and the thrust's fall
-# as the battery drains (per s).
+# What differs between stretches: the wind (m/s), a bias from tilted odometry (m/s²), and the
+# share of thrust that the draining battery loses each second.
 _NUISANCE_SIGMAS = np.array([2.5, 2.5, 0.1, 0.1, 0.01, 0.005])
 _AIR_KEYS = (
     *(("air.thrust_scale", ""), ("air.inflow_loss", "s/m"), ("air.edgewise_gain", "1/m")),
