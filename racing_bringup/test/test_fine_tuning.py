@@ -58,27 +58,28 @@ def record(path, seed, images, drift=0.2, jump=0.0):
     surfaces = np.vstack([painter.surface(256, 6) for _ in range(6)])
     art = np.full((100, 100, 3), (220, 30, 160), np.uint8)
     art[10:90, 10:90] = painter.stains(80, 80, (120, 120, 120), 10)
-    rays = pixel_rays(ONBOARD.pinhole)
+    rays = pixel_rays(ONBOARD.lens)
     odometry = DriftingOdometry(drift, Anchor(2.0, np.array([30.0, -4, 1])), rng)
     with rosbag.Bag(str(path), "w") as bag:
         for index in range(images):
             truth = state_at(index / 10)
-            canvas = Canvas(ONBOARD.pinhole, rays, *camera_pose(truth))
+            canvas = Canvas(ONBOARD.lens, rays, *camera_pose(truth))
             canvas.draw_room(np.array([-6, -9, 0]), np.array([12, 9, 6]), surfaces)
             canvas.draw_board(Board(GATE, 0.3, art, (110, 110, 110)))
             measured = odometry.measure(truth)
             measured.position[0] += jump * (index > 5)
             for topic, message in {
                 "/odometry": state_message(measured),
-                "/camera/camera_info": camera_info_message(ONBOARD.pinhole, truth.stamp),
+                "/camera/camera_info": camera_info_message(ONBOARD.lens, truth.stamp),
                 "/camera/image_raw": image_message(canvas.image, truth.stamp),
             }.items():
                 bag.write(topic, message, header(truth.stamp).stamp)
     return str(path)
 
 
-def test_labels_come_from_odometry_in_any_frame(tmp_path):
-    bag = record(tmp_path / "walk.bag", 0, 12, drift=0)
+@pytest.mark.parametrize("jump", [0.0, 2.0])
+def test_labels_come_from_odometry_in_any_frame(tmp_path, jump):
+    bag = record(tmp_path / "walk.bag", 0, 12, drift=0, jump=jump)
     assert main(["dataset", bag, *FLAGS, "--out", str(tmp_path / "data")]) == 0
     samples = read_dataset(tmp_path / "data")
     assert len(samples) == 12
@@ -90,16 +91,15 @@ def test_labels_come_from_odometry_in_any_frame(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "jump", "message"),
+    ("flags", "message"),
     [
-        (FLAGS, 2.0, "odometry jumps"),
-        (["--gate", "-9", *FLAGS[2:]], 0.0, "shows in none"),
-        (FLAGS[:-2], 0.0, "give --vehicle"),
-        (FLAGS[5:], 0.0, "needs --gate"),
+        (["--gate", "-9", *FLAGS[2:]], "shows in none"),
+        (FLAGS[:-2], "give --vehicle"),
+        (FLAGS[5:], "needs --gate"),
     ],
 )
-def test_a_bag_that_cannot_be_labelled_is_refused(tmp_path, capsys, flags, jump, message):
-    bag = record(tmp_path / "walk.bag", 0, 10, jump=jump)
+def test_a_bag_that_cannot_be_labelled_is_refused(tmp_path, capsys, flags, message):
+    bag = record(tmp_path / "walk.bag", 0, 10)
     assert main(["dataset", bag, *flags, "--out", str(tmp_path / "data")]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "data" / "labels.jsonl").exists()

@@ -12,7 +12,7 @@ import numpy as np
 from gate_perception import quads
 from racing_common.camera import Camera
 from racing_common.formats.atomic import replacing
-from racing_common.formats.calibration import check_fit
+from racing_common.formats.calibration import Calibration
 from racing_common.formats.corner_labels import LabelledImage
 from racing_common.formats.dataset import GateLabel, Sample
 from racing_common.formats.pictures import read_image
@@ -25,15 +25,16 @@ _MAX_DEPTH_RATIO = 20.0  # between the corners of one gate
 def import_samples(
     labelled: Sequence[LabelledImage],
     folder: Path,
-    lens: Camera | None,
+    calibration: Calibration | None,
     gate_size: tuple[float, float],
     warn: Callable[[str], None],
 ) -> Iterator[Sample]:
-    """Copies the images into ``folder``. Without ``lens``, each is taken as a 90° pinhole's."""
+    """Copies the images into ``folder``. Without a calibration, the lens is a 90° pinhole."""
     for number, each in enumerate(labelled):
         image = read_image(each.image)
-        camera = lens or Camera.pinhole(image.shape[1], image.shape[0])
-        check_fit(camera, image, str(each.image))
+        camera = Camera.pinhole(image.shape[1], image.shape[0])
+        if calibration:
+            camera = calibration.lens_for(image, str(each.image))
         gates = []
         for outline in each.outlines:
             size = camera.width, camera.height

@@ -14,11 +14,10 @@ from gate_perception.importing import import_samples
 from racing_bringup.datasets import add_photos_argument, render_dataset
 from racing_bringup.flag_types import GATE_SIDE, SEED, bounded
 from racing_common.errors import InputError
-from racing_common.formats.calibration import load_camera
+from racing_common.formats.calibration import load_calibration
 from racing_common.formats.corner_labels import read_corner_labels
 from racing_common.formats.dataset import LABELS, read_dataset, write_dataset
 from racing_common.formats.pictures import write_image
-from racing_common.mission import load_vehicle
 from racing_common.track import Gate
 from racing_replay.bags.topics import TopicNames, add_topic_arguments
 
@@ -33,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="SOURCE",
         help="a bag, a CSV file of corners or a folder of YOLO keypoints; without one, renders",
+    )
+    parser.add_argument(
+        "parts", nargs="*", type=Path, metavar="BAG", help="the rest of a split bag"
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
 
@@ -94,12 +96,16 @@ def _holds_corner_labels(source: Path) -> bool:
 
 
 def _from_corner_labels(args: argparse.Namespace) -> None:
+    if args.parts:
+        raise InputError(f"{args.bag}: corner labels come from one file or folder, not several")
     if args.gate or args.vehicle:
         raise InputError(f"{args.bag}: --gate and --vehicle describe a bag, not corner labels")
     labels = read_corner_labels(args.bag, args.images)
-    lens = load_camera(args.camera) if args.camera else None
+    calibration = load_calibration(args.camera) if args.camera else None
+    for warning in calibration.warnings if calibration else ():
+        _warn(warning)
     size = tuple(args.gate_size or (1.5, 1.5))
-    write_dataset(args.out, import_samples(labels, args.out, lens, size, _warn))
+    write_dataset(args.out, import_samples(labels, args.out, calibration, size, _warn))
 
 
 def _warn(warning: str) -> None:
@@ -110,18 +116,16 @@ def _from_bag(args: argparse.Namespace) -> None:
     from racing_replay.bags.labelling import label_recording  # needs ROS's libraries
     from racing_replay.bags.recording import Recording
 
-    recording = Recording(args.bag, TopicNames.from_arguments(args))
+    recording = Recording(
+        [args.bag, *args.parts], TopicNames.from_arguments(args), True, args.camera
+    )
     if not (args.gate and args.gate_size):
         raise InputError("a bag needs --gate X Y Z YAW and --gate-size W H")
-    if args.vehicle:
-        vehicle = load_vehicle(args.vehicle)
-    elif recording.mission:
-        vehicle = recording.mission.vehicle
-    else:
+    vehicle = recording.vehicle(args.vehicle)
+    if vehicle is None:
         raise InputError(f"{args.bag}: it doesn't say how the camera is mounted; give --vehicle")
     gate = Gate(np.array(args.gate[:3]), math.radians(args.gate[3]), tuple(args.gate_size))
-    lens = load_camera(args.camera) if args.camera else None
-    samples = list(label_recording(recording, args.out, gate, vehicle.camera.mount, lens))
+    samples = list(label_recording(recording, args.out, gate, vehicle.camera.mount))
     for warning in recording.warnings():
         _warn(warning)
     if not any(sample.gates for sample in samples):

@@ -17,7 +17,7 @@ from racing_bringup.datasets import add_detector_arguments
 from racing_bringup.flag_types import GATE_SIDE
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
-from racing_common.formats.calibration import check_fit, load_camera
+from racing_common.formats.calibration import Calibration, load_calibration
 from racing_common.formats.footage import Frame, footage_files, read_frames
 from racing_common.formats.pictures import write_image
 from racing_common.signals import GateMeasurement
@@ -43,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Goes on past an unusable file, and returns 2 if there was one."""
-    calibration = load_camera(args.camera) if args.camera else None
+    calibration = load_calibration(args.camera) if args.camera else None
+    for warning in calibration.warnings if calibration else ():
+        print(f"warning: {warning}", file=sys.stderr)
     detector, mount = make_detector(args.detector, args.weights), Mount()
     errors: list[InputError] = []
     names = []
@@ -52,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
             names += footage_files(given)
     taken = {Path(name).resolve() for name in names}
     for name in names:
-        for frame, camera in _usable_frames(name, calibration, args.camera, errors):
+        for frame, camera in _usable_frames(name, calibration, errors):
             gates = detector.detect(frame.image, camera, mount, tuple(args.gate_size))
             line = (
                 _as_json(name, frame, gates, camera) if args.json else _as_text(name, frame, gates)
@@ -75,13 +77,14 @@ def _reported(errors: list[InputError]) -> Iterator[None]:
 
 
 def _usable_frames(
-    name: str, calibration: Camera | None, source: Path | None, errors: list[InputError]
+    name: str, calibration: Calibration | None, errors: list[InputError]
 ) -> Iterator[tuple[Frame, Camera]]:
     with _reported(errors):
         for frame in read_frames(Path(name)):
-            camera = calibration or Camera.pinhole(frame.image.shape[1], frame.image.shape[0])
-            check_fit(camera, frame.image, name, f"the calibration {source}")
-            yield frame, camera
+            if calibration:
+                yield frame, calibration.lens_for(frame.image, name)
+            else:
+                yield frame, Camera.pinhole(frame.image.shape[1], frame.image.shape[0])
 
 
 def _free_path(folder: Path, stem: str, taken: set[Path]) -> Path:
