@@ -13,20 +13,27 @@ from racing_common.formats.dataset import GateLabel, label_gate
 from racing_common.geometry import UP, Array, quaternion_from_euler, quaternion_product
 from racing_common.signals import State
 from racing_common.track import Gate
+from racing_sim.effects import Effects
+from racing_sim.imaging import SimulatedCamera
 from racing_sim.layouts import random_track
-from racing_sim.rendering import CameraRenderer
 from racing_sim.training.canvas import outline
-from racing_sim.training.optics import HEIGHT, WIDTH, develop
+from racing_sim.training.optics import HEIGHT, WIDTH, develop, random_camera
 from racing_sim.training.paint import Painter
 
 _LOOKS = (1_000_000, 2**31)  # seeds of the scenery, clear of those that races use
 _FRAME_WIDTHS = (0.04, 0.72)  # m, in half of the arenas
 _MAX_HEIGHT = 9.0  # m
+_BODY_RATE = 2.5  # rad/s about each axis, as one sigma
 _FRONT_GAP = 0.3  # m by which a frame must be nearer than a point to hide it
 
 
 class Arena:
-    """One environment. Close it after use."""
+    """One environment under ideal conditions. Close it after use.
+
+    Held-out images come from it, so the order in which it draws random numbers must not change.
+    """
+
+    _EFFECTS = Effects()
 
     def __init__(self, painter: Painter) -> None:
         self._painter, rng = painter, painter.rng
@@ -35,14 +42,14 @@ class Arena:
         gates = [replace(gate, frame_width=width) for gate in track.gates]
         rise = gates[0].size[1] + 2 * width + rng.uniform(0, 1)
         self._gates = (*gates, replace(gates[0], position=gates[0].position + rise * UP))
-        self.camera = Camera.pinhole(WIDTH, HEIGHT, round(rng.uniform(85, 110)))
-        world = replace(track, gates=self._gates)
-        self._renderer = CameraRenderer(world, self.camera, Mount(), int(rng.integers(*_LOOKS)))
+        self.camera = self._choose_lens()
+        world, look = replace(track, gates=self._gates), int(rng.integers(*_LOOKS))
+        self._renderer = SimulatedCamera(world, self.camera, Mount(), self._EFFECTS, look, False)
 
     def view(self) -> tuple[Array, tuple[GateLabel, ...]]:
         """An RGB image and its labels."""
         state = self._viewpoint()
-        image = self._renderer.render(state)
+        image = self._renderer.image(state)
         if self._painter.chance(0.25):
             image = develop(image, self._painter)
         elif self._painter.chance(0.25):
@@ -60,6 +67,9 @@ class Arena:
     def close(self) -> None:
         """Frees the renderer."""
         self._renderer.close()
+
+    def _choose_lens(self) -> Camera:
+        return Camera.pinhole(WIDTH, HEIGHT, round(self._painter.rng.uniform(85, 110)))
 
     def _viewpoint(self) -> State:
         painter, rng = self._painter, self._painter.rng
@@ -83,3 +93,15 @@ class Arena:
                 share = start[0] / (start[0] - ends[behind, :1])
                 hidden[behind] |= other.clearance(eye + share * (points[behind] - eye)) == 0
         return float(hidden.mean())
+
+
+class RealisticArena(Arena):
+    """The same with printed gates on stands, clutter, any lens, motion blur and noise."""
+
+    _EFFECTS = Effects(scene=1.0, exposure=0.005, image_noise=2.0)
+
+    def _choose_lens(self) -> Camera:
+        return random_camera(self._painter) if self._painter.chance(0.4) else super()._choose_lens()
+
+    def _viewpoint(self) -> State:
+        return replace(super()._viewpoint(), rates_body=self._painter.rng.normal(0, _BODY_RATE, 3))

@@ -13,7 +13,7 @@ import numpy as np
 from racing_common.formats.dataset import Sample
 from racing_common.formats.pictures import write_image
 from racing_common.geometry import Array
-from racing_sim.training.arena import Arena
+from racing_sim.training.arena import Arena, RealisticArena
 from racing_sim.training.hall import Hall
 from racing_sim.training.paint import Painter
 from racing_sim.training.venues import Course, DarkVenue, FurnishedRoom, Venue
@@ -32,8 +32,8 @@ class Mix:
 _EACH_KIND = (Hall, FurnishedRoom, Course, Venue, Hall, DarkVenue, FurnishedRoom, Course)
 MIXES = {
     "held_out": Mix((*[Hall] * 15, Arena), held_out=True),
-    "varied": Mix((*_EACH_KIND, Hall, Venue, *_EACH_KIND, Arena)),
-    "half_simulated": Mix((*_EACH_KIND, *[Arena] * 4)),
+    "varied": Mix((*_EACH_KIND, Hall, Venue, Arena, *_EACH_KIND, RealisticArena)),
+    "half_simulated": Mix((*_EACH_KIND, Arena, Arena, RealisticArena)),
 }
 
 
@@ -53,7 +53,7 @@ def render_samples(
         number += 1
         painter = Painter(np.random.default_rng([mix.held_out, seed, number]), photos, panoramas)
         place = kind(painter)
-        views, suffix = (_ARENA_VIEWS, "png") if kind is Arena else (_VIEWS, "jpg")
+        views, suffix = (_ARENA_VIEWS, "png") if isinstance(place, Arena) else (_VIEWS, "jpg")
         with ExitStack() as stack:
             if isinstance(place, Arena):
                 stack.enter_context(closing(place))
