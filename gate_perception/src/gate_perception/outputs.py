@@ -16,7 +16,7 @@ from gate_perception import quads
 from racing_common.geometry import Array
 
 STRIDES = (8, 16, 32)  # px
-PRESENCE, UPRIGHTNESS, SKETCH, CORNERS = 0, 1, slice(2, 4), slice(4, 20)  # the finder's columns
+PRESENCE, UPRIGHTNESS, EDGES, CORNERS = 0, 1, slice(2, 4), slice(4, 20)  # the finder's columns
 CELL_COLUMNS = 20
 EVIDENCE_COLUMNS = 17  # the verifier's input; the first is the finder's plus the refiner's logit
 LOGIT_UNIT = 4.0  # in which logits are given to the verifier

@@ -23,7 +23,7 @@ _GOOD_FIT = 0.2  # below which the refiner should say that it is
 _SIZE_RANGES = {8: (0, 28), 16: (20, 72), 32: (52, math.inf)}  # px that each stride answers for
 _SMALLEST = np.array([_SIZE_RANGES[stride][0] for stride in CELLS.strides])
 _LARGEST = np.array([_SIZE_RANGES[stride][1] for stride in CELLS.strides])
-_NEAR_JUMP = math.radians(34)  # of roll, past which a numbering is not trained
+_NEAR_JUMP = math.radians(34)  # of roll, past which a corner numbering is too ambiguous to train
 _OUTSIDE_WEIGHT = 0.3  # of a corner beyond the image's edge
 _MAX_OVERHANG = 0.6  # image sizes by which a findable gate's corner may lie beyond it
 _MIN_IN_VIEW, _MAX_HIDDEN = 0.4, 0.55  # shares of a findable gate's outline
@@ -34,7 +34,7 @@ _SHARES = np.arange(_PER_SIDE)[:, None] / _PER_SIDE
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """An image with its gates in pixels. One that is not findable is neither right nor wrong."""
+    """An image with its gates in pixels. The loss ignores gates that are not findable."""
 
     pyramid: Pyramid
     outlines: Array  # (n, points, 2)
@@ -52,7 +52,7 @@ class CellTargets:
     """The finder's right answer for one image."""
 
     presence: Array  # (cells,) 1, 0, or -1 where either will do
-    sketch: Array  # (finest cells, 2) the outlines and corners as drawn; it speeds up learning
+    edges: Array  # (finest cells, 2) maps of the outlines and corners; they speed up learning
     owners: Array  # (m,) the cells that hold a gate
     uprightness: Array  # (m,)
     corners: Array  # (m, 16)
@@ -135,7 +135,7 @@ def cell_targets(example: Example) -> CellTargets:
     reaches = CELLS.reaches[owners, None]
     return CellTargets(
         presence,
-        _sketch(outlines),
+        _edge_maps(outlines),
         owners,
         np.cos(4 * rolls[:, 0]),
         (both - CELLS.centres[owners, None, None]).reshape(-1, 16) / reaches,
@@ -168,12 +168,12 @@ def jittered(openings: Array, rng: np.random.Generator) -> Array:
     return quads.renumbered(moved[quads.thickness(moved) > outputs.MIN_THICKNESS])
 
 
-def _sketch(outlines: Array) -> Array:
+def _edge_maps(outlines: Array) -> Array:
     """Drawn at a quarter of the overview's size, and then halved."""
-    sketch = np.zeros((WINDOW[1] // 4, WINDOW[0] // 4, 2), np.uint8)
+    maps = np.zeros((WINDOW[1] // 4, WINDOW[0] // 4, 2), np.uint8)
     points = quads.rescaled(outlines, 1 / 4).round().astype(np.int32)
-    cv2.polylines(sketch, list(points), True, (255, 0))
+    cv2.polylines(maps, list(points), True, (255, 0))
     for corner in points[:, ::_PER_SIDE].reshape(-1, 2).tolist():
-        cv2.circle(sketch, tuple(corner), 1, (255, 255), cv2.FILLED)
-    halved = cv2.resize(sketch, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        cv2.circle(maps, tuple(corner), 1, (255, 255), cv2.FILLED)
+    halved = cv2.resize(maps, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     return np.asarray(np.minimum(halved.reshape(-1, 2) / np.float32(128), 1))

@@ -1,4 +1,4 @@
-"""How wrong the networks are."""
+"""The loss functions of the finder and the refiner."""
 
 from __future__ import annotations
 
@@ -24,19 +24,19 @@ def finder_losses(rows: Tensor, targets: Sequence[CellTargets]) -> dict[str, Ten
     count = max(len(owned), len(targets))
 
     logits, truth = rows[..., outputs.PRESENCE], presence.clamp(min=0)
-    surprise = functional.binary_cross_entropy_with_logits(logits, truth, reduction="none")
+    entropy = functional.binary_cross_entropy_with_logits(logits, truth, reduction="none")
     focus = (logits.sigmoid() - truth).abs() * (presence >= 0)
 
     errors = owned[:, outputs.CORNERS] - _joined([target.corners for target in targets], rows)
     errors = errors * _joined([target.weights for target in targets], rows)
     uprightness = _joined([target.uprightness for target in targets], rows)
-    sketch = _joined([[target.sketch] for target in targets], rows)
-    drawn = rows[:, : sketch.shape[1], outputs.SKETCH]
+    edges = _joined([[target.edges] for target in targets], rows)
+    predicted = rows[:, : edges.shape[1], outputs.EDGES]
     return {
-        "cells": (surprise * focus).sum() / count,
+        "cells": (entropy * focus).sum() / count,
         "quads": _robust(errors, _FINDER_TOLERANCE).sum() / (4 * count),
         "roll": (owned[:, outputs.UPRIGHTNESS] - uprightness).square().sum() / (3 * count),
-        "sketch": 10 * functional.binary_cross_entropy_with_logits(drawn, sketch),
+        "edges": 10 * functional.binary_cross_entropy_with_logits(predicted, edges),
     }
 
 
@@ -47,12 +47,12 @@ def refiner_losses(
     presence = _joined([target.presence for target in targets], logits)
     weights = _joined([target.weights for target in targets], logits)[..., None]
     errors = offsets[: len(presence)] - _joined([target.offsets for target in targets], logits)
-    surprise = functional.binary_cross_entropy_with_logits(
+    entropy = functional.binary_cross_entropy_with_logits(
         logits[: len(presence)], presence.clamp(min=0), (presence >= 0).float(), reduction="sum"
     )
     misses = _robust(errors, _REFINER_TOLERANCE) * weights
     return {
-        "belief": 2 * surprise / len(logits),
+        "presence": 2 * entropy / len(logits),
         "corners": misses.sum() / weights.sum().clamp(min=1),
     }
 

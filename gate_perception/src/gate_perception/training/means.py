@@ -17,8 +17,8 @@ from racing_common.geometry import Array
 
 BATCH = 24  # images
 _CROPS = 5 * BATCH  # always as many, since each new shape makes torch prepare new kernels
-_CANDIDATES, _MIN_LOGIT = 3, -2.0  # of the finder's own, from which the refiner learns to say no
-_REFINED = BATCH // 2  # images whose candidates have had a first look already
+_CANDIDATES, _MIN_LOGIT = 3, -2.0  # of the finder's proposals: the refiner's hard negatives
+_REFINED = BATCH // 2  # images whose candidates have been refined once already
 _MAX_GRADIENT = 5.0
 
 
@@ -61,7 +61,7 @@ class MeanTrainer:
 
     @torch.no_grad()
     def _refined(self, batch: Sequence[examples.Example], guesses: list[Array]) -> list[Array]:
-        """Moved as in flight. A false gate looks far more like one after that, so is learnt too."""
+        """The guesses after one refinement, which makes false ones look far more like gates."""
         crops = np.zeros((_REFINED * _CANDIDATES, CROP_SIDE, CROP_SIDE, 4), np.uint8)
         shown = np.concatenate([it.pyramid.crops(found) for it, found in zip(batch, guesses)])
         crops[: len(shown)] = shown

@@ -1,4 +1,4 @@
-"""Two DroNet-style networks: a finder of candidates, and a refiner that measures each one."""
+"""The default detector: a finder of candidates, a refiner of their corners, and a verifier."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class _Grid(nn.Module):
         self.blend = _convolution(inputs, width)
         self.head = nn.Conv2d(width, outputs.CELL_COLUMNS, 1)
         bias = np.zeros(outputs.CELL_COLUMNS, np.float32)
-        bias[outputs.PRESENCE], bias[outputs.SKETCH] = _PRESENCE_PRIOR, _PRESENCE_PRIOR / 2
+        bias[outputs.PRESENCE], bias[outputs.EDGES] = _PRESENCE_PRIOR, _PRESENCE_PRIOR / 2
         bias[outputs.CORNERS] = np.tile(quads.SQUARE.ravel(), 2)
         self.head.bias = nn.Parameter(torch.from_numpy(bias))
         nn.init.normal_(self.head.weight, std=0.01)
@@ -116,7 +116,7 @@ class Refiner(nn.Module):
 
 
 class GateNetwork(nn.Module):
-    """Both networks, which are trained and stored together."""
+    """The finder and the refiner, which are trained together."""
 
     def __init__(self) -> None:
         super().__init__()

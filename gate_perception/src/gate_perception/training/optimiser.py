@@ -25,7 +25,7 @@ _MIN_WIDTH = 32  # layers with fewer outputs are stems and heads, and take Adam'
 
 
 def learning_rate(peak: float, step: int, steps: int) -> float:
-    """A short rise, a plateau and a long fall."""
+    """A linear warm-up, a plateau, and a linear decay to zero."""
     warm_up = min(_WARM_UP_STEPS, steps / 5)
     return peak * min((step + 1) / warm_up, 1, (steps - step) / (_DECAY_SHARE * steps))
 

@@ -19,7 +19,7 @@ STRIDE = 32  # px between the cells of the trunk's output
 GRID = (math.ceil(LENS.height / STRIDE), math.ceil(LENS.width / STRIDE))
 FEATURES = 96  # of a cell
 _STEM_WIDTH = 16
-_USUAL_POSE = (1.2, math.pi / 2, 0.0, 0.0)  # log r, θ, ψ, φ
+_USUAL_POSE = torch.tensor([1.2, math.pi / 2, 0.0, 0.0])  # log r, θ, ψ, φ
 _LOG_VARIANCE_RANGE = (-11.0, 2.0)
 
 
@@ -49,7 +49,7 @@ class Trunk(nn.Module):
 
     def pooled(self, images: Tensor) -> Tensor:
         """The first block's input."""
-        channels = (images.float() - MID_GREY).permute(0, 3, 1, 2) / MID_GREY
+        channels = images.float().sub_(MID_GREY).div_(MID_GREY).permute(0, 3, 1, 2)
         return functional.max_pool2d(self.stem(channels), 3, 2, 1)
 
     def forward(self, images: Tensor) -> Tensor:
@@ -106,7 +106,7 @@ class Dronet(nn.Module):
 
     def means(self, features: Tensor) -> Tensor:
         """Of (log r, θ, ψ, φ). The logarithm makes a near gate's range count as a far one's."""
-        means: Tensor = self.mean_head(features) + torch.tensor(_USUAL_POSE)
+        means: Tensor = self.mean_head(features) + _USUAL_POSE
         return means
 
     def log_variances(self, features: Tensor) -> Tensor:

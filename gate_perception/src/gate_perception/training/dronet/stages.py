@@ -40,6 +40,7 @@ class TrunkTrainer:
     load = staticmethod(load_views)
 
     def __init__(self, dronet: Dronet, device: torch.device) -> None:
+        dronet.trunk.stem.requires_grad_(False)  # edge filters cost much and change little
         probe = nn.Linear(FEATURES, CELL_COLUMNS)
         nn.init.zeros_(probe.weight)
         probe.bias = nn.Parameter(torch.tensor([_PRESENCE_PRIOR, 0, 0, 1, 0]))
