@@ -16,7 +16,8 @@
   <arg name="odometry_axes" default="" doc="enu, ned, or others, for adapter:=false; see docs/files.md"/>
   <arg name="start_height" default="" doc="m above the floor, if the vehicle doesn't start on it"/>
   <arg name="odometry_state" default="/downward/vio/internal_states" doc="snap_vio's; none for other sources"/>
-  <arg name="imu" default="/imu" doc="a sensor_msgs/Imu topic"/>
+  <arg name="imu" default="$(eval '/downward/imu' if odometry.startswith('/downward/') else '/imu')"
+       doc="a sensor_msgs/Imu topic"/>
   <arg name="image" default="/camera/image_raw"/>
   <arg name="camera_info" default="/camera/camera_info"/>
   <arg name="calibration" default="" doc="a calibration file, in place of camera_info"/>

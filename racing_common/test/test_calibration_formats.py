@@ -3,6 +3,7 @@
 import json
 import random
 from contextlib import suppress
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -12,6 +13,7 @@ import yaml
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
 from racing_common.formats.calibration import load_calibration, load_camera
+from racing_common.hardware import Axes
 from racing_common.mission import load_vehicle
 
 K = np.array([[410.0, 0, 322], [0, 412, 236], [0, 0, 1]])
@@ -214,6 +216,9 @@ def test_a_mount_that_agrees_passes_and_a_cameras_own_imu_gives_none(save):
     assert agreeing.mount_disagreement(load_vehicle()) is None
     inside = load_calibration(save({**KALIBR, "T_cam_imu": np.eye(4).tolist()}))
     assert inside.usable_mount(np.eye(3))[0] is None
+    vehicle = load_vehicle("upboard")
+    hardware = replace(vehicle.hardware, imu_axes=Axes.OPTICAL, imu_mount=vehicle.camera.mount)
+    assert inside.mount_disagreement(replace(vehicle, hardware=hardware)) is None
 
 
 def test_a_fisheyes_coefficients_under_another_model_are_questioned(save, caplog):

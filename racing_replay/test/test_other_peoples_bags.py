@@ -15,9 +15,11 @@ from tf2_msgs.msg import TFMessage
 
 from racing_bringup.cli import main
 from racing_common.anchor import Anchor
-from racing_common.camera import Camera
+from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
+from racing_common.formats.schema import to_plain
 from racing_common.geometry import GRAVITY, UP, quaternion_from_euler, quaternion_product
+from racing_common.mission import load_vehicle
 from racing_common.ros.camera_info import camera_info_message
 from racing_common.ros.conversions import header, imu_message, state_message
 from racing_common.ros.images import image_message
@@ -189,6 +191,16 @@ def test_a_tracked_marker_and_a_static_transform_give_the_body(record):
     below = State(EPOCH, -0.1 * UP, quaternion_from_euler(), UP, UP)
     static = [(0, "/tf_static", TFMessage([transform(below, "marker", "base_link")]))]
     assert check(Recording(record(marker, others=static))) == ""
+
+
+def test_the_vehicle_files_odometry_mount_is_applied(record, tmp_path):
+    vehicle = load_vehicle("upboard")
+    hardware = replace(vehicle.hardware, odometry_mount=Mount((0.0, 0.0, 0.1)))
+    (tmp_path / "drone.yaml").write_text(yaml.dump(to_plain(replace(vehicle, hardware=hardware))))
+    above = record(lambda s: pose(replace(s, position=s.position + s.rotation @ (0.1 * UP))))
+    recording = Recording(above)
+    recording.vehicle(str(tmp_path / "drone.yaml"))
+    check(recording)
 
 
 def test_among_tracked_bodies_the_user_names_the_vehicle(record):

@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any, Iterable, Iterator, Sequence
 
 from racing_common.errors import InputError
+from racing_common.hardware import Axes
 from racing_common.history import StateHistory
+from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.mission import Mission, load_vehicle
 from racing_common.poses.axes import PoseAxes
 from racing_common.ros.camera_input import CameraInput, Frame
@@ -69,6 +71,7 @@ class Recording:
         self.recorded_time_shift = float(shift.data) if shift else 0.0  # s, of the flight's file
         if calibration is None:
             self.camera.time_shift = self.recorded_time_shift
+        self._tracked: SensorFrame | None = None  # where on the body the poses are measured
         self._notes: list[str] = []
         self._faults: Counter[str] = Counter()
         self.axes = self._odometry_axes(start_height or 0.0)
@@ -99,8 +102,13 @@ class Recording:
 
     def vehicle(self, name: str | None) -> Vehicle | None:
         """The vehicle that is named, or the bag's. Failing both, it is the hummingbird with the
-        mount of the calibration file, or None if that states no forward-looking mount."""
+        mount of the calibration file, or None if that states no forward-looking mount.
+
+        From here on, raw odometry is moved to the body's centre by its ``odometry_mount``.
+        """
         vehicle = load_vehicle(name) if name else self.mission.vehicle if self.mission else None
+        if vehicle and vehicle.hardware and not self.is_own_odometry:
+            self._tracked = SensorFrame(Axes.FORWARD_LEFT_UP, vehicle.hardware.odometry_mount)
         file = self.camera.file
         if file is None:
             return vehicle
@@ -217,7 +225,8 @@ class Recording:
         if as_flown:
             return state if (state := state_from(message)).is_finite() else None
         with self._naming_the_bag(f"{self.odometry_topic.name}: "):
-            return self.poses.state(message, time)
+            tracked = self.poses.state(message, time)
+        return self._tracked.state_to_body(tracked) if tracked and self._tracked else tracked
 
     def _frame(self, message: Any, time: float) -> Frame | None:
         """A damaged image is skipped, but a calibration that doesn't fit ends the reading."""

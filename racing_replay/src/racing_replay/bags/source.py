@@ -10,17 +10,19 @@ from typing import Any, Callable, Iterator, NamedTuple, Sequence
 import numpy as np
 
 from racing_common.anchor import Anchor, start_pose
+from racing_common.camera import Mount
 from racing_common.catalogue import find_track
 from racing_common.errors import InputError
 from racing_common.formats.track_file import load_track
-from racing_common.geometry import GRAVITY, Array, norm
+from racing_common.geometry import GRAVITY, norm
+from racing_common.hardware import Axes
+from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.mission import Mission, load_settings, load_vehicle
-from racing_common.poses.axes import PoseAxes
 from racing_common.poses.motion import turn_between
 from racing_common.ros import conversions
 from racing_common.ros.camera_input import Frame
 from racing_common.sensor_clock import SensorClock
-from racing_common.signals import GateMeasurements, Imu, State
+from racing_common.signals import GateMeasurements, State
 from racing_replay.bags import topics
 from racing_replay.bags.recording import Recording
 from racing_replay.bags.topics import TopicNames
@@ -68,7 +70,7 @@ class Source:
             raise topics.lacking(self.recording.bag, "camera (name it with --image-topic)")
         self._needs_anchor = self.recording.mission is None and not changes.keep_origin
         self._imu_topic = topics.find_imu(self.recording.bag, names.imu)
-        self._body_from_imu = self._imu_axes()
+        self._imu_placement = self._find_imu_placement()
         self._recorded = {
             name: topics.find_ours(self.recording.bag, name, kind)
             for kind, (name, _) in _RECORDED.items()
@@ -92,8 +94,8 @@ class Source:
         imu_clock, recording = SensorClock(), self.recording
         anchor = self._anchor() if self._needs_anchor else None
         shift = recording.camera.time_shift - recording.recorded_time_shift
-        imu_topic = None if self._body_from_imu is None else self._imu_topic
-        also = [*self._recorded.values(), imu_topic]
+        imu_frame = SensorFrame(*self._imu_placement) if self._imu_placement else None
+        also = [*self._recorded.values(), self._imu_topic if imu_frame else None]
         for time, event in recording.timed_sensors(also, as_flown=True):
             if isinstance(event, State):
                 event = anchor.state(event) if anchor else event
@@ -106,27 +108,25 @@ class Source:
                     continue
                 if isinstance(event, GateMeasurements):  # so that it still matches its image
                     event = replace(event, stamp=event.stamp + shift)
-            else:
-                raw, turn = conversions.imu_from(event), self._body_from_imu
-                stamp = imu_clock.stamp(raw.stamp, time)
-                event = Imu(stamp, turn @ raw.rates_body, turn @ raw.specific_force_body)
+            elif imu_frame:
+                raw = conversions.imu_from(event)
+                event = imu_frame.imu_to_body(replace(raw, stamp=imu_clock.stamp(raw.stamp, time)))
             yield time, event
 
-    def _imu_axes(self) -> Array | None:
-        """The matrix from the IMU's axes to the body's; None if there is no IMU to trust."""
+    def _find_imu_placement(self) -> tuple[Axes, Mount] | None:
+        """The IMU's axes and mount; None if there is no IMU to trust."""
         topic, recording, hardware = self._imu_topic, self.recording, self.mission.vehicle.hardware
         if topic is None:
             return None
-        if recording.world is not None and topic.name == topics.beside_mission(
-            recording.bag, "imu"
-        ):
-            return np.eye(3)  # a simulator's
+        is_ours = topic.name == topics.beside_mission(recording.bag, "imu")
+        if is_ours and recording.world is not None:  # a simulator's
+            return Axes.FORWARD_LEFT_UP, Mount()
         if hardware is not None:
-            return PoseAxes(body=hardware.imu_axes.value).ros_from_body
+            return hardware.imu_axes, hardware.imu_mount
         first = islice(recording.messages.read([topic]), _IMU_SAMPLES)
         upward = [message.linear_acceleration.z for _, _, message in first]
         if upward and abs(np.mean(upward)) > GRAVITY / 2:
-            return PoseAxes(body="flu" if np.mean(upward) > 0 else "frd").ros_from_body
+            return Axes.FORWARD_LEFT_UP if np.mean(upward) > 0 else Axes.FORWARD_RIGHT_DOWN, Mount()
         recording.note(f"{topic.name} is not used: its z is not vertical, or it is not in m/s²")
         return None
 

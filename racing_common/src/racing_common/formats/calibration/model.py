@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, replace
+from typing import Sequence
 
 import numpy as np
 
 from racing_common.camera import Camera, Mount
 from racing_common.formats.calibration.lens import camera_from_info, check_fit, looks_like_fisheye
-from racing_common.geometry import Array, norm
+from racing_common.geometry import Array, norm, rotation_matrix
 from racing_common.poses.axes import PoseAxes
 from racing_common.vehicle import Vehicle
 
@@ -104,15 +105,17 @@ class Calibration:
         check_fit(camera, image, image_name, f"the calibration {self.source}")
         return camera
 
-    def mount(self, body_from_imu: Array) -> Mount | None:
-        """The mount that the file states, if the IMU is at the centre and has these axes."""
+    def mount(
+        self, body_from_imu: Array, imu_position: Sequence[float] = (0, 0, 0)
+    ) -> Mount | None:
+        """The mount that the file states, if the IMU has these axes and this place."""
         if self.imu_from_optical is None:
             return None
         pose = body_from_imu @ self.imu_from_optical[:3]
         forward, left, up = pose[:, 2], -pose[:, 0], -pose[:, 1]
         tilt = math.atan2(forward[2], math.hypot(*forward[:2]))
         angles = np.degrees([tilt, math.atan2(forward[1], forward[0]), math.atan2(left[2], up[2])])
-        x, y, z = (np.round(pose[:, 3], 4) + 0.0).tolist()
+        x, y, z = (np.round(pose[:, 3] + imu_position, 4) + 0.0).tolist()
         return Mount((x, y, z), *(np.round(angles, 2) + 0.0).tolist())
 
     def usable_mount(self, body_from_imu: Array) -> tuple[Mount | None, str | None]:
@@ -128,8 +131,13 @@ class Calibration:
 
     def mount_disagreement(self, vehicle: Vehicle) -> str | None:
         """A warning, if the file states another mount than the vehicle file's."""
-        imu_axes = vehicle.hardware.imu_axes.value if vehicle.hardware else "flu"
-        stated, used = self.mount(PoseAxes(body=imu_axes).ros_from_body), vehicle.camera.mount
+        hardware, used = vehicle.hardware, vehicle.camera.mount
+        if hardware is None:
+            stated = self.mount(np.eye(3))
+        else:
+            axes = PoseAxes.parse(hardware.imu_axes.value).ros_from_body
+            turn = rotation_matrix(hardware.imu_mount.orientation)
+            stated = self.mount(turn @ axes, hardware.imu_mount.position)
         if stated is None:
             return None
         cosine = (np.sum(stated.body_from_optical * used.body_from_optical) - 1) / 2
@@ -140,7 +148,7 @@ class Calibration:
         return (
             f"{self.source}: its camera-to-IMU transform disagrees with the vehicle file's "
             f"camera.mount by {math.degrees(angle):.0f}° and {distance:.2f} m. The vehicle file is "
-            f"used; if that IMU is square with the body, it should say {_described(stated)}"
+            f"used; if that is the IMU in use, it should say {_described(stated)}"
         )
 
 
