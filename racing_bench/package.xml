@@ -20,6 +20,8 @@
   <exec_depend>racing_common</exec_depend>
   <exec_depend>racing_compat</exec_depend>
   <exec_depend>racing_mpc</exec_depend>
+  <exec_depend>racing_onboard</exec_depend>
+  <exec_depend>racing_replay</exec_depend>
   <exec_depend>racing_sim</exec_depend>
   <exec_depend>rospy</exec_depend>
   <exec_depend>rotors_worlds</exec_depend>

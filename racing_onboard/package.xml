@@ -21,6 +21,7 @@
   <exec_depend>racing_sim</exec_depend>
   <exec_depend>rosgraph</exec_depend>
   <exec_depend>rospy</exec_depend>
+  <exec_depend>sbus_bridge</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
 </package>

@@ -24,6 +24,7 @@
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rospy</exec_depend>
   <exec_depend>rotors_worlds</exec_depend>
+  <exec_depend>sbus_bridge</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>

@@ -89,7 +89,7 @@ def test_rotors_races_with_the_nodes_of_the_embedded_simulator():
 
 
 def test_a_replay_has_no_way_to_a_vehicle():
-    allowed = {"player", "perception", "mapping", "planner", "mpc"}
+    allowed = {"player", "perception", "gate_odometry", "mapping", "planner", "mpc"}
     for arguments in variants("replay.launch"):
         config = load("replay.launch", **arguments)
         assert allowed <= types(config) <= allowed | {"recorder", "visualisation", "rviz"}
