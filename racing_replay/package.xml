@@ -12,8 +12,8 @@
   <exec_depend>gate_perception</exec_depend>
   <exec_depend>genpy</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
-  <exec_depend>lz4</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>

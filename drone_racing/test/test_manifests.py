@@ -18,6 +18,8 @@ STOOD_IN = {path.name for path in (ROOT / "compat").glob("*_msgs")}
 KEYS = {
     **{name: f"python3-{name}" for name in ("matplotlib", "numpy", "psutil", "rospkg", "scipy")},
     "cv2": "python3-opencv",
+    "lz4": "python3-lz4",
+    "openpyxl": "python3-openpyxl",
     "PIL": "python3-pil",
     "tqdm": "python3-tqdm",
     "yaml": "python3-yaml",

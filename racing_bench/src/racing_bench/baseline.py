@@ -106,7 +106,7 @@ class LineOfSight:
 
 
 class BaselineLockstep(Lockstep):
-    """The same network and MPC. The map still runs, but only the geofence hears of it."""
+    """The same network and MPC. The map still runs, but only the geofence uses it."""
 
     def __init__(self, scenario: Scenario) -> None:
         parts = replace(scenario.parts, planner=f"{__name__}:{LineOfSight.__name__}")

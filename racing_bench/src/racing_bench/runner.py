@@ -1,4 +1,4 @@
-"""Flies what a journal still lacks."""
+"""Runs the flights that a journal has no result for."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Ways to fly a scenario: with parts of the stack taken out, or with surprises in the world."""
+"""Ways to fly a scenario: ablations of the stack, and changes to the world."""
 
 from __future__ import annotations
 

@@ -26,7 +26,7 @@ _MAX_LEAST_THRUST, _MIN_MOST_THRUST = 0.15, 0.5  # shares of full thrust
 
 @dataclass(frozen=True, eq=False)
 class Mission:
-    """It travels as text on a latched topic, so every bag holds its own."""
+    """A track, a vehicle and settings. It is published as text, so every bag records it."""
 
     track: Track
     vehicle: Vehicle

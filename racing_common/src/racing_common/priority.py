@@ -14,11 +14,11 @@ class Priority(enum.IntEnum):
     """Under SCHED_RR: above every ordinary process, and below the kernel's interrupt threads."""
 
     CONTROL = 10
-    GUARD = 11  # and its odometry, which a controller that spins must not starve
+    GUARD = 11  # also for odometry; higher, so that a busy-looping MPC cannot starve them
 
 
 def take_priority(priority: Priority) -> bool:
-    """For every thread of this process, and those that they start. False if it is not allowed."""
+    """Sets it for all present and future threads. Returns False if that is not allowed."""
     done: set[str] = set()
     while threads := set(os.listdir("/proc/self/task")) - done:
         if not all(_schedule(int(thread), priority) for thread in threads):
@@ -28,7 +28,7 @@ def take_priority(priority: Priority) -> bool:
 
 
 def is_priority_allowed() -> bool:
-    """Tries it on a thread of its own, as limits, capabilities and cgroups all have a say."""
+    """Tests it on a scratch thread, since rlimits, capabilities and cgroups all affect it."""
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(_schedule, 0, max(Priority)).result()
 

@@ -69,7 +69,7 @@ class GateMeasurement:
 
     mean: Array
     variance: Array
-    score: float  # the belief that this is a gate, 0 to 1
+    score: float  # the confidence that this is a gate, 0 to 1
     pixel: Array  # (u, v) of the centre, in the image as given
     corners_body: Array  # (4, 3) unit rays to the opening's corners, clockwise as seen
 
@@ -98,7 +98,7 @@ class GateMap:
     poses: Array  # (n, 4): x, y, z, yaw
     covariances: Array  # (n, 4, 4)
     last_seen: Array  # (n,) stamp of the last measurement used; -inf before the first
-    start_pose: Array  # (4,) where drift has carried the track's start
+    start_pose: Array  # (4,) the track's start in the odometry frame, which shows the drift
     passed: int  # gate passes so far; the next entry is passed % len(track.gates)
     image_stamp: float  # of the newest image considered; -inf before the first
 

@@ -9,12 +9,12 @@ from racing_common.signals import Reference
 
 POSITION, VELOCITY, ACCELERATION, JERK, LOOK_AT = (slice(i, i + 3) for i in range(0, 15, 3))
 
-_CATCH_UP = 4.0  # 1/s at which a lead or lag along the path is given up
-_SLOW = 1.0  # m/s below which the clock takes over, or nothing would ever start
+_CATCH_UP = 4.0  # 1/s, the gain with which progress follows the vehicle's lead or lag
+_SLOW = 1.0  # m/s; slower references advance by the clock, so that they can start from rest
 
 
 class Follower:
-    """A place on a reference. Past its end, the last sample holds."""
+    """The vehicle's progress along a reference. Past its end, the last sample holds."""
 
     def __init__(self, reference: Reference, now: float) -> None:
         self.reference = reference

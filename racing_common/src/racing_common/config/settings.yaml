@@ -12,7 +12,7 @@ mapping:
   assignment: all_visible              # or next_gate: the paper's nearest-gate, next-gate-only rule
   share_drift: true                    # drift seen at one gate corrects the others
   prior_sigma: [1.2, 1.2, 0.35, 0.2]   # m, m, m, rad: how wrong the map may be
-  wander: [0.02, 0.02, 0.01, 0.01]     # m/√s and rad/√s: each gate's own process noise
+  wander: [0.02, 0.02, 0.01, 0.01]     # m/√s and rad/√s: process noise of each gate's pose
   drift: [0.035, 0.035, 0.02, 0.0015]  # m/√m and rad/√m: odometry error over distance flown
   correlation_time: 0.2                # s over which the network repeats an error
   attitude_sigma: 0.006                # rad, error of the odometry's attitude and the camera's mount

@@ -1,4 +1,4 @@
-"""What every node does alike: start, connect, report its health and end."""
+"""Shared by all nodes: start-up, subscribers, publishers and diagnostics."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def run_node(name: str, make: Callable[[], Any], priority: Priority | None = Non
     try:
         rospy.init_node(name, disable_signals=True)
         node = make()
-        gc.freeze()  # or a full collection walks every imported module in the middle of a tick
+        gc.freeze()  # keeps garbage collection from scanning every imported module during a tick
         if priority and not take_priority(priority):
             rospy.loginfo(f"runs at ordinary priority; for real time, {HOW_TO_ALLOW}")
         getattr(node, "run", rospy.spin)()

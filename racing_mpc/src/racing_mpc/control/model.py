@@ -38,7 +38,7 @@ _SLOW = 3.0  # m/s below which errors count alike in all directions
 
 
 def state_vector(state: State) -> Array:
-    """A state as the model has it."""
+    """A state as the model's vector."""
     return np.concatenate([state.position, state.orientation, state.velocity, state.rates_body])
 
 
@@ -68,7 +68,7 @@ def dynamics(state: Any, command: Any, parameters: Any) -> Any:
 
 
 def residuals(state: Any, command: Any, parameters: Any) -> tuple[Any, Any]:
-    """What the cost squares: the errors of the state, and those of the input.
+    """The least-squares residuals of the state, and those of the input.
 
     None of them depends on the quaternion's sign.
     """

@@ -1,4 +1,4 @@
-"""The shortest way between two points that goes round gates, walls and obstacles."""
+"""The shortest path between two points that avoids gates, walls and obstacles."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ _CORNER_GAP = 0.15  # m between a frame's box and the points of a detour round i
 _WIDE_GAP = 0.9  # m, of a second ring of such points
 _MAX_SIGMA = 1.0  # m by which a box grows with its gate's sigma
 _SAMPLE_STEP = 0.15  # m along a line that is checked against the frames themselves
-_SLACK = 0.9  # of its ends' clearance, which such a line must keep
+_SLACK = 0.9  # share of the clearance at its ends that such a line must keep
 _DEPTH = 100.0  # m by which the boxes of walls and obstacles reach under the floor
-_CLIMB_COST = 1.3  # against horizontal distance: the camera sees little of what is below
+_CLIMB_COST = 1.3  # relative to horizontal distance, since the camera sees little below it
 
 
 def detour(start: Array, end: Array, course: Course, clearance: float, lowest: float) -> Array:
@@ -136,7 +136,7 @@ class _Boxes:
     def __init__(self, solids: list[_Solid], ends: Array, clearance: float) -> None:
         self._centres, self._rotations, bare, margins = map(np.array, zip(*solids))
         room = np.abs(self._local(ends)) - bare - 0.02
-        # Only along the axis on which that end is furthest out, so the other sides keep theirs.
+        # Shrink a margin only along the axis on which that end is furthest from the solid.
         room = np.where(room == room.max(axis=2, keepdims=True), room, np.inf).min(axis=0)
         self._halves = bare + np.clip(room, 0.0, margins[:, None])
         self._corner_halves = np.maximum(self._halves, bare + clearance)

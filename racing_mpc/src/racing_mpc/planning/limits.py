@@ -14,8 +14,8 @@ from racing_mpc.planning import piece
 from racing_mpc.planning.course import Course
 from racing_mpc.planning.line import lowest_height, speed_limit
 
-_RUN_OUT_URGENCY = 0.3  # enough to keep it short, without braking before the finish
-_MAX_CLEARANCE_SHARE = 0.85  # of half an opening: the rest is the freedom to cross at a slant
+_RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
+_MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
@@ -47,11 +47,11 @@ def line_parameters(
     if not course.surroundings.is_empty:
         _set_surroundings(parameters, mission, course, points)
     racing_on = [leg.number < course.passes for leg in legs]
-    parameters[:, piece.URGENCY] = np.where(racing_on, 1.0, _RUN_OUT_URGENCY)
+    parameters[:, piece.TIME_WEIGHT] = np.where(racing_on, 1.0, _RUN_OUT_TIME_WEIGHT)
 
     numbers = [min(leg.number, course.passes - 1) for leg in legs]
     limits = {n: speed_limit(mission, course, n) for n in set(numbers)}
-    # A limit that has just dropped is reached by braking, not at once.
+    # When the speed limit drops, allow for the distance that braking to it takes.
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     braked = knots[0, 3:6].dot(knots[0, 3:6])
     braked -= 2 * mission.settings.safety.braking * (np.cumsum(lengths) - lengths)

@@ -1,4 +1,4 @@
-"""What the planner needs of a way through the gates, and what both kinds share."""
+"""The interface of a trajectory through the gates, and helpers for both kinds."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ TIMES = np.arange(121) * STEP  # s, of the samples that a line gives
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """The next seconds of a line, sampled at `TIMES`."""
+    """The next three seconds of a line, sampled at `TIMES`."""
 
     positions: Array
     velocities: Array
@@ -28,7 +28,7 @@ class Stretch:
 
 
 class Line(Protocol):
-    """A way through the rest of the race, which begins at rest and bends as the map changes."""
+    """A trajectory through the remaining gates. It starts at rest and adapts to the map."""
 
     def advance(self, elapsed: float, course: Course) -> Stretch:
         """Drops the first ``elapsed`` seconds of the last stretch, and replans from there."""

@@ -1,4 +1,4 @@
-"""Shortens a line's time by damped Gauss-Newton steps. Every step leaves a better line."""
+"""Minimises a line's duration by Levenberg-Marquardt steps. No step increases the cost."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from racing_mpc.native import NativeFunction
 from racing_mpc.planning import piece
 
 _STRIDE = piece.KNOT_SIZE + 1
-# Steps that are about equally large: in position, velocity, acceleration and log duration.
+# The scale of a typical step in position, velocity, acceleration and log duration.
 _STEP_SCALES = np.array([1.0] * 3 + [3.0] * 3 + [10.0] * 3 + [0.3])
 _DAMPING_RANGE = (1e-3, 1e3)
 _STEP_SHARES = (1.0, 0.4, 0.12)
@@ -48,7 +48,7 @@ class Optimiser:
 
 
 class _Problem:
-    """The buffers for a line of so many pieces; a line is a row of knot and log duration each."""
+    """Buffers for a line of ``count`` pieces. Each row of a line is a knot and a log duration."""
 
     def __init__(self, count: int) -> None:
         self.parameters = np.zeros((count, piece.PARAMETER_SIZE))
@@ -64,7 +64,7 @@ class _Problem:
         self._damping_scales = np.tile(_STEP_SCALES**-2, count + 1)
 
     def cost(self, line: Array) -> float:
-        """In seconds."""
+        """The duration plus the penalties, in seconds."""
         return self._evaluate(self._penalties, line)
 
     def newton_step(self, line: Array, damping: float) -> tuple[float, Array]:
@@ -97,7 +97,7 @@ class _Problem:
         return float(self._time_costs(line).sum() + np.square(function.outputs[0]).sum())
 
     def _time_costs(self, line: Array) -> Array:
-        costs: Array = self.parameters[:, piece.URGENCY] * np.exp(line[:-1, -1])
+        costs: Array = self.parameters[:, piece.TIME_WEIGHT] * np.exp(line[:-1, -1])
         return costs
 
 
@@ -105,7 +105,7 @@ _problem = lru_cache(maxsize=None)(_Problem)
 
 
 def _stepped(line: Array, step: Array) -> Array:
-    """``line + step`` to first order, but bent so that flying one shape faster is a straight step.
+    """``line + step`` to first order, in coordinates where time scaling keeps the path's shape.
 
     Velocity scales as 1 / duration and acceleration as its square. A plain sum would distort the
     shape, and so allow only a few percent of speed per iteration.

@@ -22,7 +22,7 @@ SPEED, ACCELERATION, THRUST, RATE, LIFT, IDLE, LOWEST = range(7)  # its limits
 ENDS_AT_GATE, ENDS_AT_POINT, END_SPEED = 7, 8, 9  # what holds at its end
 TARGET = slice(10, 18)  # the frame or point there: see `frame_parameters`
 FRAMES = slice(18, 26), slice(26, 34)  # the two nearest frames
-URGENCY = 34  # what a second of this piece costs
+TIME_WEIGHT = 34  # the weight of this piece's duration
 AIR, WIND = slice(35, 42), slice(42, 44)
 WALLS, PILLARS = slice(44, 54), slice(54, 62)  # the two nearest of each: see `Surroundings`
 CEILING, WALL_GAP = 62, 63  # its height, and the distance to keep from all three
@@ -93,7 +93,7 @@ def linearised() -> Any:
 
 
 def _residuals(piece: Any, parameters: Any) -> Any:
-    """Their squares are in seconds, weighted so that a limit holds against the gain in time."""
+    """Penalty residuals. Squared, they are in seconds, and outweigh what a violation gains."""
     duration = ca.exp(piece[KNOT_SIZE])
     ends = ca.vertsplit(piece[:KNOT_SIZE], 3) + ca.vertsplit(piece[-KNOT_SIZE:], 3)
     knots = ca.horzcat(*(vector * duration ** (index % 3) for index, vector in enumerate(ends)))
@@ -104,7 +104,7 @@ def _residuals(piece: Any, parameters: Any) -> Any:
         bases = [sample ** np.arange(6) @ matrix for matrix in _DERIVATIVES]
         position, *motion = (knots @ basis / duration**n for n, basis in enumerate(bases))
         on_motion = share * _on_motion(motion, parameters)
-        # At the start only the jerk is new: the rest is the end of the piece before.
+        # At the start, penalise only the rate: the previous piece covers the other terms.
         residuals += [on_motion, _on_step(last, position, parameters)] if sample else [on_motion[0]]
         last = position
     return ca.vertcat(*residuals)
@@ -126,7 +126,7 @@ def _on_motion(motion: list[Any], parameters: Any) -> Any:
 
 
 def _on_step(last: Any, position: Any, parameters: Any) -> Any:
-    """A bar is thinner than a step, so the point where a step meets its plane counts too."""
+    """Collision penalties. A bar can fit between samples, so plane crossings are checked too."""
     residuals = [0.1 * _excess(parameters[LOWEST] - position[2], 0.04)]
     residuals.append(0.1 * _on_surroundings(last, position, parameters))
     for slot in FRAMES:
@@ -160,7 +160,7 @@ def _on_surroundings(last: Any, position: Any, parameters: Any) -> Any:
 
 
 def _to_bar(point_gate: Any, frame: Any) -> Any:
-    """The distance; it goes on falling towards a bar's middle, so that there is a way out."""
+    """The signed distance to a frame. It is negative inside a bar, so its gradient leads out."""
     x, y, z = ca.vertsplit(point_gate)
     half_width, half_height, width = ca.vertsplit(frame[4:7])
     beyond = ca.fmax(ca.fabs(y) - half_width, ca.fabs(z) - half_height)
@@ -195,7 +195,7 @@ def _at_end(position: Any, velocity: Any, acceleration: Any, parameters: Any) ->
 
 
 def _excess(violation: Any, softness: float) -> Any:
-    """A smooth max(violation, 0) / softness, which feels a limit coming before it is crossed."""
+    """A smooth hinge, max(violation, 0) / softness, with a gradient before the limit too."""
     scaled = violation / softness
     return (scaled + ca.sqrt(scaled**2 + 1)) / 2
 

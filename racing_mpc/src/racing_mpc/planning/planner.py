@@ -29,7 +29,7 @@ _MISS_DISTANCE = 1.0  # m behind a gate, and
 _MISS_TIME = 0.3  # s, by which the map should have counted it
 _AT_REST = 0.05  # m/s
 _VIA_REACH = 1.5  # m from a via point at which it counts as passed
-_STOP_GAP = (0.2, 1.5)  # m left before a frame when stopping for it: too late, and soon enough
+_STOP_GAP = (0.2, 1.5)  # m, the least and most distance to spare when stopping for a frame
 _SWEEP = math.radians(60)  # to each side while searching
 _SWEEP_PERIOD = 5.0  # s
 
@@ -95,7 +95,7 @@ class GatePlanner:
         return self._reference(now, self._line.advance(0.0, course), course)
 
     def _finish(self, now: float, position: Array, course: Course) -> Reference:
-        """Leaves the last opening first, as in there the vehicle may not have passed it yet."""
+        """Ends the race, but flies clear of the last gate first so that its pass is certain."""
         self.activity, settings = Activity.STOPPING, self._settings
         gate = course.gate(course.passes - 1)
         behind = course.on_axis(course.passes - 1, settings.waypoint_offset)
@@ -148,7 +148,7 @@ class GatePlanner:
         number = course.passed
         if number in (self._searched, course.passes) or not self._is_unsure(course):
             return False
-        # From rest the reach is longer, so that a stop for a search always leads to one.
+        # At rest the search radius is larger, so that a stop made for a search starts one.
         reach = self._settings.look_distance + (self._stopping_distance(speed) if speed else 1.0)
         on_last_stretch = self._via_done[1] == len(course.via(number))
         return on_last_stretch and norm(course.gate(number).position - position) < reach

@@ -83,7 +83,7 @@ class RacingLine:
         self._legs = self._legs[current:]
 
     def _follow_targets(self, course: Course) -> None:
-        """Carries the knots along with gates that have moved, as the optimiser's first guess."""
+        """Shifts the knots with the gate estimates, to warm-start the optimiser."""
         arrivals = [(i + 1, leg) for i, leg in enumerate(self._legs) if leg.arrives]
         targets = {leg: leg.target(course) for _, leg in arrivals}
         times = np.append(0.0, np.cumsum(self._durations))
@@ -128,7 +128,7 @@ class RacingLine:
 
 
 def _seed(way: Array, speed: float, start_speed: float, is_detour: bool) -> tuple[Array, Array]:
-    """Knots after the first, and durations, that follow straight lines at an easy pace.
+    """The initial guess: knots after the first, and durations, along a slow polyline.
 
     A detour has a knot at every corner, as cutting one would lead into the frame that it avoids.
     """

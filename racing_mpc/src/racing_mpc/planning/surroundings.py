@@ -17,7 +17,7 @@ _FAR = 1e6  # m to a wall or a pillar that only fills a slot
 
 
 class Surroundings:
-    """Nothing measures where they are, so they are trusted to stand where the track file says."""
+    """Walls, ceiling and obstacles. No sensor measures them, so the track file is trusted."""
 
     def __init__(self, track: Track, drift: Anchor) -> None:
         self.is_empty = track.room is None and not track.obstacles

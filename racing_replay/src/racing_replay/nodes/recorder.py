@@ -15,7 +15,7 @@ from racing_common.ros.node import launch_folder
 
 _TOPICS = (
     *("mission", "world", "odometry", "imu", "ground_truth/odometry", "calibration"),
-    *("time_shift", "camera_estimate", "output_status", "followed_path"),
+    *("time_shift", "camera_estimate", "output_status", "followed_path", "flight_envelope"),
     *("gate_measurements", "gate_map", "reference", "horizon", "controller_status"),
     *("command/rate_thrust", "radio_override", "/diagnostics"),
 )
