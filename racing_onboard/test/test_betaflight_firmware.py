@@ -117,6 +117,16 @@ def test_the_stand_in_arms_overrides_and_fails_safe_as_the_firmware_does():
         ), step
 
 
+def test_the_stand_ins_serial_port_is_as_slow_and_as_deaf_as_the_firmwares():
+    real, bench = REAL["serial"], Bench(["set serial_update_rate_hz = 100"])
+    replies, _ = Parser().feed(bench.send(bytes(Frame(Code.RAW_IMU)) * 30, 0.1))
+    assert len(replies) == real["factory_replies_in_100_ms"]
+    bench.send(b"", 6.0)
+    bench.firmware.radio.set_switches(arm=True, override=False)
+    bench.send(b"", 0.2)
+    assert bench.send(CLI_QUERY, 0.5).decode() == real["cli_answer_while_armed"]
+
+
 def test_the_imu_and_the_battery_come_back_in_our_units_and_axes():
     real, bench = REAL["sensors"], Bench()
     felt = Imu(0.0, np.array(real["rates_body"]), np.array(real["specific_force_body"]))

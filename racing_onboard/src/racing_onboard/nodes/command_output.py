@@ -17,6 +17,7 @@ OUTPUTS = {
     "rate_thrust": "racing_onboard.nodes.rate_thrust_output:RateThrustOutput",
     "sbus": "racing_onboard.nodes.sbus_output:SbusOutput",
     "px4": "racing_onboard.nodes.px4_output:Px4Output",
+    "betaflight": "racing_onboard.nodes.betaflight_output:BetaflightOutput",
 }
 
 

@@ -13,7 +13,7 @@ from racing_onboard.autopilots.betaflight.link import NO_REPLY, UNREAD
 from racing_onboard.autopilots.betaflight.port import Port
 from racing_onboard.preflight.findings import Finding, Grade
 
-_PATIENCE = 5.0  # s; at the factory's serial rate, reading everything takes about one
+_PATIENCE = 8.0  # s; at the factory's serial rate, reading everything can take several
 _POLL_PERIOD = 0.005  # s
 
 
@@ -22,7 +22,9 @@ def check_betaflight(address: str, vehicle: Vehicle) -> list[Finding]:
     client = Client()
     with contextlib.closing(Port(address, exclusive=True)) as port:
         deadline = time.monotonic() + _PATIENCE
-        while not (client.configuration or client.refusal) and time.monotonic() < deadline:
+        while time.monotonic() < deadline:
+            if client.configuration or client.refusal or port.error:
+                break
             client.receive(time.monotonic(), port.read(time.monotonic()))
             port.write(client.requests(time.monotonic()))
             time.sleep(_POLL_PERIOD)

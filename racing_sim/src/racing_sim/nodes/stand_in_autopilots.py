@@ -24,6 +24,7 @@ PORTS = {  # each is built as Class(vehicle)
     "rate_thrust": "racing_sim.nodes.stand_in_autopilots:RateThrustPort",
     "sbus": "racing_sim.nodes.stand_in_autopilots:SbusPort",
     "px4": "racing_sim.nodes.stand_in_mavros:MavrosPort",
+    "betaflight": "racing_sim.nodes.stand_in_betaflight:BetaflightPort",
 }
 
 

@@ -21,7 +21,10 @@ _CELL_VOLTAGES = ((0.0, 0.1, 0.2, 1.0), (3.0, 3.3, 3.5, 4.2))  # charges, and V 
 
 
 class BetaflightStandIn:
-    """The arming switch is the kill switch. The pilot arms whenever it is on the ground."""
+    """The arming switch is the kill switch.
+
+    The pilot arms to take over, and whenever the aircraft is on the ground with the link running.
+    """
 
     has_kill_switch = True
 
@@ -60,7 +63,8 @@ class BetaflightStandIn:
     def step(self, now: float, radio: Radio, aircraft: Aircraft) -> list[bytes]:
         """Moves the pilot's sticks and switches, and runs the firmware."""
         self._now, firmware = now, self.firmware
-        is_trying = not firmware.is_armed and (aircraft.is_landed or radio.takes_over)
+        is_ready = aircraft.is_landed and any(firmware.msp_channels)
+        is_trying = not firmware.is_armed and (is_ready or radio.takes_over)
         if radio.kills:
             self._arms, self._switched_at = False, now
         elif is_trying and now - self._switched_at > _ARMING_PAUSE:

@@ -57,7 +57,7 @@ class Betaflight:
         self.blocks: set[str] = set()  # its reasons not to arm
         self._booted_at = self._packet_at = self._valid_at = self._served_at = booted_at
         self._lost_at = -math.inf
-        self._msp_channels = [0] * _CHANNELS  # kept for ever: there is no time-out
+        self.msp_channels = [0] * _CHANNELS  # kept for ever: there is no time-out
         self._disarm_packets = 0
         self._received = bytearray()
         self._parser = msp.Parser()
@@ -105,7 +105,7 @@ class Betaflight:
             return
         self._valid_at = now
         mask = settings["msp_override_channels_mask"] * (Mode.MSP_OVERRIDE in self.modes)
-        ours = np.clip(self._msp_channels, settings["rx_min_usec"], settings["rx_max_usec"])
+        ours = np.clip(self.msp_channels, settings["rx_min_usec"], settings["rx_max_usec"])
         pulses = [(ours if mask >> i & 1 else self.radio.channels)[i] for i in settings.channels]
         self.sticks = [
             1000 + 1000 * (pulse - low) / (high - low)
@@ -160,7 +160,7 @@ class Betaflight:
     def _answer(self, request: Frame) -> bytes | None:
         if request.code == Code.SET_RAW_RC:
             pulses = struct.unpack_from(f"<{len(request.payload) // 2}H", request.payload)
-            self._msp_channels = [*pulses, *[0] * _CHANNELS][:_CHANNELS]
+            self.msp_channels = [*pulses, *[0] * _CHANNELS][:_CHANNELS]
             return b""
         if request.code == Code.SET_ARMING_DISABLED:
             self._block("MSP", any(request.payload[:1]))

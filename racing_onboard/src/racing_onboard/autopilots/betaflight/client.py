@@ -27,8 +27,6 @@ from racing_onboard.autopilots.betaflight.msp import Code, Frame
 from racing_onboard.autopilots.betaflight.sticks import Sticks
 from racing_onboard.autopilots.betaflight.telemetry import Status
 
-SILENCE = 0.25  # s without a status, after which the flight controller counts as lost
-
 _PERIODS: dict[int, float] = {  # s between requests
     Code.STATUS_EX: 0.019,
     Code.RAW_IMU: 0.004,
@@ -39,6 +37,7 @@ _PERIODS: dict[int, float] = {  # s between requests
 }
 _WINDOW = 6  # unanswered requests; more would queue up ahead of our sticks on a slow link
 _REPLY_TIMEOUT = 0.1  # s
+_SILENCE = 0.25  # s without a status, after which the flight controller counts as lost
 _CLI_TIMEOUT = 0.5  # s
 _MAX_CLI_ANSWER = 2000  # bytes
 
@@ -51,7 +50,7 @@ class Client:
     """
 
     def __init__(self) -> None:
-        self.replies: dict[int, bytes] = {}  # the confirmed settings, by message
+        self.replies: dict[int, bytes] = {}  # the confirmed settings and status, by message
         self.configuration: Configuration | None = None
         self.sticks: Sticks | None = None
         self.refusal: str | None = None  # why the settings are unusable
@@ -72,6 +71,17 @@ class Client:
         """Takes what another client has read. Some of it cannot be read while armed."""
         self.replies, self.one_g = dict(replies), one_g
         self._decode()
+        with contextlib.suppress(KeyError, struct.error):
+            self.status = Status.decode(replies[Code.STATUS_EX], replies[Code.BOXIDS])
+
+    def forget_requests(self) -> None:
+        """The requests so far were not transmitted, so no reply is to be waited for."""
+        self._unanswered.clear()
+        self._due = dict.fromkeys(_PERIODS, -math.inf)
+
+    def is_heard(self, now: float) -> bool:
+        """Whether `status` is current."""
+        return now - self.heard_at < _SILENCE
 
     def requests(self, now: float) -> bytes:
         """The requests that are due, as far as the link has room for them."""
@@ -150,14 +160,16 @@ class Client:
         status = Status.decode(payload, self.replies[Code.BOXIDS])
         if not self._is_confirmed(Code.STATUS_EX, status):
             return
-        may_have_rebooted = now - self.heard_at > SILENCE
+        may_have_rebooted = not self.is_heard(now)
         profile = self.configuration.rate_profile if self.configuration else status.rate_profile
         self._cli_is_stale |= may_have_rebooted or profile != status.rate_profile
+        if status != self.status:
+            self.replies = {**self.replies, Code.STATUS_EX: payload}
         self.status, self.heard_at = status, now
 
     def _wants_cli(self, now: float) -> bool:
         is_disarmed = self.status is not None and not self.status.is_armed
-        is_due = self._cli_is_stale and now >= self._cli_due and now - self.heard_at < SILENCE
+        is_due = self._cli_is_stale and now >= self._cli_due and self.is_heard(now)
         if not (is_due and is_disarmed):
             return False
         try:

@@ -8,7 +8,7 @@ from racing_common.link_status import Authority, Battery, LinkStatus
 from racing_common.signals import Command, Imu
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.betaflight.checks import check_configuration
-from racing_onboard.autopilots.betaflight.client import SILENCE, Client
+from racing_onboard.autopilots.betaflight.client import Client
 from racing_onboard.autopilots.betaflight.configuration import Configuration
 from racing_onboard.autopilots.betaflight.msp import Code, Frame
 from racing_onboard.autopilots.betaflight.telemetry import Mode, Status
@@ -21,7 +21,7 @@ NO_REPLY = (
 )
 UNREAD = "Betaflight's settings are not read yet: keep it disarmed until they are"
 
-_REPEAT_TIME = 0.05  # s after which an unchanged message is sent again, in case it was lost
+_REPEAT_TIME = 0.05  # s between repeats of an unchanged message, while there is no thrust
 _STATUS_AGE = 0.06  # s within which we must have seen our own control, to disarm
 _CUT_TIME = 1.0  # s for which a cut waits for that
 _RELEASE_DELAY = 0.5  # s from disarming to lifting our block on arming
@@ -35,6 +35,7 @@ class BetaflightLink:
     def __init__(self, vehicle: Vehicle) -> None:
         self.client = Client()
         self.imu: list[Imu] = []  # the samples in the latest message
+        self.port_error: str | None = None  # set it to explain a silence
         self._vehicle, self._thrust_curve = vehicle, hardware_of(vehicle).thrust_curve
         self._checked: Configuration | None = None
         self._bad_setting = ""
@@ -52,11 +53,11 @@ class BetaflightLink:
         wants_thrust, status = command.thrust > 0, self.client.status
         if not wants_thrust:
             self._stop_reason = ""
-        elif status is not None and not status.is_armed:
+        elif status is not None and not status.is_armed and self.client.is_heard(now):
             self._stop_reason = self._stop_reason or "Betaflight is disarmed" + _reasons(status)
         frames = [self._sticks(command), self._arming(now, wants_thrust)]
-        data = b"".join(bytes(frame) for frame in frames if frame and self._is_due(now, frame))
-        data += self.client.requests(now)
+        due = [frame for frame in frames if frame and (self._is_due(now, frame) or wants_thrust)]
+        data = b"".join(map(bytes, due)) + self.client.requests(now)
         return [data] if data else []
 
     def cut(self, now: float) -> None:
@@ -70,7 +71,7 @@ class BetaflightLink:
             authority,
             self._fault(now),
             self._stop_reason,
-            self.client.battery if now - self.client.heard_at < SILENCE else Battery.UNKNOWN,
+            self.client.battery if self.client.is_heard(now) else Battery.UNKNOWN,
             authority is Authority.PILOT and self.client.is_throttle_closed,
         )
 
@@ -126,8 +127,8 @@ class BetaflightLink:
         client = self.client
         if client.refusal:
             return client.refusal
-        if client.status is None or now - client.heard_at >= SILENCE:
-            return NO_REPLY
+        if client.status is None or not client.is_heard(now):
+            return self.port_error or NO_REPLY
         if client.configuration is None:
             return UNREAD
         if client.configuration is not self._checked:
