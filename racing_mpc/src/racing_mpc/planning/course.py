@@ -12,7 +12,7 @@ from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.signals import FlightEnvelope, GateMap
 from racing_common.track import FRAME_DEPTH, Gate
-from racing_mpc.planning.surroundings import Surroundings
+from racing_mpc.planning.room_geometry import RoomGeometry
 from racing_mpc.speed_caps import gate_sigmas
 
 _NOMINAL_EFFORT = 0.85
@@ -34,7 +34,7 @@ class Course:
         self._gates: dict[int, Gate] = {}
         self._frames: dict[int, Gate] = {}
         self._frame_radii = mission.track.frame_radii
-        self.surroundings = Surroundings(mission.track, self._drift)
+        self.room = RoomGeometry(mission.track, self._drift)
         self._gap = mission.vehicle.radius + mission.settings.planning.frame_margin
         self.floor = float(self._drift.shift[2])  # m, its height in the odometry frame
 
@@ -83,7 +83,7 @@ class Course:
 
     def free_end(self, start: Array, end: Array) -> Array:
         """``end``, or the point on the way there at which a wall or an obstacle comes too near."""
-        return self.surroundings.reach(start, end, self._gap)
+        return self.room.reach(start, end, self._gap)
 
     def frame_gaps(self, starts: Array, ends: Array) -> Array:
         """For lines (m, 3), a lower bound (m, frames) of their distance to each frame."""
@@ -98,7 +98,7 @@ class Course:
         """From each point of a path (n, 3) to whatever it could hit, if that is near."""
         coarse = path[np.linspace(0, len(path) - 1, 9).astype(int)]
         near = np.flatnonzero(self.frame_gaps(coarse[:-1], coarse[1:]).min(axis=0) < 1.5)
-        walls = self.surroundings.distance(path)
+        walls = self.room.distance(path)
         nearest: Array = np.min([walls, *(self.frame(index).clearance(path) for index in near)], 0)
         return nearest
 

@@ -10,7 +10,7 @@ import numpy as np
 from racing_common.geometry import Array, norm, yaw_rotation
 from racing_common.track import Gate
 from racing_mpc.planning.course import Course
-from racing_mpc.planning.surroundings import Surroundings
+from racing_mpc.planning.room_geometry import RoomGeometry
 
 _SEARCH_RADIUS = 3.0  # m from the straight line within which frames may shape a detour
 _CORNER_GAP = 0.15  # m between a frame's box and the points of a detour round it
@@ -26,8 +26,8 @@ def detour(start: Array, end: Array, course: Course, clearance: float, lowest: f
     """The points (n, 3) to pass in between, often none; no lower than ``lowest``."""
     gaps = course.frame_gaps(start[None], end[None])[0]
     near = np.flatnonzero(gaps < _SEARCH_RADIUS)
-    surroundings = course.surroundings
-    free = math.inf if surroundings.is_empty else surroundings.along(start, end).min()
+    room = course.room
+    free = math.inf if room.is_empty else room.along(start, end).min()
     if gaps.min() > 2 * clearance + _MAX_SIGMA and free > clearance:
         return np.zeros((0, 3))
     frames = [course.frame(index) for index in near]
@@ -35,17 +35,17 @@ def detour(start: Array, end: Array, course: Course, clearance: float, lowest: f
     points = _way_out(start, frames, clearance)
     outside = points[-1] if points else start
     solids = [_frame_solid(frame, margin) for frame, margin in zip(frames, margins)]
-    solids += _fixed_solids(surroundings, start, end, clearance)
+    solids += _fixed_solids(room, start, end, clearance)
     if not solids:
         return np.zeros((0, 3))
     boxes = _Boxes(solids, np.array([outside, end]), clearance)
     is_blocked = boxes.blocks(outside, end)
-    is_free = free >= _SLACK * min(clearance, surroundings.distance(np.array([start, end])).min())
+    is_free = free >= _SLACK * min(clearance, room.distance(np.array([start, end])).min())
     if (points or is_blocked) and is_free and _is_clear(start, end, frames, margins):
         return np.zeros((0, 3))
     if is_blocked:
         # With no way round, the straight line may still lead through an opening.
-        way = _way_round(outside, end, boxes, (lowest, surroundings.ceiling - clearance))
+        way = _way_round(outside, end, boxes, (lowest, room.ceiling - clearance))
         points = points + way if way else []
     return np.reshape(points, (-1, 3))
 
@@ -62,16 +62,16 @@ def _frame_solid(frame: Gate, margin: float) -> _Solid:
     return _Solid(frame.position, frame.rotation, halves, margin)
 
 
-def _fixed_solids(surroundings: Surroundings, start: Array, end: Array, gap: float) -> list[_Solid]:
+def _fixed_solids(room: RoomGeometry, start: Array, end: Array, gap: float) -> list[_Solid]:
     """The walls and the obstacles that may shape a way between two points."""
     solids = []
-    for first, second in surroundings.walls:
+    for first, second in room.walls:
         x, y = second - first
-        halves = np.array([math.hypot(x, y) / 2, 0.0, _DEPTH + surroundings.ceiling])
+        halves = np.array([math.hypot(x, y) / 2, 0.0, _DEPTH + room.ceiling])
         centre = np.append((first + second) / 2, 0.0)
         solids.append(_Solid(centre, yaw_rotation(math.atan2(y, x)), halves, gap))
     turn = yaw_rotation(math.atan2(end[1] - start[1], end[0] - start[0]))
-    for obstacle in surroundings.obstacles:
+    for obstacle in room.obstacles:
         if obstacle.distance(start) + obstacle.distance(end) < norm(end - start) + _SEARCH_RADIUS:
             centre = np.append(obstacle.position, obstacle.height - _DEPTH)
             solids.append(_Solid(centre, turn, np.array([obstacle.radius] * 2 + [_DEPTH]), gap))
@@ -135,10 +135,10 @@ class _Boxes:
 
     def __init__(self, solids: list[_Solid], ends: Array, clearance: float) -> None:
         self._centres, self._rotations, bare, margins = map(np.array, zip(*solids))
-        room = np.abs(self._local(ends)) - bare - 0.02
+        spare = np.abs(self._local(ends)) - bare - 0.02
         # Shrink a margin only along the axis on which that end is furthest from the solid.
-        room = np.where(room == room.max(axis=2, keepdims=True), room, np.inf).min(axis=0)
-        self._halves = bare + np.clip(room, 0.0, margins[:, None])
+        spare = np.where(spare == spare.max(axis=2, keepdims=True), spare, np.inf).min(axis=0)
+        self._halves = bare + np.clip(spare, 0.0, margins[:, None])
         self._corner_halves = np.maximum(self._halves, bare + clearance)
 
     def blocks(self, starts: Array, ends: Array) -> Array:

@@ -44,8 +44,8 @@ def line_parameters(
     racing, points = mission.settings.racing, knots[:, :3]
     parameters = piece.default_parameters(len(legs))
     _set_vehicle(parameters, mission, course, legs)
-    if not course.surroundings.is_empty:
-        _set_surroundings(parameters, mission, course, points)
+    if not course.room.is_empty:
+        _set_room(parameters, mission, course, points)
     racing_on = [leg.number < course.passes for leg in legs]
     parameters[:, piece.TIME_WEIGHT] = np.where(racing_on, 1.0, _RUN_OUT_TIME_WEIGHT)
 
@@ -99,13 +99,11 @@ def _set_vehicle(parameters: Array, mission: Mission, course: Course, legs: list
     parameters[:, piece.LIFT] = settings.racing.min_lift
 
 
-def _set_surroundings(parameters: Array, mission: Mission, course: Course, points: Array) -> None:
-    surroundings, starts, ends = course.surroundings, points[:-1], points[1:]
-    parameters[:, piece.WALLS] = surroundings.nearest_walls(starts, ends, 2).reshape(len(ends), -1)
-    parameters[:, piece.PILLARS] = surroundings.nearest_pillars(starts, ends, 2).reshape(
-        len(ends), -1
-    )
-    parameters[:, piece.CEILING] = min(surroundings.ceiling, 1e5)
+def _set_room(parameters: Array, mission: Mission, course: Course, points: Array) -> None:
+    room, starts, ends = course.room, points[:-1], points[1:]
+    parameters[:, piece.WALLS] = room.nearest_walls(starts, ends, 2).reshape(len(ends), -1)
+    parameters[:, piece.PILLARS] = room.nearest_pillars(starts, ends, 2).reshape(len(ends), -1)
+    parameters[:, piece.CEILING] = min(room.ceiling, 1e5)
     drift = _WALL_DRIFT * np.linalg.norm(ends - mission.track.start_position, axis=1)
     gap = mission.vehicle.radius + mission.settings.planning.frame_margin + course.envelope.margin
     parameters[:, piece.WALL_GAP] = gap + np.minimum(drift, _MAX_WALL_DRIFT)

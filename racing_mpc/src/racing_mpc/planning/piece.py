@@ -24,7 +24,7 @@ TARGET = slice(10, 18)  # the frame or point there: see `frame_parameters`
 FRAMES = slice(18, 26), slice(26, 34)  # the two nearest frames
 TIME_WEIGHT = 34  # the weight of this piece's duration
 AIR, WIND = slice(35, 42), slice(42, 44)
-WALLS, PILLARS = slice(44, 54), slice(54, 62)  # the two nearest of each: see `Surroundings`
+WALLS, PILLARS = slice(44, 54), slice(54, 62)  # the two nearest of each: see `RoomGeometry`
 CEILING, WALL_GAP = 62, 63  # its height, and the distance to keep from all three
 PARAMETER_SIZE = 64
 
@@ -128,7 +128,7 @@ def _on_motion(motion: list[Any], parameters: Any) -> Any:
 def _on_step(last: Any, position: Any, parameters: Any) -> Any:
     """Collision penalties. A bar can fit between samples, so plane crossings are checked too."""
     residuals = [0.1 * _excess(parameters[LOWEST] - position[2], 0.04)]
-    residuals.append(0.1 * _on_surroundings(last, position, parameters))
+    residuals.append(0.1 * _on_room(last, position, parameters))
     for slot in FRAMES:
         frame = parameters[slot]
         start, end = (ca.vertcat(*_in_frame(at - frame[:3], frame[3])) for at in (last, position))
@@ -139,7 +139,7 @@ def _on_step(last: Any, position: Any, parameters: Any) -> Any:
     return ca.vertcat(*residuals)
 
 
-def _on_surroundings(last: Any, position: Any, parameters: Any) -> Any:
+def _on_room(last: Any, position: Any, parameters: Any) -> Any:
     distances = [parameters[CEILING] - position[2]]
     for wall in ca.vertsplit(parameters[WALLS], 5):
         offset, direction = position[:2] - wall[:2], wall[2:4]

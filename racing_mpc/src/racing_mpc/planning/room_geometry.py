@@ -16,7 +16,7 @@ _SAMPLE_STEP = 0.1  # m along a line that is checked
 _FAR = 1e6  # m to a wall or a pillar that only fills a slot
 
 
-class Surroundings:
+class RoomGeometry:
     """Walls, ceiling and obstacles. No sensor measures them, so the track file is trusted."""
 
     def __init__(self, track: Track, drift: Anchor) -> None:
