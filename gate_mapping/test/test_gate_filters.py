@@ -32,7 +32,7 @@ def random_filters(rng, count=5):
 def observed(bench, gate, state, shared):
     view = View(state.stamp, state, shared, Mount(), LENS, 0.8)
     settings = bench.mission(gate).settings.mapping
-    return view, view.observe([bench.see(gate, state)], [SIZE], SIZE, settings)[0][0, 0]
+    return view, view.observe([bench.see(gate, state)], [SIZE], settings)[0][0, 0]
 
 
 @pytest.mark.parametrize("seed", range(10))

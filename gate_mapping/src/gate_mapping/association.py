@@ -60,36 +60,50 @@ def associate(
     count, landmarks, size = innovations.shape
     own = covariance[np.arange(landmarks), :, np.arange(landmarks)]
     rows, columns = np.nonzero(squared_distances(innovations, noises + own) < max_sigmas**2)
+    matches = np.full(count, NONE)
     if not len(rows):
-        return np.full(count, NONE), np.zeros(count)
-
-    # Each hypothesis holds the innovations of the pairs still to decide, and their covariance.
+        return matches, np.zeros(count)
     pairs = np.arange(len(rows))
     joint = covariance[columns][:, :, columns]
     joint[pairs, :, pairs] += noises[rows, columns]
-    spreads = joint.reshape(1, len(rows) * size, -1)
-    offsets = innovations[rows, columns].reshape(1, -1, 1)
+    spread, offset = joint.reshape(len(rows) * size, -1), innovations[rows, columns].ravel()
+
+    # Usually no two pairs compete, and leaving any out would cost more than it can save.
+    if len(set(rows.tolist())) == len(set(columns.tolist())) == len(rows):
+        savings = gaussian_costs(squared_distances(offset, spread), joint[pairs, :, pairs])
+        if (savings + pair_costs[rows, columns]).max() < unmatched_cost:
+            matches[rows] = columns
+            return matches, np.zeros(count)
+    costs, hypotheses = _search(count, rows, columns, offset, spread, pair_costs - unmatched_cost)
+    weights, best = np.exp(costs[0] - costs), hypotheses[0]
+    return best, weights @ ((hypotheses != best) & (hypotheses != NONE)) / weights.sum()
+
+
+def _search(
+    count: int, rows: Array, columns: Array, offset: Array, spread: Array, pair_costs: Array
+) -> tuple[Array, Array]:
+    """The costs and matches (hypotheses, count) of the best sets of these pairs, best first."""
+    # Each hypothesis holds the innovations of the pairs still to decide, and their covariance.
+    size, offsets, spreads = len(offset) // len(rows), offset[None, :, None], spread[None]
     costs, matches = np.zeros(1), np.full((1, count), NONE)
     for detection in dict.fromkeys(rows.tolist()):
         candidates = columns[rows == detection].tolist()
         rest = slice(len(candidates) * size, None)
-        branches = [(costs + unmatched_cost, matches, offsets[:, rest], spreads[:, rest, rest])]
+        branches = [(costs, matches, offsets[:, rest], spreads[:, rest, rest])]
         for number, landmark in enumerate(candidates):
             pair = slice(number * size, (number + 1) * size)
-            inverse, offset = np.linalg.inv(spreads[:, pair, pair]), offsets[:, pair]
-            squares = (offset * (inverse @ offset)).sum(axis=(1, 2))
+            inverse, own = np.linalg.inv(spreads[:, pair, pair]), offsets[:, pair]
+            squares = (own * (inverse @ own)).sum(axis=(1, 2))
             cost = gaussian_costs(squares, spreads[:, pair, pair]) + pair_costs[detection, landmark]
             cost[(matches == landmark).any(axis=1)] = _FORBIDDEN
             matched, gain = matches.copy(), spreads[:, rest, pair] @ inverse
             matched[:, detection] = landmark
             conditioned = spreads[:, rest, rest] - gain @ spreads[:, pair, rest]
-            branches.append((costs + cost, matched, offsets[:, rest] - gain @ offset, conditioned))
+            branches.append((costs + cost, matched, offsets[:, rest] - gain @ own, conditioned))
         costs, matches, offsets, spreads = (np.concatenate(each) for each in zip(*branches))
         kept = costs.argsort()[:_HYPOTHESES]
         costs, matches, offsets, spreads = costs[kept], matches[kept], offsets[kept], spreads[kept]
-
-    weights = np.exp(costs[0] - costs)
-    return matches[0], weights @ ((matches != matches[0]) & (matches != NONE)) / weights.sum()
+    return costs, matches
 
 
 def assign(costs: Array, unmatched_costs: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Decides which landmark is which of the track's gates, afresh after every image."""
+"""Decides which landmark is which of the track's gates, afresh whenever the evidence changes."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from gate_mapping.association import (
     heading_costs,
     squared_distances,
 )
-from gate_mapping.landmarks import CONFIRMED, MISS, Landmarks
+from gate_mapping.landmarks import MISS, PLAUSIBLE, Landmarks
 from gate_mapping.view import View
 from racing_common.anchor import frame_poses, start_pose
 from racing_common.geometry import Array, wrap_angle, yaw_rotation
@@ -22,14 +22,16 @@ from racing_common.settings import MappingSettings
 from racing_common.track import Track
 
 _START_SIGMAS = (0.05, 0.05, 0.0, 0.01)  # m and rad by which the vehicle is set down wrongly
-_MOVED_SHARE = 0.02  # of gates that stand anywhere within `max_move`, whatever the map's sigma
+_MOVED_SHARE = 0.03  # of gates that stand anywhere within `max_move`, whatever the map's sigma
 _MOVED_HEIGHT = 1.0  # m, the sigma of such a gate's change of height
 _MIN_HEADING_SIGMA = 0.05  # rad, however good the map
 _ADOPTION_COST = 0.5  # so that one detection alone moves no gate
 _LOYALTY = 0.5  # by which a gate prefers the landmark that it has
 _MAX_OVERDUE = 5.0  # the most that it costs to leave a gate without a landmark
 _IGNORED_DOUBT = 0.03  # the probability up to which another identity adds no uncertainty
-_ANCHORING_EVIDENCE, _ANCHORING_PROBABILITY = 2 * CONFIRMED, 0.9
+_SURE = 0.9  # the probability from which a gate with a plausible landmark counts as found
+_NEWS = 0.9  # a change of evidence that makes it decide again
+_MAX_PAUSE = 6.0  # images after which it does so anyway
 _PRIOR_GATES = 2.0  # the stated sigma weighs as much as so many gates that were found
 _MIN_MAP_FACTOR = 0.15  # on its variance
 
@@ -65,6 +67,7 @@ class Identities:
         self._from_start[:, :3] = self._from_start[:, :3] @ yaw_rotation(start[3])
         self._start = self._filters.add(start, np.diag(np.square(_START_SIGMAS)))
         self._columns = np.append(ekf.columns_of(np.array([self._start]))[-4:], ekf.ODOMETRY_SCALE)
+        self._evidence, self._weight = np.zeros(0), 0.0  # at the last decision, and images since
         self._overdue = np.zeros(count)  # the log odds against a gate's not having been seen yet
         self._doubts = np.zeros((count, 4, 4))  # the spread of its other possible identities
         self._map_errors = np.full(count, math.nan)  # squared sigmas, once it has been found
@@ -80,7 +83,7 @@ class Identities:
     def trust_the_map(self) -> None:
         """Starts a landmark at each gate's place, and gives it that identity."""
         for gate, place in enumerate(self.places()[0]):
-            self.slots[gate] = self._landmarks.add(place, self.prior, self._kinds[gate])
+            self.slots[gate] = self._landmarks.add_known(place, self.prior, self._kinds[gate])
         self._is_anchored[:] = True
 
     def places(self) -> tuple[Array, Array, Array]:
@@ -101,7 +104,7 @@ class Identities:
         gates = np.flatnonzero(self.slots != NONE)
         slots = self.slots[gates]
         offsets = _offsets(self._filters.poses[slots], poses[gates])
-        own = self._filters.covariances[slots] * max(1.0, self._landmarks.residual_ratio)
+        own = self._filters.covariances[slots] * max(1.0, self._landmarks.fusion.residual_ratio)
         # Until the filter has fused a gate's place, it is combined with the landmark here.
         is_open = ~(self._is_anchored | self._is_moved)[gates]
         if is_open.any():
@@ -113,8 +116,13 @@ class Identities:
         covariances[gates] = own
         return poses, covariances + self._doubts
 
-    def update(self, view: View, images: float) -> None:
-        """Decides again for the gates in range of an image that counts as so many ``images``."""
+    def update(self, view: View) -> None:
+        """Decides again for the gates in range, if the evidence has changed or after a pause."""
+        evidence = self._landmarks.records["evidence"] * (self._landmarks.records["serial"] > 0)
+        self._weight += view.weight
+        if self._weight < _MAX_PAUSE and self._is_as_before(evidence):
+            return
+        weight, self._weight, self._evidence = self._weight, 0.0, evidence
         landmarks, settings = self._landmarks, self._settings
         places, jacobians, drifts = self.places()
         reach = settings.max_range + settings.max_move
@@ -123,7 +131,7 @@ class Identities:
         if not len(gates):
             return
         plainness = landmarks.visibility.of(view, places[gates], self._widths[gates])
-        overdue = self._overdue[gates] + MISS * images * plainness
+        overdue = self._overdue[gates] + MISS * weight * plainness
         self._overdue[gates] = np.minimum(overdue, _MAX_OVERDUE)
 
         is_free = landmarks.records["serial"] > 0
@@ -142,12 +150,17 @@ class Identities:
         self._doubts[gates] += (weights[:, -1] * (chosen != NONE))[:, None, None] * self.prior
         self._is_moved[gates] = is_moved[rows, chosen]
 
-        is_sure = (chosen != NONE) & (probabilities[rows, chosen] > _ANCHORING_PROBABILITY)
-        is_sure &= landmarks.records["evidence"][self.slots[gates]] > _ANCHORING_EVIDENCE
+        is_sure = (chosen != NONE) & (probabilities[rows, chosen] > _SURE)
+        is_sure &= landmarks.records["evidence"][self.slots[gates]] > PLAUSIBLE
         errors = np.square(options[rows, chosen, :2]) / np.diag(self.prior)[:2]
         self._map_errors[gates[is_sure]] = errors[is_sure].mean(axis=1)
         for gate in gates[is_sure & ~(self._is_anchored | self._is_moved)[gates]][:1].tolist():
             self._anchor(gate, places[gate], jacobians[gate])
+
+    def _is_as_before(self, evidence: Array) -> bool:
+        return len(evidence) == len(self._evidence) and bool(
+            np.abs(evidence - self._evidence).max() < _NEWS
+        )
 
     def _costs(
         self, gates: Array, slots: Array, offsets: Array, drifts: Array

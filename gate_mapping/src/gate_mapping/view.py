@@ -3,19 +3,34 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Sequence
 
 import numpy as np
 
 from gate_mapping import ekf
 from racing_common.camera import Camera, Mount
-from racing_common.gate_pose import pose_error, solve_gate
+from racing_common.gate_pose import solve_gate
 from racing_common.geometry import Array, quaternion_from_rotation_vector, rotation_matrix
 from racing_common.settings import MappingSettings
 from racing_common.signals import GateMeasurement, State
 
 _MIN_LEVEL_SHARE = 0.05  # of a normal's length; a steeper one says nothing of the heading
 _MAX_HEADING_GAIN = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """An image's m detections in the odometry frame. A first axis may run over gate sizes."""
+
+    poses: Array  # (..., m, 4): x, y, z, and yaw modulo π
+    noises: Array  # (..., m, 4, 4)
+    vagueness: Array  # (m,) from 0, for a sigma like a real gate's, to 1
+
+    def select(self, kinds: Array, numbers: Array) -> Detections:
+        """Some of the detections, each as a gate of one size."""
+        index = kinds, numbers
+        return Detections(self.poses[index], self.noises[index], self.vagueness[numbers])
 
 
 class View:
@@ -26,13 +41,21 @@ class View:
     """
 
     def __init__(
-        self, stamp: float, state: State, shared: Array, mount: Mount, lens: Camera, flown: float
+        self,
+        stamp: float,
+        state: State,
+        shared: Array,
+        mount: Mount,
+        lens: Camera,
+        flown: float = 0.0,
+        weight: float = 1.0,
     ) -> None:
         """``state`` is near the exposure. The filter has been predicted ``flown`` metres on.
 
         ``lens`` is the vehicle file's. It only tells roughly which row a ray falls on.
+        ``weight`` is how much the image counts as evidence, so that a faster camera gives no more.
         """
-        self.stamp = stamp
+        self.stamp, self.weight = stamp, weight
         self._shared, self._mount, self._lens, self._flown = shared.copy(), mount, lens, flown
         self._lead = stamp + shared[ekf.TIME_OFFSET] - state.stamp  # s from the state to exposure
         self._scale = math.exp(shared[ekf.GATE_SCALE] + shared[ekf.ODOMETRY_SCALE])
@@ -47,12 +70,11 @@ class View:
         self,
         gates: Sequence[GateMeasurement],
         sizes: Sequence[tuple[float, float]],
-        assumed_size: tuple[float, float],
         settings: MappingSettings,
     ) -> tuple[Array, Array]:
         """The poses (sizes, m, 4) and covariances of m detections, if they had each of the sizes.
 
-        A yaw holds modulo π.
+        The detector has assumed the first size.
         """
         if not gates:
             return np.zeros((len(sizes), 0, 4)), np.zeros((len(sizes), 0, 4, 4))
@@ -61,11 +83,9 @@ class View:
         rays = np.array([gate.corners_body for gate in gates])
         corners = self._at_exposure(rays * (self._scale * means[:, :1, None]))
         # Only the change is taken from the corners, as a detector may know better than they do.
-        raw, corrected = solve_gate(np.array([rays, corners]), assumed_size)
-        results = []
-        for size in sizes:
-            solved = corrected if size == assumed_size else solve_gate(corners, size)
-            results.append(self._poses(means + pose_error(solved, raw), means, variances, settings))
+        raw, corrected = solve_gate(np.array([rays, corners]), sizes[0])
+        solved = [corrected, *(solve_gate(corners, size) for size in sizes[1:])]
+        results = [self._poses(means + each - raw, means, variances, settings) for each in solved]
         poses, covariances = zip(*results)
         return np.array(poses), np.array(covariances)
 
@@ -135,8 +155,13 @@ class View:
         return change
 
     def _rows(self, points_optical: Array) -> Array:
-        """From -0.5 at the top of the image to 0.5 at the bottom."""
-        rows = (self._lens.project(points_optical)[:, 1] - self._lens.centre[1]) / self._lens.height
+        """From -0.5 at the top of the image to 0.5 at the bottom. Quicker than `Camera.project`."""
+        (x, y, z), lens = points_optical.reshape(-1, 3).T, self._lens
+        if lens.model == "equidistant":
+            across = np.hypot(x, y) + 1e-9
+            rows = y / across * np.arctan2(across, z) * (lens.focal[1] / lens.height)
+        else:
+            rows = y / np.maximum(z, 1e-9) * (lens.focal[1] / lens.height)
         clipped: Array = np.minimum(np.maximum(rows, -0.6), 0.6)
         return clipped
 

@@ -31,6 +31,7 @@ def save_surveyed_track(surveyed: SurveyedTrack, path: Path) -> str:
         _draw(surveyed).savefig(scratch)
     shape = "closed" if track.closed else "open"
     lines = [f"warning: {warning}" for warning in surveyed.warnings]
+    lines.append(f"map_sigma: {track.map_sigma:.2f} m; raise it in the file if gates may be moved")
     lines.append(
         f"{len(track.gates)} gates, {shape}, {track.length:.0f} m: wrote {path} and {picture}"
     )

@@ -8,8 +8,8 @@ from typing import Sequence
 
 import numpy as np
 
-from gate_mapping.demonstration.survey import Pass, same_frame
-from racing_common.geometry import Array, wrap_angle
+from gate_mapping.demonstration.survey import Pass
+from racing_common.geometry import Array, norm, wrap_angle
 from racing_common.track import Gate
 
 _VIA_TOLERANCE = 1.8  # m by which the path may leave the straight lines without a via point
@@ -21,9 +21,8 @@ def entries(passes: Sequence[Pass]) -> list[Gate]:
     gates: list[Gate] = []
     for number, each in enumerate(passes):
         gate = each.gate
-        # Compared with the frame's latest pass, as drift has moved it less since then.
         for earlier in reversed(range(number)):
-            if same_frame(passes[earlier].gate, gate):
+            if _same_frame(passes[earlier], each):
                 turn = math.pi * (passes[earlier].gate.normal.dot(gate.normal) < 0)
                 gate = replace(gates[earlier], yaw=wrap_angle(gates[earlier].yaw + turn))
                 break
@@ -66,6 +65,18 @@ def _corners(start: Array, path: Array, end: Array) -> list[Array]:
         corner,
         *_corners(corner, path[furthest + 1 :], end),
     ]
+
+
+def _same_frame(first: Pass, second: Pass) -> bool:
+    """By the survey's landmarks or else, as marks and lost landmarks have drifted, by nearness."""
+    if first.landmark and (first.landmark == second.landmark or first.landmark in second.seen_with):
+        return first.landmark == second.landmark
+    one, other = first.gate, second.gate
+    offset = one.position - other.position
+    together = norm(offset[:2]) < 1.5 * one.size[0] and abs(offset[2]) < 0.7 * one.size[1]
+    side_by_side = abs(one.to_gate(other.position)[1]) > one.size[0]
+    parallel = abs(wrap_angle(one.yaw - other.yaw, math.pi)) < math.radians(35)
+    return bool(together and parallel and not side_by_side)
 
 
 def _same_entry(one: Gate, other: Gate) -> bool:

@@ -3,30 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gate_mapping.demonstration import layout
-from gate_mapping.demonstration.survey import Landmark, Pass, Survey
-from gate_mapping.observation import observe
+from gate_mapping.demonstration.survey import Pass, Survey, arc_lengths
 from racing_common.errors import InputError
 from racing_common.geometry import UP, Array, norm, yaw_of
-from racing_common.history import StateHistory
 from racing_common.settings import MappingSettings
 from racing_common.signals import GateMeasurements, State
 from racing_common.track import Gate, Track
 from racing_common.vehicle import Vehicle
 
-_PATH_STEP = 0.1  # m between the points that are kept
 _WALKING = 0.3  # m/s above which a marked gate faces the way of travel, and not the nose's
 _RAISED = 0.3  # m; odometry that begins higher is taken to measure from the floor
 _SUNKEN = 0.05  # m under the floor; a gate that stands on it may come out a little less deep
 _BACK_AT_START = 4.0  # m from the start or the first gate, for a single lap to count as closed
-_DOUBTFUL_SIGHTINGS, _DOUBTFUL_SIGMA = 12, 0.5  # fewer, or more metres, earn a warning
+_DOUBTFUL_SIGHTINGS = 12  # a gate with fewer earns a warning
 _UNFLOWN_SIGHTINGS = 30  # of a gate that is worth a warning if it was never flown
-_MAX_WAITING = 30  # images held while their odometry is on its way
+_MIN_MAP_SIGMA = 0.15  # m, which allows for errors that the filter does not model
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,55 +49,37 @@ class Demonstration:
         start_height: float | None = None,
     ) -> None:
         self._start_height = start_height
-        self._vehicle, self._settings, self._size = vehicle, settings, gate_size
-        self._survey = Survey(settings, gate_size, vehicle.camera.mount)
-        self._history = StateHistory()
-        self._waiting: deque[GateMeasurements] = deque(maxlen=_MAX_WAITING)
-        self._start_yaw = 0.0
-        self._path: list[Array] = []
-        self._arcs: list[float] = []
+        self._vehicle, self._size = vehicle, gate_size
+        self._survey = Survey(vehicle, settings, gate_size)
         self._marks: list[Pass] = []
 
     @property
     def assumes_start_on_floor(self) -> bool:
         """Whether nothing tells the floor's level but the first pose."""
-        return self._start_height is None and all(p[2] <= _RAISED for p in self._path[:1])
+        return self._start_height is None and self._survey.start[2] <= _RAISED
 
     def add_odometry(self, state: State) -> None:
         """Takes the next odometry."""
-        if not state.is_finite():
-            return
-        self._history.add(state)
-        if not self._path:
-            self._start_yaw, self._path, self._arcs = (
-                yaw_of(state.orientation),
-                [state.position],
-                [0.0],
-            )
-        elif (step := norm(state.position - self._path[-1])) > _PATH_STEP:
-            self._path.append(state.position)
-            self._arcs.append(self._arcs[-1] + step)
-        while self._waiting and self._waiting[0].stamp <= state.stamp:
-            self._look(self._waiting.popleft())
+        self._survey.add_odometry(state)
 
     def add_measurements(self, measurements: GateMeasurements) -> None:
         """Takes an image's gates."""
-        self._waiting.append(measurements)
+        self._survey.add_measurements(measurements)
 
     def mark(self) -> int:
         """Puts a gate where the vehicle is now; returns how many are marked."""
-        state = self._history.latest
+        state = self._survey.latest
         if state is None:
             raise InputError("no odometry yet, so there is no place to mark")
         x, y, _ = state.velocity
         yaw = math.atan2(y, x) if math.hypot(x, y) > _WALKING else yaw_of(state.orientation)
-        self._marks.append(Pass(len(self._path) - 1, Gate(state.position, yaw, self._size)))
+        self._marks.append(self._survey.mark(state.position, yaw))
         return len(self._marks)
 
     def surveyed_track(self, name: str, closed: bool | None = None) -> SurveyedTrack:
         """The track so far. Whether it is ``closed`` is worked out unless it is given."""
-        path, arcs = np.reshape(self._path, (-1, 3)), np.array(self._arcs)
-        seen, unflown = self._survey.passes(path, arcs)
+        path = np.reshape(self._survey.path, (-1, 3))
+        arcs, (seen, unflown) = arc_lengths(path), self._survey.passes()
         unmarked = [
             each
             for each in seen
@@ -118,7 +96,9 @@ class Demonstration:
         if closed is None:
             ends = np.array([path[0], gates[0].position])[:, :2]
             came_back = np.linalg.norm(ends - path[-1, :2], axis=1).min() < _BACK_AT_START
-            closed = length is not None or (len(gates) > 1 and bool(came_back))
+            # A course that ends by flying its first gate backwards is an out-and-back one.
+            is_loop = not np.array_equal(gates[0].position, gates[-1].position)
+            closed = length is not None or (is_loop and bool(came_back))
         gates = self._with_via(gates[:length], passes, path, closed)
 
         floor = 0.0
@@ -126,20 +106,13 @@ class Demonstration:
             floor = path[0, 2] - max(self._start_height or 0.0, self._vehicle.ground_clearance)
         warnings = self._doubts(passes, gates, floor)
         gates = [_stood_on(gate, floor) for gate in gates]
-        track = Track(name, closed, path[0] * (1, 1, 0), self._start_yaw, self._size, tuple(gates))
+        start, sigma = self._survey.start, max(_MIN_MAP_SIGMA, *(each.sigma for each in passes))
+        track = Track(
+            name, closed, start[:3] * (1, 1, 0), float(start[3]), self._size, tuple(gates), sigma
+        )
         lines = [f"gate {entry + 1} {text}" for entry, text in warnings.items()]
         lines += _unflown_warnings(unflown, passes)
         return SurveyedTrack(track, path - floor * UP, tuple(warnings), tuple(lines))
-
-    def _look(self, image: GateMeasurements) -> None:
-        state = self._history.at(image.stamp)
-        if state is None:
-            return
-        self._survey.views.add(state)
-        camera_body = np.array(self._vehicle.camera.mount.position)
-        for gate in (gate for gate in image.gates if gate.is_valid()):
-            seen = observe(gate.mean, gate.variance, state, camera_body, self._settings)
-            self._survey.add(seen, self._arcs[-1])
 
     @staticmethod
     def _with_via(gates: list[Gate], passes: list[Pass], path: Array, closed: bool) -> list[Gate]:
@@ -159,8 +132,6 @@ class Demonstration:
         for entry, (each, gate) in enumerate(zip(passes, gates)):
             if 0 < each.sightings < _DOUBTFUL_SIGHTINGS:
                 doubts[entry] = f"was seen in only {each.sightings} images"
-            elif each.sigma > _DOUBTFUL_SIGMA:
-                doubts[entry] = f"was seen only from afar, and may be {each.sigma:.1f} m off"
             elif (depth := gate.size[1] / 2 - (gate.position[2] - floor)) > _SUNKEN:
                 doubts[entry] = (
                     f"reached {depth:.2f} m under the floor and was raised; if the demonstration "
@@ -180,12 +151,10 @@ def _stood_on(gate: Gate, floor: float) -> Gate:
     )
 
 
-def _unflown_warnings(unflown: list[Landmark], passes: list[Pass]) -> list[str]:
+def _unflown_warnings(unflown: list[tuple[Array, int]], passes: list[Pass]) -> list[str]:
     return [
-        "a gate at ({:.1f}, {:.1f}) was seen but never flown, and is left out".format(
-            *each.position
-        )
-        for each in unflown
-        if len(each.sightings) >= _UNFLOWN_SIGHTINGS
-        and all(norm(each.position - other.gate.position) > other.gate.size[0] for other in passes)
+        "a gate at ({:.1f}, {:.1f}) was seen but never flown, and is left out".format(*position)
+        for position, sightings in unflown
+        if sightings >= _UNFLOWN_SIGHTINGS
+        and all(norm(position - each.gate.position) > each.gate.size[0] for each in passes)
     ]

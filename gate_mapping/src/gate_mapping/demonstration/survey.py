@@ -1,4 +1,4 @@
-"""Finds the gates that a demonstration saw, and the moments when it passed through them."""
+"""Maps the gates that a demonstration saw, and finds the moments when it passed through them."""
 
 from __future__ import annotations
 
@@ -7,152 +7,195 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gate_mapping.corroboration import squared_distances
-from gate_mapping.demonstration.views import Views
-from gate_mapping.observation import Observation
-from racing_common.camera import Mount
-from racing_common.geometry import Array, norm, wrap_angle
+from gate_mapping import ekf
+from gate_mapping.calibration import PRIOR_SIGMAS
+from gate_mapping.landmarks import CONFIRMED
+from gate_mapping.sighting import Verdict
+from gate_mapping.tracker import MAX_DETECTIONS, SPACING, Tracker
+from racing_common.anchor import Anchor
+from racing_common.geometry import Array, norm, wrap_angle, yaw_of
 from racing_common.settings import MappingSettings
+from racing_common.signals import GateMeasurements, State
 from racing_common.track import Gate
+from racing_common.vehicle import Vehicle
 
-MIN_SIGHTINGS = 5  # of something that counts as a gate
-_FORGET_AFTER = 2.0  # s without a sighting, for anything with fewer
-_SLACK = 0.15  # m of spread that the sightings of one gate may always have
+_GATE_SCALE_SIGMA = 0.1  # the size that a user gives may be a guess
+_SPARE_LANDMARKS = 100  # besides those that the vehicle has come close to
+_PATH_STEP = 0.1  # m between the points that are kept
 _PASS_SLACK = 0.3  # m outside the estimated opening that still count as inside
 _PASS_DEPTH = 0.4  # m to either side of the plane that a pass must cover, so hovering isn't one
-_ROBUST_ROUNDS = 4
-
-
-@dataclass(eq=False)
-class Landmark:
-    """The sightings of one thing that looks like a gate, and how far along the path each was."""
-
-    position: Array
-    covariance: Array
-    sightings: list[Observation] = field(default_factory=list)
-    arcs: list[float] = field(default_factory=list)
+_VISIT_MARGIN = 2.0  # m beyond a gate's diagonal, within which the path is searched for a pass
+_MARK_SIGMA = 0.3  # m, of a gate that the user marked
 
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """One passage through a gate, with the gate where the odometry had it then."""
+    """One passage through a gate, with the gate in the survey's frame."""
 
     index: int  # into the path
     gate: Gate
+    sigma: float  # m, of the gate's position relative to the start
     sightings: int = 0  # none if the user marked it
-    sigma: float = 0.0  # m
+    landmark: int = 0  # its serial number, or 0 if the user marked it
+    seen_with: frozenset[int] = frozenset()  # landmarks that shared an image with it
+
+
+@dataclass(eq=False)
+class _Notes:
+    """What the survey remembers of one landmark."""
+
+    sightings: int = 1
+    seen_with: set[int] = field(default_factory=set)
+    poses: dict[int, Array] = field(default_factory=dict)  # by path index, while it was near
+    is_visited: bool = False
 
 
 class Survey:
-    """Sorts observations into landmarks, with a small filter for each."""
+    """The gate filters with no map. Its frame is the odometry's at the start, without the drift."""
 
-    def __init__(self, settings: MappingSettings, size: tuple[float, float], mount: Mount) -> None:
-        self.landmarks: list[Landmark] = []
-        self.views = Views(mount)
-        self._settings, self._size = settings, size
-        self._drift = np.diag(np.square(settings.drift))  # per metre
+    def __init__(
+        self, vehicle: Vehicle, settings: MappingSettings, size: tuple[float, float]
+    ) -> None:
+        self.path: list[Array] = []
+        self.start = np.zeros(4)  # (x, y, z, yaw)
+        sigmas = PRIOR_SIGMAS.copy()
+        sigmas[ekf.GATE_SCALE], sigmas[ekf.ODOMETRY_SCALE] = _GATE_SCALE_SIGMA, 0.0
+        self._tracker = Tracker(vehicle, settings, [size], SPACING * min(size), sigmas)
+        self._size, self._scale = size, vehicle.odometry_scale
+        self._reach = math.hypot(*size) + _VISIT_MARGIN
+        self._start_slot = 0
+        self._notes: dict[int, _Notes] = {}  # by serial number
 
-    def add(self, seen: Observation, arc: float) -> None:
-        """Takes an observation made ``arc`` metres along the path."""
-        if seen.range > self._settings.max_range:
+    @property
+    def latest(self) -> State | None:
+        """The newest odometry."""
+        return self._tracker.history.latest
+
+    def add_odometry(self, state: State) -> None:
+        """Takes the next odometry, and the images that were waiting for it."""
+        tracker = self._tracker
+        if not state.is_finite() or (self.latest and state.stamp <= self.latest.stamp):
             return
-        self.landmarks = [
-            each
-            for each in self.landmarks
-            if len(each.arcs) >= MIN_SIGHTINGS
-            or seen.stamp - each.sightings[-1].stamp < _FORGET_AFTER
-        ]
-        noise = seen.covariance[:3, :3] + _SLACK**2 * np.eye(3)
-        landmark = self._match(seen, noise, arc)
-        if landmark is None:
-            landmark = Landmark(seen.pose[:3], noise)
-            self.landmarks.append(landmark)
-        else:
-            prior = self._predicted(landmark, arc)
-            gain = prior @ np.linalg.inv(prior + noise)
-            landmark.position = landmark.position + gain @ (seen.pose[:3] - landmark.position)
-            landmark.covariance = prior - gain @ prior
-        landmark.sightings.append(seen)
-        landmark.arcs.append(arc)
+        tracker.history.add(state)
+        if not self.path:
+            self.start = np.append(state.position, yaw_of(state.orientation))
+            self._start_slot = tracker.filters.add(self.start, np.zeros((4, 4)))
+            self.path.append(state.position)
+        if tracker.is_prediction_due:
+            tracker.predict()
+        for image in tracker.take_ready():
+            self._fuse(image)
+        position = self._surveyed(np.append(state.position, 0.0)[None])[0, :3]
+        if norm(position - self.path[-1]) > _PATH_STEP:
+            self.path.append(position)
+            self._note_neighbours(state.position)
 
-    def passes(self, path: Array, arcs: Array) -> tuple[list[Pass], list[Landmark]]:
-        """The passes of a path (n, 3) in order, and the landmarks that it never went through."""
+    def add_measurements(self, measurements: GateMeasurements) -> None:
+        """Takes an image's gates."""
+        self._tracker.queue(measurements)
+
+    def mark(self, position: Array, yaw: float) -> Pass:
+        """A pass, now, through a gate at this pose of the odometry frame."""
+        pose = np.append(position, yaw)
+        sigma = math.hypot(self._sigma(pose, None), _MARK_SIGMA)
+        return Pass(len(self.path) - 1, self._gate(self._surveyed(pose[None])[0]), sigma)
+
+    def passes(self) -> tuple[list[Pass], list[tuple[Array, int]]]:
+        """The passes in order; and the position and sightings of each gate that was not flown."""
+        path, records = np.reshape(self.path, (-1, 3)), self._tracker.landmarks.records
         found, unflown = [], []
-        for landmark in self.landmarks:
-            if self._is_real(landmark):
-                passes = self._passes_of(landmark, path, arcs)
-                found += passes
-                unflown += [] if passes else [landmark]
-        # Errors can split one gate into two landmarks; the better seen one speaks for both.
+        for slot in np.flatnonzero(records["serial"]).tolist():
+            serial, pose = int(records["serial"][slot]), self._tracker.filters.poses[slot]
+            notes = self._notes[serial]
+            if not notes.is_visited and records["evidence"][slot] <= CONFIRMED:
+                continue
+            surveyed, sigma = self._surveyed(pose[None])[0], self._sigma(pose, slot)
+            crossings = self._crossings(path, surveyed, notes)
+            for index, yaw in crossings:
+                gate = Gate(surveyed[:3], yaw, self._size)
+                others = frozenset(notes.seen_with)
+                found.append(Pass(index, gate, sigma, notes.sightings, serial, others))
+            if not crossings:
+                unflown.append((surveyed[:3], notes.sightings))
+        # Errors can split one gate into two landmarks; the one that was seen more is kept.
+        arcs = arc_lengths(path)
         kept: list[Pass] = []
-        for each in sorted(found, key=lambda each: each.sigma):
+        for each in sorted(found, key=lambda each: -each.sightings):
             if all(abs(arcs[each.index] - arcs[other.index]) > min(self._size) for other in kept):
                 kept.append(each)
         return sorted(kept, key=lambda each: each.index), unflown
 
-    def _is_real(self, landmark: Landmark) -> bool:
-        """Measurements that fall short lie on the way to their gate, and get flown through."""
-        if len(landmark.arcs) < MIN_SIGHTINGS:
-            return False
-        gate, _ = self._estimate(landmark, landmark.arcs[-1])
-        return not self.views.refute(gate, [each.stamp for each in landmark.sightings])
+    def _fuse(self, image: GateMeasurements) -> None:
+        tracker, landmarks = self._tracker, self._tracker.landmarks
+        view = tracker.view(image.stamp) if image.stamp > tracker.image_stamp else None
+        if view is None:
+            return
+        gates = sorted((gate for gate in image.gates if gate.is_valid()), key=lambda g: g.mean[0])
+        seen = tracker.observe(view, gates[:MAX_DETECTIONS])
+        slots, verdicts = landmarks.add_image(view, seen, np.zeros(len(seen.vagueness), int))
+        serials = landmarks.records["serial"].tolist()
+        used = {serials[slot] for slot, each in zip(slots, verdicts) if each is Verdict.USED}
+        self._notes = {each: self._notes.get(each) or _Notes() for each in serials if each}
+        for serial in used:
+            self._notes[serial].sightings += 1
+            self._notes[serial].seen_with |= used - {serial}
+        visited = [
+            slot for slot, each in enumerate(serials) if each and self._notes[each].is_visited
+        ]
+        landmarks.prune(view.stamp, np.array(visited, int), _SPARE_LANDMARKS, CONFIRMED)
 
-    def _predicted(self, landmark: Landmark, arc: float) -> Array:
-        covariance: Array = landmark.covariance + self._drift[:3, :3] * abs(arc - landmark.arcs[-1])
-        return covariance
+    def _note_neighbours(self, position: Array) -> None:
+        """A pass is judged by where its gate stood then, as closing a loop shifts the whole map."""
+        records, poses = self._tracker.landmarks.records, self._tracker.filters.poses
+        distances = np.linalg.norm(poses[:, :3] - position, axis=1)
+        is_real = (records["serial"] > 0) & (records["evidence"] > CONFIRMED)
+        near = np.flatnonzero(is_real & (distances[: len(records)] < self._reach))
+        for slot, pose in zip(near, self._surveyed(poses[near])):
+            notes = self._notes[records["serial"][slot]]
+            notes.poses[len(self.path) - 1] = pose
+            notes.is_visited |= distances[slot] < max(self._size)
 
-    def _match(self, seen: Observation, noise: Array, arc: float) -> Landmark | None:
-        free = [each for each in self.landmarks if each.sightings[-1].stamp != seen.stamp]
-        if not free:
-            return None
-        offsets = np.array([each.position for each in free]) - seen.pose[:3]
-        spreads = np.array([self._predicted(each, arc) for each in free]) + noise
-        squares = squared_distances(offsets, spreads)
-        best = int(np.argmin(squares + np.log(np.linalg.det(spreads))))
-        return free[best] if squares[best] < self._settings.gate_sigmas**2 else None
-
-    def _passes_of(self, landmark: Landmark, path: Array, arcs: Array) -> list[Pass]:
-        reach = math.hypot(*self._size) + 2.0
-        near = np.flatnonzero(np.linalg.norm(path - landmark.position, axis=1) < reach)
-        passes = []
+    def _crossings(self, path: Array, pose: Array, notes: _Notes) -> list[tuple[int, float]]:
+        """The index and the direction of each pass through a landmark that now has this pose."""
+        is_near = np.linalg.norm(path - pose[:3], axis=1) < self._reach
+        near = np.union1d(np.flatnonzero(is_near), list(notes.poses)).astype(int)
+        crossings = []
         for visit in np.split(near, np.flatnonzero(np.diff(near) > 1) + 1) if len(near) else []:
-            gate, sigma = self._estimate(landmark, float(arcs[visit].mean()))
-            local = gate.to_gate(path[visit])
+            gates = [self._gate(notes.poses.get(index, pose)) for index in visit.tolist()]
+            local = np.array([gate.to_gate(point) for gate, point in zip(gates, path[visit])])
             clear = np.flatnonzero(np.abs(local[:, 0]) > _PASS_DEPTH)
             for before, after in zip(clear, clear[1:]):
                 if local[before, 0] * local[after, 0] > 0:
                     continue
                 crossing = before + np.abs(local[before : after + 1, 0]).argmin()
                 if (np.abs(local[crossing, 1:]) < np.array(self._size) / 2 + _PASS_SLACK).all():
-                    yaw = gate.yaw if local[after, 0] > 0 else wrap_angle(gate.yaw + math.pi)
-                    flown = Gate(gate.position, yaw, self._size)
-                    passes.append(Pass(int(visit[crossing]), flown, len(landmark.arcs), sigma))
-        return passes
+                    yaw = wrap_angle(pose[3] + math.pi * (local[after, 0] < 0))
+                    crossings.append((int(visit[crossing]), yaw))
+        return crossings
 
-    def _estimate(self, landmark: Landmark, arc: float) -> tuple[Gate, float]:
-        """A robust mean of the sightings, in which those from further along the path count less."""
-        poses = np.array([each.pose for each in landmark.sightings])
-        spreads = np.array([each.covariance for each in landmark.sightings])
-        spreads += np.abs(np.array(landmark.arcs) - arc)[:, None, None] * self._drift
-        information = np.linalg.inv(spreads[:, :3, :3])
-        trust, yaw_trust = np.ones(len(poses)), np.ones(len(poses))
-        for _ in range(_ROBUST_ROUNDS):
-            weighted = information * trust[:, None, None]
-            position = np.linalg.solve(
-                weighted.sum(0), np.einsum("nij,nj->i", weighted, poses[:, :3])
-            )
-            # Doubling the angle makes yaws that differ by π the same.
-            yaw = np.angle((yaw_trust / spreads[:, 3, 3] * np.exp(2j * poses[:, 3])).sum()) / 2
-            trust = 1 / (1 + squared_distances(poses[:, :3] - position, spreads[:, :3, :3]) / 4)
-            yaw_trust = trust / (1 + wrap_angle(poses[:, 3] - yaw, math.pi) ** 2 / spreads[:, 3, 3])
-        best = np.sqrt(np.einsum("nii->n", spreads[:, :3, :3]) / trust).min()
-        return Gate(position, float(yaw), self._size), float(best)
+    def _surveyed(self, poses: Array) -> Array:
+        """Poses (n, 4) of the odometry frame, in the survey's."""
+        drifted_start = self._tracker.filters.poses[self._start_slot]
+        moved = Anchor.between(drifted_start, self.start).poses(poses)
+        moved[:, :3] = self.start[:3] + (moved[:, :3] - self.start[:3]) / self._scale
+        return moved
+
+    def _sigma(self, pose: Array, slot: int | None) -> float:
+        """The larger horizontal sigma, relative to the start, of a landmark or of an exact pose."""
+        filters, slots = (
+            self._tracker.filters,
+            [self._start_slot, *([] if slot is None else [slot])],
+        )
+        by_start = ekf.rigid_motion((pose - filters.poses[self._start_slot])[None, :3])[0]
+        jacobian = np.hstack([-by_start, np.eye(4)])[:2, : 4 * len(slots)]
+        covariance = filters.covariance_of(ekf.columns_of(np.array(slots))[ekf.SHARED :])
+        return math.sqrt(max(np.linalg.eigvalsh(jacobian @ covariance @ jacobian.T)[-1], 0.0))
+
+    def _gate(self, pose: Array) -> Gate:
+        return Gate(pose[:3], float(pose[3]), self._size)
 
 
-def same_frame(one: Gate, other: Gate) -> bool:
-    """Whether two passes, perhaps laps of drift apart, went through one frame."""
-    offset = one.position - other.position
-    together = norm(offset[:2]) < 1.5 * one.size[0] and abs(offset[2]) < 0.7 * one.size[1]
-    side_by_side = abs(one.to_gate(other.position)[1]) > one.size[0]
-    parallel = abs(wrap_angle(one.yaw - other.yaw, math.pi)) < math.radians(35)
-    return bool(together and parallel and not side_by_side)
+def arc_lengths(path: Array) -> Array:
+    """How far along a path (n, 3) each of its points lies."""
+    steps = np.linalg.norm(np.diff(path, axis=0, prepend=path[:1]), axis=1)
+    return np.asarray(np.cumsum(steps))
