@@ -63,9 +63,10 @@ def test_a_second_lap_closes_the_track_and_adds_no_gate(bench, loop):
 def test_a_gate_flown_there_and_back_is_one_frame(bench):
     gates = [bench.gate(7, 0), bench.gate(16, 0), bench.gate(7, 0, yaw_deg=180)]
     points = [*through(*gates[:2]), (18, 2.5, 2), (14, 2.5, 2), *through(gates[2])]
-    track = walk(bench, points, gates[:2]).surveyed_track("walk", closed=False).track
+    track = walk(bench, points, gates[:2]).surveyed_track("walk").track
     assert_same(track.gates, gates)
     assert track.frame_of == (0, 1, 0)
+    assert not track.closed
 
 
 def test_a_way_round_something_becomes_a_via_point(bench):
@@ -105,6 +106,19 @@ def test_gates_can_be_marked_without_a_camera(bench, loop):
     assert_same(
         walk(bench, through(*loop), [], marks=loop).surveyed_track("walk").track.gates, loop
     )
+
+
+def test_parallel_gates_that_stand_close_together_stay_two(bench):
+    gates = [bench.gate(7, 0), bench.gate(9, 0)]
+    track = walk(bench, [(2, 0, 2), (12, 0, 2)], gates).surveyed_track("walk").track
+    assert_same(track.gates, gates)
+
+
+def test_the_map_sigma_covers_the_error_and_is_larger_without_a_camera(bench, loop):
+    seen = walk(bench, through(*loop), loop).surveyed_track("walk").track
+    marked = walk(bench, through(*loop), [], marks=loop).surveyed_track("walk").track
+    errors = [np.linalg.norm(one.position - other.position) for one, other in zip(seen.gates, loop)]
+    assert max(errors) < seen.map_sigma < 0.3 < marked.map_sigma
 
 
 def test_a_walk_through_no_gate_is_refused(bench):

@@ -65,6 +65,73 @@ def test_a_gate_that_was_moved_by_three_metres_is_followed(bench):
     assert mapper.estimate().poses[0, :2] == pytest.approx([6, 3], abs=0.05)
 
 
+def sigmas(mapper):
+    return np.sqrt(mapper.estimate().covariances[:, [0, 1], [0, 1]].max(axis=1))
+
+
+def test_a_false_gate_that_lasts_a_few_images_does_not_replace_a_hidden_one(bench):
+    mapper = Mapper(bench.mission(bench.gate(6, 0)))
+    watch(bench, mapper, [bench.gate(6, 0.5)], frames=60)
+    watch(bench, mapper, [bench.gate(6, -0.7)], start=2.0, frames=6)
+    assert mapper.estimate().poses[0, 1] == pytest.approx(0.5, abs=0.05)
+
+
+def test_heading_tells_neighbours_apart(bench):
+    mapper = Mapper(bench.mission(bench.gate(6, -1.2, yaw_deg=-40), bench.gate(6, 1.2, yaw_deg=40)))
+    watch(bench, mapper, [bench.gate(6, -0.2, yaw_deg=40)], frames=10)
+    assert mapper.estimate().poses[:, 1] == pytest.approx([-1.2, -0.2], abs=0.1)
+
+
+def test_an_ambiguous_identity_stays_in_doubt_until_another_gate_decides_it(bench):
+    mapper = Mapper(bench.mission(bench.gate(8, -1.3), bench.gate(8, 1.3)))
+    watch(bench, mapper, [bench.gate(8, -0.1)])
+    assert mapper.estimate().poses[:, 1] == pytest.approx([-0.1, 1.3], abs=0.1)
+    assert sigmas(mapper).min() > 0.7
+    watch(bench, mapper, [bench.gate(8, -0.1), bench.gate(8, -2.5)], start=1.0)
+    assert mapper.estimate().poses[:, 1] == pytest.approx([-2.5, -0.1], abs=0.1)
+    assert sigmas(mapper).max() < 0.45
+
+
+def test_two_estimates_never_settle_on_one_gate(bench):
+    mapper = Mapper(bench.mission(bench.gate(6, -1), bench.gate(6, 1)))
+    watch(bench, mapper, lambda time: [bench.gate(6, 0.1 + 0.3 * (time > 1))] * 2, frames=90)
+    one, other = mapper.estimate().poses[:, :3]
+    assert np.linalg.norm(one - other) > 1
+    assert sigmas(mapper).max() > 1
+
+
+def test_a_first_heading_that_was_flipped_is_overturned(bench):
+    mapper = Mapper(bench.mission(bench.gate(6, 0, yaw_deg=25)))
+    watch(bench, mapper, lambda time: [bench.gate(6, 0, yaw_deg=-25 if time < 0.2 else 25)])
+    assert math.degrees(mapper.estimate().poses[0, 3]) == pytest.approx(25, abs=3)
+
+
+def test_a_gate_that_is_missing_from_plain_view_is_kept_but_doubted(bench):
+    mapper = Mapper(bench.mission(bench.gate(6, 0)))
+    watch(bench, mapper, [bench.gate(6, 0.8)], frames=60)
+    watch(bench, mapper, [], start=2.0, frames=60)
+    assert mapper.estimate().poses[0, 1] == pytest.approx(0.8, abs=0.05)
+    assert sigmas(mapper)[0] > 0.7
+
+
+def test_a_detector_that_is_always_vague_still_finds_gates(bench):
+    mapper = Mapper(bench.mission(bench.gate(6, 0)))
+    for stamp in np.arange(120) / 30:
+        state = bench.state(stamp)
+        vague = replace(bench.see(bench.gate(6, 2), state), variance=np.array([1, 1e-3, 1e-3, 0.1]))
+        mapper.add_odometry(state)
+        mapper.add_measurements(GateMeasurements(stamp, (vague,)))
+    assert mapper.estimate().poses[0, 1] == pytest.approx(2, abs=0.15)
+
+
+def test_the_tracks_map_sigma_is_the_prior_and_a_gate_beyond_it_is_still_found(bench):
+    mission = bench.mission(bench.gate(6, 0), bench.gate(0, 6))
+    mapper = Mapper(replace(mission, track=replace(mission.track, map_sigma=0.15)))
+    watch(bench, mapper, [bench.gate(6, 2)])
+    assert mapper.estimate().poses[:, :2] == pytest.approx(np.array([[6, 2], [0, 6]]), abs=0.05)
+    assert 0.15 < sigmas(mapper)[1] < 0.25
+
+
 def test_a_gate_that_moves_at_half_a_metre_a_second_is_followed(bench):
     mapper = Mapper(bench.mission(bench.gate(4, 0)))
     watch(bench, mapper, lambda time: [bench.gate(4, 0.5 * max(time - 1, 0))], frames=91)

@@ -14,6 +14,7 @@ from racing_common.settings import MappingSettings
 
 _OUTLIER_SIGMAS = 2.5  # beyond which a position or a heading is given less weight
 _FIRST_INTERVAL = 0.08  # s of the correlation time that the first of a run of detections covers
+_MAX_VOTES = 12  # for a heading: so many more detections against it than for it overturn it
 _TREND_TIME = 0.3  # s over which innovations are averaged to notice a moving gate
 _TREND_SIGMAS = 1.5
 _MAX_TREND = 0.3  # m; a larger one would loosen a landmark until it took its neighbour's place
@@ -39,6 +40,7 @@ class Fusion:
         self._filters, self._correlation_time = filters, settings.correlation_time
         self._wander, self._drift = np.square(settings.wander), np.square(settings.drift)
         self._trends: dict[int, Array] = {}  # m, each slot's mean of recent innovations
+        self._votes: dict[int, int] = {}  # for each slot's heading
 
     def predict(self, duration: float, distance: float, position: Array, is_gate: Array) -> None:
         """Moves on by a step of the odometry. The slots that hold gates wander as well."""
@@ -50,6 +52,7 @@ class Fusion:
         repeats = max(1.0, self._correlation_time / _FIRST_INTERVAL)
         slot = self._filters.add(pose, noise * repeats, view.jacobians(pose[None, :3])[0])
         self._trends.pop(slot, None)
+        self._votes[slot] = 0
         return slot
 
     def update(
@@ -71,7 +74,7 @@ class Fusion:
         for each, (slot, interval) in enumerate(zip(slots.tolist(), intervals.tolist())):
             innovation, spread = innovations[each], spreads[each]
             own = self._weighted(seen.noises[each], interval, squares[each])
-            if innovation[3] ** 2 > _OUTLIER_SIGMAS**2 * spread[3, 3]:
+            if self._is_flipped(slot, innovation[3], spread[3, 3]):
                 own[3, 3] += (_OUTLIER_SIGMAS * innovation[3]) ** 2
             noise[each, :, each] = own
             if not is_trusted[each]:
@@ -95,6 +98,15 @@ class Fusion:
         covered = interval if interval < self._correlation_time else _FIRST_INTERVAL
         repeats = max(1.0, self._correlation_time / covered)
         return noise * (repeats * max(1.0, square / _OUTLIER_SIGMAS**2))
+
+    def _is_flipped(self, slot: int, innovation: float, variance: float) -> bool:
+        """Whether a detected heading is an outlier. If most are, the landmark's is wrong."""
+        is_outlier = bool(innovation**2 > _OUTLIER_SIGMAS**2 * variance)
+        votes = self._votes.get(slot, 0) + (-1 if is_outlier else 1)
+        self._votes[slot] = min(max(votes, 0), _MAX_VOTES)
+        if votes < 0:
+            self._filters.loosen(slot, np.diag([0.0, 0.0, 0.0, innovation**2]))
+        return is_outlier and votes >= 0
 
     def _follow_trend(self, slot: int, innovation: Array, spread: Array, interval: float) -> None:
         """A run of same-signed innovations indicates a moving gate: raises its process noise."""

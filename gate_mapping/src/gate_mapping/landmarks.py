@@ -24,7 +24,8 @@ CONFIRMED = 2.0  # from which a landmark's detections correct other states
 PLAUSIBLE = 4.0
 MAX_EVIDENCE = 7.0
 _VAGUE_EVIDENCE = 1.5  # the most that the vaguest detections can give
-_REFUTED = -2.0  # at which it is deleted
+_REFUTED = -2.0  # at which it is deleted, unless it is a gate of the track
+_MIN_EVIDENCE = -4.0
 _FORGET_AFTER = 1.0  # s without a detection, for a landmark with little evidence
 
 _UNMATCHED_COST = 7.0  # minus the logarithm of the density of false and new detections, in 1/m³
@@ -172,5 +173,5 @@ class Landmarks:
         before = evidence[hit]
         quick = np.minimum(before + _HIT * view.weight, PLAUSIBLE)
         raised = np.minimum(np.maximum(quick, before + _LATE_HIT * view.weight), ceilings)
-        evidence[:] = np.maximum(evidence - losses * view.weight, _REFUTED)
+        evidence[:] = np.maximum(evidence - losses * view.weight, _MIN_EVIDENCE)
         evidence[hit] = np.maximum(before, raised)
