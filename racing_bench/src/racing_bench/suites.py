@@ -58,6 +58,16 @@ def _realistic(vehicle: str, track: str, seeds: int, variant: str = "full") -> C
     return _case(track, 35, 0.5, seeds, vehicle, variant, vehicle=vehicle, conditions="realistic")
 
 
+def _on_gates(vehicle: str, track: str, seeds: int, variant: str = "gates_only") -> Case:
+    """A variant is a spell without gates, or without the external odometry: two laps at most."""
+    options = {**_realistic(vehicle, track, seeds).options, "odometry_source": "gates"}
+    if variant == "gates_only":
+        return Case(f"{track}, {vehicle}", options, seeds, variant)
+    options["laps"] = 1 if variant == "long_legs" else 2
+    options["odometry_source"] = "external" if variant == "odometry_loss" else "gates"
+    return Case(f"{variant.replace('_', ' ')}, {vehicle}", options, seeds, variant)
+
+
 def _alone(effect: str, vehicle: str, times: int) -> Case:
     options = {"vehicle": vehicle, "laps": 2, "effect": effect, "times": times}
     return _case("hall", 35, 0.5, 1, f"{vehicle}, {times}× {effect}", **options)
@@ -71,6 +81,14 @@ LOCKSTEP_SUITES = {
         for vehicle, times in (("hummingbird", 1), ("hummingbird", 2), ("racer", 2))
     ],
     "calibration": [_realistic(vehicle, "hall", 3, "calibrated") for vehicle in LIMITS],
+    "gates_only": [
+        *(_on_gates(each, track, 5) for each in LIMITS for track in ("hall", "oval", "split_s")),
+        *(
+            _on_gates(each, "hall", 5, variant)
+            for variant in ("long_legs", "blackout", "odometry_loss")
+            for each in LIMITS
+        ),
+    ],
     "walls": [_case("hall", 20, 0.5, 5, "in a room, with a pillar", "walled")],
     "pace": [
         *(_case(track, 20, 0.5, 20) for track in TRACKS),

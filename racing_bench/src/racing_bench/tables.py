@@ -13,7 +13,7 @@ Row = Tuple[Case, List[Result]]
 
 _FLIGHT_NODES = (
     *("mission", "perception", "mapping", "planner", "mpc", "rate_loop"),
-    *("odometry_adapter", "command_output", "standby_output"),
+    *("odometry_adapter", "gate_odometry", "command_output", "standby_output"),
 )
 
 

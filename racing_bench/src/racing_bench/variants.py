@@ -14,6 +14,7 @@ from gate_perception.detector import GateDetector
 from racing_bench.baseline import BaselineLockstep
 from racing_bench.calibration import CalibratedRace
 from racing_bench.fault_table import ForkingFlight
+from racing_bench.gates_only import GATES_ONLY_VARIANTS
 from racing_common.camera import Camera
 from racing_common.geometry import norm
 from racing_common.room import Obstacle, Room
@@ -158,4 +159,5 @@ VARIANTS: dict[str, Callable[[Scenario], Lockstep]] = {
     "calibrated": CalibratedRace,
     "hardware": HardwareLockstep,
     "faults": ForkingFlight,
+    **GATES_ONLY_VARIANTS,
 }

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from racing_bench import tables
 from racing_bench.calibration import errors_table
+from racing_bench.gates_only import estimation_table
 from racing_bench.grids import draw_grids
 from racing_bench.journal import Journal
 from racing_bench.runner import fly_all
@@ -24,6 +25,7 @@ _TABLES = {
     "realistic": tables.against_limits,
     "sensitivity": tables.sensitivity,
     "calibration": errors_table,
+    "gates_only": estimation_table,
     "faults": tables.faults,
 }
 _ON_REQUEST = "rotors"  # it needs Gazebo
