@@ -9,7 +9,7 @@ from typing import Iterator
 from tqdm import tqdm
 
 from gate_perception.labelling import Labeller
-from racing_common.camera import Camera, Mount
+from racing_common.camera import Mount
 from racing_common.errors import InputError
 from racing_common.formats.dataset import Sample
 from racing_common.formats.pictures import write_image
@@ -21,7 +21,7 @@ _MAX_BRIDGED_GAP = 0.15  # s; across a longer one, a jump can't be measured well
 
 
 def label_recording(
-    recording: Recording, folder: Path, gate: Gate, mount: Mount, lens: Camera | None = None
+    recording: Recording, folder: Path, gate: Gate, mount: Mount
 ) -> Iterator[Sample]:
     """Writes a bag's distinct views into ``folder``."""
     labeller, kept, last_stamp = None, 0, -math.inf
@@ -43,5 +43,4 @@ def label_recording(
                 kept += 1
                 image = folder / "images" / f"{kept:06d}.jpg"
                 write_image(image, frame.image)
-                camera = lens or frame.camera
-                yield Sample(image, camera, labeller.labels(state, camera))
+                yield Sample(image, frame.camera, labeller.labels(state, frame.camera))
