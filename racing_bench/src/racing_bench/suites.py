@@ -14,7 +14,8 @@ LIMITS = {
     "racer": {"hall": 24.2, "oval": 32.4, "split_s": 16.7},
 }
 GRID_SPEEDS, GRID_DISPLACEMENTS = (4, 8, 20), (1, 2, 3)
-RANDOM = "random"  # in place of a track: a new one for each seed
+RANDOM, SMALL_ROOM = "random", "small_room"  # in place of a track: a new one for each seed
+ROOM_TRACKS = ("iros2018", "lab")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,13 @@ LOCKSTEP_SUITES = {
             for variant in ("long_legs", "blackout", "odometry_loss")
             for each in LIMITS
         ),
+    ],
+    "rooms": [
+        _case(SMALL_ROOM, 4, 0.5, 50, laps=1),
+        *(_case(track, speed, 0.5, 10) for track in ROOM_TRACKS for speed in (4, 35)),
+        *(_case(track, 4, 0.5, 2, "demonstrated", "demonstrated", laps=1) for track in ROOM_TRACKS),
+        *(_case(track, 20, 2, 3, laps=2) for track in TRACKS[:2]),
+        _case("hall", 8, 0, 3, "a gate moved 3 m after lap 1", "moved_gate", laps=2),
     ],
     "walls": [_case("hall", 20, 0.5, 5, "in a room, with a pillar", "walled")],
     "pace": [

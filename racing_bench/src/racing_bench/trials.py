@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from racing_bench.suites import RANDOM, Case
+from racing_bench.suites import RANDOM, SMALL_ROOM, Case
 from racing_bench.variants import VARIANTS
 from racing_common.formats.track_file import save_track
-from racing_sim.layouts import random_track
+from racing_sim.layouts import random_track, small_room_track
 from racing_sim.realism import Realism
 from racing_sim.scenario import Scenario, make_scenario
 
@@ -24,12 +24,15 @@ def scenario_of(case: Case, seed: int) -> Scenario:
     options = {**case.options, "seed": seed}
     if "effect" in options:
         options["conditions"] = Realism.alone(options["effect"], options["times"])
-    if options["track"] != RANDOM:
+    if options["track"] not in (RANDOM, SMALL_ROOM):
         return make_scenario(options)
     rng = np.random.default_rng([seed, 6])
-    track = random_track(rng, int(rng.integers(*_RANDOM_GATES, endpoint=True)))
+    if options["track"] == SMALL_ROOM:
+        track = small_room_track(rng)
+    else:
+        track = random_track(rng, int(rng.integers(*_RANDOM_GATES, endpoint=True)))
     with tempfile.TemporaryDirectory(prefix="race_") as scratch:
-        save_track(track, Path(scratch, RANDOM))
+        save_track(track, Path(scratch, options["track"]))
         return make_scenario(options, Path(scratch))
 
 
