@@ -1,4 +1,4 @@
-"""The supervisor and the guard, fed by hand."""
+"""The supervisor and the guard, fed by hand. racing_bench's tests fly them."""
 
 import math
 from dataclasses import replace
@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from racing_common.geometry import GRAVITY, UP, quaternion_from_euler
-from racing_common.signals import Command, Imu, Phase
+from racing_common.geometry import UP, quaternion_from_euler
+from racing_common.signals import Command, Phase
 from racing_mpc.control.fallback import input_bounds
 from racing_mpc.paths import TimedPolyline, heading_point
 from racing_mpc.safety.controller import ControlStage
@@ -126,48 +126,3 @@ def test_the_guard_bounds_commands_and_ignores_those_that_are_not_finite(rig):
     guard.add_command(0.0, Command(0.0, math.nan, np.zeros(3)))
     passed = guard.command(0.0)
     assert [passed.thrust / mission.vehicle.mass, *passed.rates_body] == pytest.approx(upper)
-
-
-def test_the_guard_brakes_when_commands_stop_and_keeps_control(rig):
-    guard, hover = Guard(rig.mission()), Command(0.0, 7.0, np.zeros(3))
-    guard.add_command(0.0, hover)
-    pitch_rates = []
-    for now in np.arange(150) / 100:
-        guard.add_odometry(rig.state(now, (5 * now, 4, 3), (5, 0, 0)))
-        pitch_rates.append(guard.command(now).rates_body[1])
-    assert max(pitch_rates[20:40]) < -1  # nose up
-    guard.add_command(now, hover)
-    guard.command(now)
-    assert guard.has_taken_over
-    guard.add_command(now, Command(now, 0.0, np.zeros(3)))
-    assert guard.command(now).thrust == 0
-
-
-def descending_guard(rig):
-    guard = Guard(rig.mission())
-    guard.add_command(0.0, Command(0.0, 7.0, np.zeros(3)))
-    feel(guard, rig, 0.0, 1.2, (0, 0, -0.7), lambda _, thrust: thrust)
-    return guard
-
-
-def feel(guard, rig, begin, end, velocity, force):
-    """Returns the commands. ``force`` is the accelerometer's, by the time and the last thrust."""
-    commands, mass = [guard.command(begin)], rig.mission().vehicle.mass
-    for now in np.arange(begin + 0.01, end, 0.01):
-        guard.add_odometry(rig.state(now, (0, 0, 1), velocity))
-        guard.add_imu(Imu(now, np.zeros(3), force(now, commands[-1].thrust / mass) * UP))
-        commands.append(guard.command(now))
-    return commands
-
-
-@pytest.mark.parametrize(
-    "force",
-    [
-        lambda now, _: 3 * GRAVITY if round(100 * now) % 9 < 3 else 0.0,
-        lambda now, _: -2 * GRAVITY if now < 1.3 else -GRAVITY,
-    ],
-    ids=["bouncing", "on its back"],
-)
-def test_on_the_ground_the_guard_stops_whatever_its_velocity_seems_to_be(rig, force):
-    commands = feel(descending_guard(rig), rig, 1.23, 3.0, (3, 0, -0.7), force)
-    assert commands[-1].thrust == 0

@@ -125,8 +125,9 @@ class PilotWatch:
         )
         self._carried_since = min(self._carried_since, now) if is_carried else math.inf
 
-        rested, has_hit = now - self._resting_since, self._resting_since - forces.impact_stamp
-        is_hanging = state.rotation[2, 2] < STEEP or 0 <= has_hit < IMPACT_MEMORY
+        rested = now - self._resting_since
+        has_hit = abs(self._resting_since - forces.impact_stamp) < IMPACT_MEMORY
+        is_hanging = state.rotation[2, 2] < STEEP or has_hit
         if (
             (rested > _REST_TIME and self._surroundings.height(state.position) < _ON_FLOOR)
             or (rested > _HANGING_TIME and is_hanging)
