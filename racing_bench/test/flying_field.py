@@ -38,7 +38,7 @@ class Shuttle:
         velocity = clip_norm(self.goal - state.position, 3.0) + 0 * _TIMES
         positions = state.position + velocity * _TIMES
         return Reference(
-            state.stamp, 0.025, positions, velocity, 0 * velocity, positions + [99, 0, 0]
+            state.stamp, 0.025, positions, velocity, 0 * velocity, np.add(positions, (99, 0, 0))
         )
 
 

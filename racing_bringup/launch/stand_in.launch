@@ -3,6 +3,7 @@
   <arg name="track" default="hall" doc="a track file, or a shipped name"/>
   <arg name="output" default="sbus" doc="sbus, px4 or rate_thrust"/>
   <arg name="speed" default="2" doc="a cap in m/s"/>
+  <arg name="conditions" default="realistic" doc="ideal, realistic or a conditions file"/>
   <arg name="record" default="false" doc="write flight.bag into out"/>
   <arg name="operator" default="true" doc="false leaves calling the start service to you"/>
 

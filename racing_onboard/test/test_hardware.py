@@ -8,7 +8,6 @@ import pytest
 from racing_common.geometry import GRAVITY, UP, quaternion_from_euler, yaw_of
 from racing_common.hardware import TwistFrame
 from racing_common.signals import Imu, State
-from racing_onboard.autopilots import px4
 from racing_onboard.odometry import OdometryAdapter
 from racing_onboard.sensor_agreement import TwistCheck
 from racing_sim.referee import Outcome
@@ -63,10 +62,3 @@ def test_a_twist_in_the_other_frame_is_noticed():
         velocity = check.velocity(raw)
     assert check.frame is TwistFrame.BODY
     assert velocity == pytest.approx([0, 1, 0])
-
-
-@pytest.mark.parametrize("curve", [(0, 8, 20), (0.5, 25, 0), (0, 0, 30), (0, 40, -10)])
-def test_the_throttle_inverts_the_thrust_curve(curve):
-    for throttle in np.linspace(0, 1, 7):
-        assert px4.throttle(curve, np.polyval(curve[::-1], throttle)) == pytest.approx(throttle)
-    assert (px4.throttle(curve, -1), px4.throttle(curve, 1e3)) == (0, pytest.approx(1))

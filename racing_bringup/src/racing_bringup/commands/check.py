@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
+from pathlib import Path
 from typing import Callable, Iterable, Iterator
 
 from racing_common.errors import InputError
@@ -24,10 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     add = parser.add_argument
     add("track", nargs="?", metavar="TRACK", help="a file, or a shipped name (hall)")
-    add("--vehicle", metavar="FILE", help="a vehicle file, hummingbird or upboard")
+    add("--vehicle", metavar="FILE", help="a vehicle file, or a shipped name")
     add("--settings", metavar="FILE", help="changes to the default settings")
     add("--weights", metavar="FILE", help="another network")
     add("--camera", metavar="FILE", help="a calibration, in place of camera_info")
+    add("--odometry-source", metavar="SOURCE", help="external, or gates to do without odometry")
+    add("--body-frame", default="", metavar="FRAME", help="the vehicle's frame in tf")
     add("--offline", action="store_true", help="don't look for a ROS master")
     for name in _TOPICS:
         flag = f"--{name.replace('_', '-')}-topic"
@@ -74,4 +77,6 @@ def _check_sensors(args: argparse.Namespace, scenario: Scenario) -> Iterable[Fin
         return [Finding("sensors", "not checked")]
     from racing_onboard.nodes.sensor_check import check_sensors
 
-    return check_sensors({name: getattr(args, name) for name in _TOPICS}, scenario.conditions.lens)
+    named = {name: getattr(args, name) for name in _TOPICS}
+    calibration = Path(args.camera) if args.camera else None
+    return check_sensors(scenario.mission, named, calibration, args.body_frame)

@@ -4,73 +4,89 @@ from __future__ import annotations
 
 import socket
 import time
-from dataclasses import dataclass
-from statistics import median
+from pathlib import Path
 from typing import Any, Iterator, Mapping
 
 import rosgraph
 import rospy
-from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu
 
-from racing_common.camera import Camera
 from racing_common.errors import InputError
-from racing_common.formats.calibration import check_fit
-from racing_common.ros import node
-from racing_common.ros.camera_info import camera_from
-from racing_common.ros.images import image_from
+from racing_common.mission import Mission
+from racing_common.ros import conversions, node
+from racing_common.ros.camera_input import CameraInput
+from racing_common.ros.poses import POSE_CLASSES, PoseReader, subscribe_poses
+from racing_common.settings import OdometryKind
 from racing_onboard.preflight.findings import Finding, Grade
+from racing_onboard.preflight.sensors import judge_gravity, judge_timing
 
 _MASTER_TIMEOUT = 2.0  # s
 _LISTENING_TIME = 3.0  # s
-_MAX_LEAD = 0.02  # s by which stamps may lie in the future
-
-
-@dataclass(frozen=True)
-class _Sensor:
-    kinds: tuple[Any, ...]  # its message types, best first
-    min_rate: float  # Hz
-    max_age: float  # s
-
-
-_SENSORS = {
-    "odometry": _Sensor((Odometry,), 20, 0.15),
-    "imu": _Sensor((Imu,), 90, 0.05),
-    "image": _Sensor((Image, CompressedImage), 8, 0.3),
+_TYPES = {  # best first
+    "odometry": tuple(POSE_CLASSES),
+    "imu": (Imu._type,),
+    "image": (Image._type, CompressedImage._type),
+    "camera_info": (CameraInfo._type,),
 }
+_CLASSES = {kind._type: kind for kind in (Imu, Image, CompressedImage, CameraInfo)}
+_OWN_TOPICS = "/body_imu", "/tf_static"  # which no driver of a sensor publishes
 
 
 class _Tap:
     """What arrives on one topic."""
 
-    def __init__(self, topic: str, kind: Any) -> None:
-        self.topic = topic
-        self.last: Any = None
+    def __init__(self, topic: str, type_name: str, body_frame: str) -> None:
+        self.topic, self.fault = topic, ""
+        self.messages: list[Any] = []  # of images, only the last
         self.times: list[tuple[float, float]] = []  # of arrival, and stamped
-        node.subscribe(topic, kind, self._on_message, queue=100)
+        self._reader = PoseReader(body_frame)
+        if type_name in POSE_CLASSES:
+            subscribe_poses(topic, self._on_pose, queue=100)
+        else:
+            node.subscribe(topic, _CLASSES[type_name], self._on_message, queue=100)
 
     def _on_message(self, message: Any) -> None:
-        self.last = message
+        self.messages = [*self.messages, message] if isinstance(message, Imu) else [message]
         self.times.append((rospy.get_time(), message.header.stamp.to_sec()))
 
+    def _on_pose(self, message: Any) -> None:
+        try:
+            pose = self._reader.pose(message)
+        except InputError as error:
+            self.fault = str(error)
+        else:
+            self.times += [] if pose is None else [(rospy.get_time(), pose.stamp)]
 
-def check_sensors(named: Mapping[str, str | None], lens: Camera | None) -> Iterator[Finding]:
+
+def check_sensors(
+    mission: Mission, named: Mapping[str, str | None], calibration: Path | None, body_frame: str
+) -> Iterator[Finding]:
     """Checks the topic that is named for each sensor, or else all that have its type."""
     published = _published_topics()
     if published is None:
         yield Finding("sensors", f"not checked: no ROS master at {rosgraph.get_master_uri()}")
         return
     rospy.init_node("check", anonymous=True, disable_signals=True, disable_rosout=True)
-    taps = {name: _taps(it.kinds, named[name], published) for name, it in _SENSORS.items()}
-    infos = _taps((CameraInfo,), named["camera_info"], published)
+    needs_odometry = mission.settings.race.odometry_source is OdometryKind.EXTERNAL
+    sensors = [name for name in _TYPES if needs_odometry or name != "odometry"]
+    taps = {name: _taps(_TYPES[name], named[name], published, body_frame) for name in sensors}
     time.sleep(_LISTENING_TIME)
     rospy.signal_shutdown("heard enough")
-    for name, sensor in _SENSORS.items():
-        if not taps[name]:
-            text = f"nothing publishes {named[name] or sensor.kinds[0]._type}: start its driver"
+    infos = taps.pop("camera_info")
+    for name, heard in taps.items():
+        if not heard:
+            text = f"nothing publishes {named[name] or _TYPES[name][0]}: start its driver"
             yield Finding(name, text, Grade.FAILED)
-        yield from (_judge(name, sensor, tap) for tap in taps[name])
-    yield from (_judge_lens(tap, infos, lens) for tap in taps["image"] if tap.last)
+        for tap in heard:
+            failure = Finding(name, f"{tap.topic}: {tap.fault}", Grade.FAILED)
+            yield failure if tap.fault else judge_timing(name, tap.topic, tap.times)
+    hardware = mission.vehicle.hardware
+    for tap in taps["imu"]:
+        if hardware is not None and tap.messages:
+            yield judge_gravity(tap.topic, [*map(conversions.imu_from, tap.messages)], hardware)
+    for tap in taps["image"]:
+        if tap.messages:
+            yield from _judge_lens(mission, tap, infos, calibration)
 
 
 def _published_topics() -> dict[str, str] | None:
@@ -83,40 +99,35 @@ def _published_topics() -> dict[str, str] | None:
         socket.setdefaulttimeout(None)
 
 
-def _taps(kinds: tuple[Any, ...], named: str | None, published: Mapping[str, str]) -> list[_Tap]:
-    for kind in kinds:
-        topics = [topic for topic, its_type in sorted(published.items()) if its_type == kind._type]
-        topics = [topic for topic in topics if named in (None, topic)]
+def _taps(
+    types: tuple[str, ...], named: str | None, published: Mapping[str, str], body_frame: str
+) -> list[_Tap]:
+    for type_name in types:
+        topics = [
+            topic
+            for topic, its_type in sorted(published.items())
+            if its_type == type_name
+            and (topic == named if named else not topic.endswith(_OWN_TOPICS))
+        ]
         if topics:
-            return [_Tap(topic, kind) for topic in topics]
+            return [_Tap(topic, type_name, body_frame) for topic in topics]
     return []
 
 
-def _judge(name: str, sensor: _Sensor, tap: _Tap) -> Finding:
-    if len(tap.times) < 2 or tap.times[-1][0] <= tap.times[0][0]:
-        fix = "check its driver, and that ROS_IP is set on both computers"
-        return Finding(name, f"{tap.topic} is silent: {fix}", Grade.FAILED)
-    rate = (len(tap.times) - 1) / (tap.times[-1][0] - tap.times[0][0])
-    age = median(arrived - stamp for arrived, stamp in tap.times)
-    return (
-        Finding(name, f"{tap.topic} comes at {rate:.0f} Hz, {1000 * age:.0f} ms old")
-        .unless(rate >= sensor.min_rate, Grade.FAILED, f"raise it to {sensor.min_rate:g} Hz")
-        .unless(
-            -_MAX_LEAD < age < sensor.max_age,
-            Grade.FAILED,
-            f"it must be 0 to {1000 * sensor.max_age:.0f} ms old; synchronise the clocks (chrony)",
-        )
-    )
-
-
-def _judge_lens(images: _Tap, infos: list[_Tap], lens: Camera | None) -> Finding:
+def _judge_lens(
+    mission: Mission, images: _Tap, infos: list[_Tap], calibration: Path | None
+) -> Iterator[Finding]:
     beside = [tap for tap in infos if images.topic.startswith(tap.topic.rpartition("/")[0] + "/")]
-    info = next((tap.last for tap in beside or infos if tap.last), None)
+    info = next((tap.messages[-1] for tap in beside or infos if tap.messages), None)
     try:
-        if lens is None and info is None:
-            raise InputError("no camera_info; publish it, or give a calibration file")
-        camera = lens or camera_from(info)
-        check_fit(camera, image_from(images.last))
+        camera = CameraInput(images.topic, calibration)
+        if info is not None:
+            camera.add_info(info)
+        lens = camera.frame(images.messages[-1], images.times[-1][0]).camera
     except InputError as error:
-        return Finding("calibration", f"{images.topic}: {error}", Grade.FAILED)
-    return Finding("calibration", f"{camera.model}, {camera.width}x{camera.height}, fits")
+        yield Finding("calibration", f"{images.topic}: {error}", Grade.FAILED)
+        return
+    yield Finding("calibration", f"{lens.model}, {lens.width}x{lens.height}, fits")
+    mount = camera.file.mount_disagreement(mission.vehicle) if camera.file else None
+    for warning in filter(None, [*camera.warnings, mount]):
+        yield Finding("calibration", warning, Grade.WARNING)

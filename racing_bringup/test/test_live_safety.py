@@ -1,0 +1,33 @@
+"""drone.launch against each stand-in flight controller, with a pilot who uses the radio."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("roslaunch")
+
+from racing_bench.launcher import launch
+
+
+@pytest.mark.parametrize(
+    ("output", "victims"),
+    [("rate_thrust", ["mpc"]), ("sbus", ["mpc", "command_output"]), ("px4", ["mpc"])],
+    ids=["rate_thrust", "sbus", "px4"],
+)
+def test_a_hand_back_a_kill_and_a_cut_without_the_mpc(
+    tmp_path, sprint, wait_until, output, victims
+):
+    """With sbus, the pilot also takes over just as the standby does, and that serves the cut."""
+    settings = tmp_path / "slow.yaml"
+    settings.write_text("format: 1\nsafety: {landing_speed: 0.3}\n")
+    arguments = {"track": sprint, "output": output, "settings": settings}
+    with launch("field.launch", arguments) as running:
+        wait_until(lambda: set(victims) <= set(running.nodes()), "the nodes start")
+        pids = [str(running.nodes()[name].pid) for name in victims]
+        command = [sys.executable, str(Path(__file__).with_name("field_crew.py")), *pids]
+        options = {"capture_output": True, "text": True, "timeout": 900}
+        crew = subprocess.run(command, env=running.environment, **options)
+    assert crew.returncode == 0, crew.stdout + crew.stderr + "".join(running.output)
+    assert crew.stdout.endswith("they stay off after the cut\n")
