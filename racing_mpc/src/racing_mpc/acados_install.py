@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import importlib
+import inspect
 import os
+import platform
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -37,6 +39,26 @@ class Acados:
             os.environ.clear()
             os.environ.update(before)
 
+    def generate(self, problem: Any, folder: Path) -> None:
+        """Writes a solver's C code into ``folder``. Its functions are named after the model."""
+        options = self._locate(problem, folder)
+        with self.environment():
+            self.template.AcadosOcpSolver.generate(problem, **options)
+
+    def open_solver(self, problem: Any, folder: Path) -> Any:
+        """An AcadosOcpSolver on the library that has been compiled in ``folder``."""
+        solver, options = self.template.AcadosOcpSolver, self._locate(problem, folder)
+        if "check_reuse_possible" in inspect.signature(solver).parameters:
+            options["check_reuse_possible"] = False  # or acados may rebuild it, outside our lock
+        return solver(problem, build=False, generate=False, **options)
+
+    def _locate(self, problem: Any, folder: Path) -> dict[str, Any]:
+        """Gives the problem its name and folder. Returns what releases before 0.6 also need."""
+        problem.name = problem.model.name  # 0.6 would otherwise make one up from a hash
+        getattr(problem, "code_gen_options", problem).code_export_directory = str(folder)
+        parameters = inspect.signature(self.template.AcadosOcpSolver.generate).parameters
+        return {"json_file": str(folder / "problem.json")} if "json_file" in parameters else {}
+
 
 @lru_cache(maxsize=None)
 def load_acados() -> Acados:
@@ -57,7 +79,7 @@ def load_acados() -> Acados:
 
 
 def processor_features() -> dict[str, bool]:
-    """As the processor itself reports them; under an emulator, the kernel describes the host."""
+    """NumPy's reading of the processor. /proc/cpuinfo describes the host under an emulator."""
     core = "core" if np.__version__.startswith("1.") else "_core"
     module = importlib.import_module(f"numpy.{core}._multiarray_umath")
     features: dict[str, bool] = module.__cpu_features__
@@ -71,12 +93,18 @@ def _own(root: Path) -> Acados:
 def _wheel() -> Acados:
     wheel = importlib.import_module("acados")
     root = Path(wheel.DIR)
-    # The wheel's BLASFEO needs AVX2, which the UpBoard's Atom lacks. casadi ships a generic one.
-    features = processor_features()
-    folder = (
-        root / "lib"
-        if features.get("AVX2") and features.get("FMA3")
-        else Path(casadi.__file__).parent
-    )
+    folder = root / "lib" if _runs_wheels_blasfeo() else Path(casadi.__file__).parent
     template = importlib.import_module("acados.acados_template")
     return Acados(template, root, folder / "libblasfeo.so")
+
+
+def _runs_wheels_blasfeo() -> bool:
+    """Otherwise the generic BLASFEO that casadi ships is used, which is slower.
+
+    The aarch64 wheel needs only NEON, which every such processor has. The x86-64 wheel needs AVX2
+    and FMA, which the UpBoard's Atom lacks.
+    """
+    if platform.machine() != "x86_64":
+        return True
+    features = processor_features()
+    return features["AVX2"] and features["FMA3"]

@@ -15,7 +15,7 @@ from racing_mpc.acados_install import Acados, load_acados
 from racing_mpc.control import model
 from racing_mpc.native import build_once, cache_folder, compile_library
 
-_MAX_INTEGRATOR_STEP = 0.05  # s; Runge-Kutta is stable to 2.8 times the shortest rate lag
+_MAX_INTEGRATOR_STEP = 0.05  # s; RK4 is stable up to 2.8 times the shortest rate time constant
 _QP_ITERATIONS = 20
 
 
@@ -28,8 +28,7 @@ def load_solver(steps: int, step: float) -> tuple[Any, str]:
     problem = _problem(acados, folder.name, steps, step)
     with contextlib.redirect_stdout(io.StringIO()):
         build_once(folder, lambda: _build(acados, problem, folder))
-        description = str(folder / "problem.json")
-        solver = acados.template.AcadosOcpSolver(problem, description, build=False, generate=False)
+        solver = acados.open_solver(problem, folder)
     return solver, folder.name
 
 
@@ -72,9 +71,8 @@ def _problem(acados: Acados, name: str, steps: int, step: float) -> Any:
 
 def _build(acados: Acados, problem: Any, folder: Path) -> None:
     """Calls the compiler itself: acados's Makefile hides errors and fails on paths with spaces."""
-    name, problem.code_export_directory = folder.name, str(folder)
-    with acados.environment():
-        acados.template.AcadosOcpSolver.generate(problem, str(folder / "problem.json"))
+    name = folder.name
+    acados.generate(problem, folder)
     headers = ("", "acados", "blasfeo/include", "hpipm/include")
     arguments = [
         *("-O2", f"-I{folder}", *(f"-I{acados.root / 'include' / each}" for each in headers)),
