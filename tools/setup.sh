@@ -76,6 +76,9 @@ build_solver() {
 run_inside() {
   export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH PYTHONNOUSERSITE=1
   unset PYTHONHOME
+  if [[ $ros == debian && $(os_codename) == bullseye ]]; then
+    export PYTHONPATH=$checkout/tools/debian11${PYTHONPATH:+:$PYTHONPATH}
+  fi
   [[ $ros == none ]] || source_workspace --extend
   exec "$@"
 }

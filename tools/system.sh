@@ -5,11 +5,13 @@ OS_RELEASE=/etc/os-release
 NOETIC=/opt/ros/noetic
 python=${RACING_PYTHON:-/usr/bin/python3}
 
+os_codename() { sed -n 's/^VERSION_CODENAME=//p' "$OS_RELEASE" 2>/dev/null || true; }
+
 # Prints noetic, debian or none.
 # ROS's libraries are built for the system's Python, so choosing another one rules ROS out.
 available_ros() {
   local codename
-  codename=$(sed -n 's/^VERSION_CODENAME=//p' "$OS_RELEASE" 2>/dev/null | tr -d '"') || true
+  codename=$(os_codename)
   if [[ -n ${RACING_PYTHON:-} ]]; then
     echo none
   elif [[ -f $NOETIC/env.sh ]]; then
