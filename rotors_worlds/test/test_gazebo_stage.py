@@ -2,6 +2,7 @@
 
 import os
 import select
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -108,3 +109,23 @@ def test_a_server_that_ignores_signals_under_its_wrapper_is_ended(monkeypatch, t
         assert os.read(pipe, 999).startswith(b"file://")
     assert select.select([pipe], [], [], 20)[0], "the server still holds the pipe open"
     os.close(pipe)
+
+
+def test_a_server_that_listens_everywhere_gets_loopback_only(monkeypatch, tmp_path, wait_until):
+    server, report = tmp_path / "gzserver", tmp_path / "addresses"
+    server.write_text(f"""#!{sys.executable}
+import os, socket
+with open({f"{report}.part"!r}, "w") as file:
+    for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM):
+        with socket.socket(type=kind) as listener:
+            listener.bind(("0.0.0.0", 0))
+            print(listener.getsockname()[0], file=file)
+os.rename(file.name, {str(report)!r})
+""")
+    server.chmod(0o755)
+    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.setenv("RACING_CACHE_DIR", str(tmp_path / "a cache with spaces"))
+    monkeypatch.setattr(programs, "find_node", lambda package, name: [server])
+    with programs.gazebo("<sdf/>", gui=False):
+        wait_until(report.exists, "the server's report")
+    assert report.read_text().split() == ["127.0.0.1", "127.0.0.1"]

@@ -1,6 +1,6 @@
 <?xml version="1.0"?>
 <!--
-  The racing camera, on a RotorS vehicle's base link. It weighs nothing.
+  The racing camera, on a RotorS vehicle's base link. It has no mass.
   The defaults are those of the shipped Hummingbird's vehicle file.
 
   RotorS's own camera_macro throttles twice, in the sensor and in the plugin, and so gives 20 Hz
@@ -39,7 +39,7 @@
         <cameraInfoTopicName>camera_info</cameraInfoTopicName>
         <frameName>camera_optical</frameName>
         <updateRate>0</updateRate>
-        <!-- Left alone, the plugin reports a centre that is one pixel off in both directions. -->
+        <!-- By default, the plugin reports a centre that is one pixel off in both directions. -->
         <Cx>${(camera_width - 1) / 2.0}</Cx>
         <CxPrime>${(camera_width - 1) / 2.0}</CxPrime>
         <Cy>${(camera_height - 1) / 2.0}</Cy>

@@ -1,4 +1,4 @@
-"""Starts Gazebo, or finds it running, and sets the stage for a race in RotorS."""
+"""Starts Gazebo or attaches to a running one, and places the gates and the vehicle."""
 
 from __future__ import annotations
 
@@ -73,20 +73,20 @@ class GazeboNode:
         self._wait(lambda: stage.answers(_POLL), _START_TIME, "Gazebo did not start")
 
     def _expect(self, topic: str, advice: str) -> None:
-        """By the wall's clock, as Gazebo's may stand still."""
+        """Waits for a message. The timeout is in wall time, because Gazebo may be paused."""
         arrived: list[rospy.AnyMsg] = []
         subscriber = node.subscribe(topic, rospy.AnyMsg, arrived.append)
         self._wait(lambda: bool(arrived), _TOPIC_TIME, f"nothing on {subscriber.name}: {advice}")
         subscriber.unregister()
 
-    def _wait(self, is_done: Callable[[], bool], patience: float, complaint: str) -> None:
-        deadline = time.monotonic() + patience
+    def _wait(self, is_done: Callable[[], bool], timeout: float, failure: str) -> None:
+        deadline = time.monotonic() + timeout
         while not is_done():
             if rospy.is_shutdown():
                 raise rospy.ROSInterruptException
             self._require_alive()
             if time.monotonic() > deadline:
-                raise InputError(complaint)
+                raise InputError(failure)
             time.sleep(_POLL)
 
     def _require_alive(self) -> None:

@@ -1,4 +1,4 @@
-"""Starting Gazebo's server and window, and leaving nothing of them behind."""
+"""Starts Gazebo's server and window, and ends all of their processes afterwards."""
 
 from __future__ import annotations
 
@@ -18,13 +18,14 @@ from roslib.packages import find_node
 
 from racing_common.errors import InputError
 from rotors_worlds.ros.hummingbird import missing_for_urdf
+from rotors_worlds.ros.loopback import on_loopback
 
 _GRACE = 3.0  # s between asking Gazebo to stop and killing it
 _SCREEN = "-screen 0 64x64x24"  # cameras render off screen, but need its 24-bit colour
 
 
 def require_installation(gui: bool) -> None:
-    """Raises an error that names everything that starting Gazebo here would lack."""
+    """Raises an InputError that lists whatever is missing to start Gazebo here."""
     packages = rospkg.RosPack().list()
     missing = [] if shutil.which("gzserver") else ["Gazebo 11 (the gzserver command)"]
     missing += [
@@ -54,9 +55,8 @@ def gazebo(world_sdf: str, gui: bool) -> Iterator[subprocess.Popen[bytes]]:
         world = folder / "race.world"
         world.write_text(world_sdf, encoding="utf-8")
         environment = {
-            "LP_NUM_THREADS": "0",  # in software, images this small cost least on one thread
-            **os.environ,
-            "GAZEBO_IP": "127.0.0.1",
+            "LP_NUM_THREADS": "0",  # software rendering of small images is fastest on one thread
+            **on_loopback(os.environ),
             "GAZEBO_MASTER_URI": f"http://127.0.0.1:{_free_port()}",
             # gazebo_ros would replace an empty address with the online database's.
             "GAZEBO_MODEL_DATABASE_URI": folder.as_uri(),

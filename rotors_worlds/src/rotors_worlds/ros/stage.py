@@ -18,7 +18,7 @@ from racing_common.vehicle import Vehicle
 from rotors_worlds import sdf
 from rotors_worlds.ros import hummingbird
 
-_REST_HEIGHT = 0.061  # m: half the height of RotorS's Hummingbird, and a hair
+_REST_HEIGHT = 0.061  # m: half the height of RotorS's Hummingbird, plus 1 mm of clearance
 
 
 def answers(timeout: float) -> bool:
