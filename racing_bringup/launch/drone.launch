@@ -2,7 +2,7 @@
 <launch>
   <arg name="track" doc="a track file, or a shipped name"/>
   <arg name="vehicle" default="upboard" doc="a vehicle file, or a shipped name"/>
-  <arg name="output" default="sbus" doc="sbus, px4 or rate_thrust"/>
+  <arg name="output" default="sbus" doc="sbus, px4, betaflight or rate_thrust"/>
   <arg name="speed" default="2" doc="a cap in m/s"/>
   <arg name="laps" default=""/>
   <arg name="planner" default="" doc="racing, waypoints or module:Class"/>
@@ -28,6 +28,7 @@
   <arg name="calibration" default="" doc="a calibration file, in place of camera_info"/>
   <arg name="compressed" default="false" doc="read the image topic's /compressed"/>
   <arg name="mavros" default="/mavros" doc="its namespace"/>
+  <arg name="port" default="/dev/ttyACM0" doc="Betaflight's: DEVICE, DEVICE:BAUD or tcp://HOST:PORT"/>
   <arg name="record" default="false" doc="write a bag"/>
   <arg name="out" default="" doc="a folder for it"/>
 
@@ -48,6 +49,7 @@
     <group>
       <param name="~output" type="str" value="$(arg output)"/>
       <param name="~mavros" type="str" value="$(arg mavros)"/>
+      <param name="~port" type="str" value="$(arg port)"/>
       <remap from="imu" to="$(arg imu)"/>
       <node pkg="racing_bringup" type="command_output" name="command_output"/>
       <node pkg="racing_bringup" type="command_output" name="standby_output">

@@ -9,6 +9,7 @@ from typing import Callable, Iterable, Iterator
 
 from racing_common.errors import InputError
 from racing_common.geometry import GRAVITY
+from racing_onboard.preflight.betaflight import check_betaflight
 from racing_onboard.preflight.computer import (
     check_network,
     check_planner,
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--camera", metavar="FILE", help="a calibration, in place of camera_info")
     add("--odometry-source", metavar="SOURCE", help="external, or gates to do without odometry")
     add("--body-frame", default="", metavar="FRAME", help="the vehicle's frame in tf")
+    add("--betaflight", metavar="PORT", help="check its settings: DEVICE[:BAUD] or tcp://HOST:PORT")
     add("--offline", action="store_true", help="don't look for a ROS master")
     for name in _TOPICS:
         flag = f"--{name.replace('_', '-')}-topic"
@@ -48,6 +50,8 @@ def run(args: argparse.Namespace) -> int:
         "priority": check_priority,
         "sensors": lambda: _check_sensors(args, scenario),
     }
+    if args.betaflight:
+        checks["betaflight"] = lambda: check_betaflight(args.betaflight, scenario.mission.vehicle)
     failures = 0
     for subject, check in checks.items():
         for finding in _attempt(subject, check):

@@ -15,6 +15,10 @@ from racing_mpc.safety.surroundings import Surroundings
 STEEP = math.cos(math.radians(35))  # no vehicle hovers with its thrust axis lower than this
 IMPACT_MEMORY = 3.0  # s for which an impact explains why the vehicle has stopped
 
+_TOUCH_FORCE = 3.0  # m/s² of change in the residual force
+_BASELINE_TIME = 0.5  # s over which the usual residual is averaged
+_UNLOADED = 0.5 * GRAVITY  # m/s² of thrust
+
 _RAMP = 2 * GRAVITY  # m/s³ at which the probe lowers the thrust
 _LOW_THRUST = 0.3 * GRAVITY  # m/s², on which no vehicle hovers, however light
 _SUPPORTED = 0.75 * GRAVITY  # m/s² on the accelerometer
@@ -30,6 +34,22 @@ _HANGING_TIME = 0.5  # s at rest, when steeply tilted or after an impact
 _ON_FLOOR = 0.15  # m; a drop from there does no harm
 _CARRIED_SPEED = 2.0  # m/s, at most, of a vehicle that someone carries
 _LIFT_OFF, _MOVED_OFF = 0.2, 1.0  # m up, and in any direction, from where the vehicle rested
+
+
+class DescentWatch:
+    """Notices a likely touchdown without the velocity, which may be dead-reckoned."""
+
+    def __init__(self, forces: Forces, now: float) -> None:
+        self._forces, self._time = forces, now
+        self._usual_residual = forces.residual_body  # m/s²
+
+    def is_touching(self, now: float, state: State) -> bool:
+        """Whether there is a jolt, little thrust or a steep tilt. Call it at every tick."""
+        span, self._time = min(max(now - self._time, 0.0), 0.05), now
+        change = self._forces.residual_body - self._usual_residual
+        self._usual_residual = self._usual_residual + change * span / _BASELINE_TIME
+        is_unloaded = self._forces.thrust < _UNLOADED
+        return norm(change) > _TOUCH_FORCE or is_unloaded or bool(state.rotation[2, 2] < STEEP)
 
 
 @dataclass

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, Array, clip_norm, norm
+from racing_common.geometry import UP, Array, clip_norm, norm
 from racing_common.mission import Mission
 from racing_common.signals import Reference, State
 from racing_mpc.control import fallback
 from racing_mpc.follower import POSITION, VELOCITY, Follower
-from racing_mpc.safety.contact import STEEP, ContactProbe
+from racing_mpc.safety.contact import ContactProbe, DescentWatch
 from racing_mpc.safety.forces import Forces
 from racing_mpc.safety.landing import GAP, landing_spot
 from racing_mpc.safety.stopping import StopPlanner
@@ -25,9 +25,6 @@ _FLARE_HEIGHT = 1.2  # m under which it sinks at the landing speed
 _HURRY, _MAX_HURRY = 1.0, 1.0  # 1/s and m/s: the extra sink rate above that height
 _FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
 _HASTE = 0.4  # 1/s: the extra sink rate for each metre beyond that
-_TOUCH_FORCE = 3.0  # m/s² of change in the residual force that suggests a touchdown
-_BASELINE_TIME = 0.5  # s over which the usual residual is averaged
-_UNLOADED = 0.5 * GRAVITY  # m/s² of thrust, which suggests one too
 _PROBE_PAUSE = 0.3  # s between two probes
 
 
@@ -62,8 +59,7 @@ class EmergencyLanding:
         self._flown = self._shifted = 0.0  # s in all, and towards the spot
         self._stop_time = self._stop.remaining + _OVERTIME
         self._spot: Array | None = None
-        self._usual_residual: Array | None = None  # m/s², once the descent has begun
-        self._is_touching = False
+        self._descent: DescentWatch | None = None  # once it has begun
         self._stamp = state.stamp
 
     @property
@@ -73,13 +69,13 @@ class EmergencyLanding:
 
     def command(self, now: float, state: State) -> Array:
         """Thrust (m/s²) and body rates."""
-        wanted = self._steer(state)
-        is_suspect = self._is_touching or self._forces.is_pinned
-        if is_suspect and now - self._probe.ended_at > _PROBE_PAUSE:
+        wanted = self._steer(now, state)
+        is_touching = self._descent is not None and self._descent.is_touching(now, state)
+        if (is_touching or self._forces.is_pinned) and now - self._probe.ended_at > _PROBE_PAUSE:
             self._probe.begin(now)
         return self._probe.apply(now, state, wanted)
 
-    def _steer(self, state: State) -> Array:
+    def _steer(self, now: float, state: State) -> Array:
         span, self._stamp = min(max(state.stamp - self._stamp, 0.0), 0.05), state.stamp
         self._flown += span
         if self._stop.remaining > 0 and self._flown < self._stop_time:
@@ -91,17 +87,10 @@ class EmergencyLanding:
 
         offset = (self._spot - state.position) * (1, 1, 0)
         self._shifted += span
-        if self._usual_residual is None:
+        if self._descent is None:
             if norm(offset) < _OVER_SPOT or self._shifted > _SHIFT_TIME:
-                self._usual_residual = self._forces.residual_body
+                self._descent = DescentWatch(self._forces, now)
             return self._fly_at(state, clip_norm(_SHIFT_GAIN * offset, _SHIFT_SPEED))
-        change = self._forces.residual_body - self._usual_residual
-        self._usual_residual = self._usual_residual + change * span / _BASELINE_TIME
-        self._is_touching = (
-            norm(change) > _TOUCH_FORCE
-            or self._forces.thrust < _UNLOADED
-            or state.rotation[2, 2] < STEEP
-        )
         return self._fly_at(state, clip_norm(offset, _OVER_SPOT) - self._sink_rate(state) * UP)
 
     def _sink_rate(self, state: State) -> float:

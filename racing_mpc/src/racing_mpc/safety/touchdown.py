@@ -6,7 +6,7 @@ import math
 
 from racing_common.geometry import norm
 from racing_common.signals import State
-from racing_mpc.safety.contact import IMPACT_MEMORY, STEEP, ContactProbe
+from racing_mpc.safety.contact import IMPACT_MEMORY, STEEP, ContactProbe, DescentWatch
 from racing_mpc.safety.forces import Forces
 
 _STILL = 0.25  # m/s
@@ -30,6 +30,7 @@ class TouchdownWatch:
         """The computer no longer flies the vehicle."""
         self.probe.cancel()
         self._landed_since = self._stuck_since = self._descent_began = math.inf
+        self._descent: DescentWatch | None = None
 
     def after_hand_back(self, now: float, state: State) -> None:
         """A vehicle that the pilot hands back at rest may be standing or hanging."""
@@ -44,10 +45,13 @@ class TouchdownWatch:
         )
         self._stuck_since = min(self._stuck_since, now) if is_stuck else math.inf
         self._descent_began = min(self._descent_began, now) if is_descending else math.inf
-        has_stopped = now - self._descent_began > _START_TIME and speed < 0.8 * _STILL
+        is_sinking = now - self._descent_began > _START_TIME
+        self._descent = (self._descent or DescentWatch(self._forces, now)) if is_sinking else None
+        has_stopped = is_sinking and speed < 0.8 * _STILL
         self._landed_since = min(self._landed_since, now) if has_stopped else math.inf
         is_suspect = (
-            now - self._landed_since > _LANDED_TIME
+            (self._descent is not None and self._descent.is_touching(now, state))
+            or now - self._landed_since > _LANDED_TIME
             or self._forces.is_pinned
             or now - self._stuck_since > _STUCK_TIME
             or (now - self._forces.impact_stamp < IMPACT_MEMORY and speed < _SLOW)
