@@ -11,11 +11,12 @@ from gate_mapping.odometry.estimator import GateOdometry
 from gate_mapping.odometry.smoothing import Smoother
 from racing_common.advice import OdometryAdvice
 from racing_common.anchor import Anchor
+from racing_common.errors import InputError
 from racing_common.geometry import Array
-from racing_common.history import has_restarted
 from racing_common.mission import Mission
 from racing_common.settings import OdometryKind
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
+from racing_mpc.safety.odometry_monitor import OdometryMonitor
 
 _SILENCE = 0.6  # of the supervisor's odometry timeout, after which the reserve takes over
 _PATIENCE = 0.3  # s for which the reserve races on, in case external odometry comes back
@@ -33,8 +34,11 @@ class OdometrySource:
 
     def __init__(self, mission: Mission) -> None:
         self.is_external = mission.settings.race.odometry_source is OdometryKind.EXTERNAL
+        if not (self.is_external or mission.settings.race.vision):
+            raise InputError("odometry_source: 'gates' needs the camera, but vision is false")
         self.estimator = GateOdometry(mission, in_reserve=self.is_external)
         self._safety = mission.settings.safety
+        self._monitor = OdometryMonitor(self._safety.odometry_jump)
         self._is_idle = True
         self._external: State | None = None  # the last that was passed on
         self._heard = -math.inf  # when it came, on the IMU's clock
@@ -65,9 +69,7 @@ class OdometrySource:
         """Takes external odometry, and returns it unless the estimator is flying."""
         if not self.is_external:
             return None
-        last = self._external
-        is_new = last is None or state.stamp > last.stamp or has_restarted(last.stamp, state.stamp)
-        if is_new and state.is_finite():
+        if self._monitor.check(state, not self._is_idle) is not None:  # not frozen, nor invalid
             self._hand_back()
             self._external, self._heard = state, self.estimator.now
             self.estimator.add_external(state)

@@ -21,7 +21,7 @@ from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
 
 _LAG = 0.1  # s that the filter waits for an image before it moves on
-_MAX_IMU_GAP = 0.5  # s, after which it starts afresh
+_MAX_GAP = 0.5  # s between two IMU samples, after which it starts afresh
 _MAX_WAITING = 10  # images held until the IMU has caught up with them
 _MAX_OUTCOMES = 30  # that are kept until they are taken
 _MAX_RATE, _MAX_FORCE = 100.0, 1000.0  # rad/s and m/s², beyond any IMU's range
@@ -62,6 +62,7 @@ class GateOdometry:
         self._waiting: deque[GateMeasurements] = deque(maxlen=_MAX_WAITING)
         self._external = StateHistory()
         self._last_used = self._sent = self._looked = -math.inf  # stamps
+        self._stray = math.nan  # the last sample's stamp, if it was dropped as far off
         self._shown: ErrorStateFilter | None = None  # the filter behind the last output
         self._smoother = Smoother()
 
@@ -90,12 +91,7 @@ class GateOdometry:
 
     def add_imu(self, imu: Imu) -> State | None:
         """Takes a sample along the body's axes. Returns the state, at the controller's rate."""
-        newest = self._imu.newest
-        if not _is_plausible(imu):
-            return None
-        if has_restarted(newest, imu.stamp) or math.inf > imu.stamp - newest > _MAX_IMU_GAP:
-            self._reset()
-        elif imu.stamp <= newest:
+        if not (_is_plausible(imu) and self._is_next(imu.stamp)):
             return None
         self._imu.add(imu)
         if imu.stamp - self._looked > _REST_PERIOD:
@@ -135,6 +131,17 @@ class GateOdometry:
     @property
     def _effort(self) -> _Effort:
         return _IN_RESERVE if self.in_reserve else _FLYING
+
+    def _is_next(self, stamp: float) -> bool:
+        """One stray stamp is dropped. If the next follows it, time has jumped: it restarts."""
+        newest, stray, self._stray = self._imu.newest, self._stray, math.nan
+        if newest == -math.inf or not (has_restarted(newest, stamp) or stamp > newest + _MAX_GAP):
+            return stamp > newest
+        if 0 < stamp - stray < _MAX_GAP:
+            self._reset()
+            return True
+        self._stray = stamp
+        return False
 
     def _watch_ground(self) -> None:
         estimate, may_rest = self.estimate, self._is_idle

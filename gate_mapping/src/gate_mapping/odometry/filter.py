@@ -72,6 +72,7 @@ class ErrorStateFilter:
         self.stamp, self.orientation, self.rotation = state.stamp, state.orientation, state.rotation
         self.rates_body = state.rates_body
         self.image_stamp = -math.inf  # of the last image; `stamp` is its exposure, as then believed
+        self.ground = float(state.position[2])  # m, the height of rest; -inf after lift-off
         self.mean = np.zeros(GATES + 4 * gate_count)
         self.mean[POSITION], self.mean[VELOCITY] = state.position, state.velocity
         camera = vehicle.camera

@@ -26,6 +26,7 @@ _REST_RATE = 0.0005  # rad/s·√s, besides the gyroscope's noise
 _DRAG_ERROR = 0.02  # m/s²·√s, of the drag model at any speed
 _DRAG_ERROR_SHARE = 0.03  # √s, and in proportion to the drag
 _LEVER_ERROR = 0.003  # m·√s, as the IMU is never quite at the centre of mass
+_MIN_AIRSPEED = 3.0  # m/s to learn the coefficients; at less, the wind's error shrinks them
 _MIN_THRUST = 0.1  # of the weight, for the rotors' speed
 _ODOMETRY_SIGMA = 0.1, 0.04  # m/s, and as a share of the speed
 _OUTLIER = 25.0  # squared Mahalanobis distance
@@ -64,10 +65,11 @@ def fuse_drag(belief: ErrorStateFilter, increment: Increment, before: State) -> 
     jacobian = np.zeros((2, len(mean)))
     jacobian[:, VELOCITY], jacobian[:, WIND] = by_velocity, -by_velocity[:, :2]
     jacobian[:, ATTITUDE] = by_velocity.dot(cross_matrix(air))
-    jacobian[:, ROTOR_DRAG] = -rotor_speed * air_body
     for axis in (0, 1):
         jacobian[axis, FORCE_BIAS.start + axis] = jacobian[axis, FORCE_NOISE.start + axis] = 1.0
-        jacobian[axis, BODY_DRAG.start + axis] = -speeds[axis] * air_body[axis]
+        if speeds[axis] > _MIN_AIRSPEED:
+            jacobian[axis, ROTOR_DRAG] = -rotor_speed * air_body[axis]
+            jacobian[axis, BODY_DRAG.start + axis] = -speeds[axis] * air_body[axis]
 
     spin = belief.rates_body.dot(belief.rates_body)
     error = _DRAG_ERROR + _DRAG_ERROR_SHARE * norm(drag) + _LEVER_ERROR * spin

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from gate_mapping.odometry import motion
 from gate_mapping.odometry.association import Associator, Outcome
-from gate_mapping.odometry.filter import TIME_OFFSET, VELOCITY, ErrorStateFilter
+from gate_mapping.odometry.filter import POSITION, TIME_OFFSET, VELOCITY, ErrorStateFilter
 from gate_mapping.odometry.landmarks import MAX_GATES, Landmarks
 from gate_mapping.odometry.preintegration import Preintegrator
 from racing_common.geometry import Array
@@ -17,6 +17,7 @@ from racing_common.signals import GateMeasurement, State
 MAX_LATENESS = 0.6  # s by which an image may be older than the newest one fused
 
 _MIN_STEP = 0.002  # s; over less, the corner model extrapolates instead
+_LIFT_OFF = 0.25  # m above the height of rest
 _TOUCHDOWN_SPEED = 0.5  # m/s, the sigma of what the IMU misses of an impact
 
 
@@ -50,6 +51,8 @@ class Timeline:
 
     def __init__(self, mission: Mission, imu: Preintegrator, start: State) -> None:
         belief = ErrorStateFilter(start, mission.vehicle, min(len(mission.track.frames), MAX_GATES))
+        # A reserve may be started in the air.
+        belief.ground = min(belief.ground, mission.track.start_position[2] + _LIFT_OFF)
         self.estimate = Estimate(belief, Landmarks(mission, belief), Associator(mission))
         self._imu = imu
         self._past: list[tuple[Step, Estimate]] = []
@@ -84,15 +87,7 @@ class Timeline:
         self.estimate = estimate = self.estimate.copy()
         belief = estimate.belief
         if step.stamp - belief.stamp > _MIN_STEP:
-            increment = self._imu.between(belief.stamp, step.stamp)
-            if step.is_resting and not (len(self._past) > 1 and self._past[-2][0].is_resting):
-                belief.loosen(VELOCITY, _TOUCHDOWN_SPEED**2)
-            before = belief.state
-            belief.predict(step.stamp, increment)
-            if step.is_resting:
-                motion.fuse_rest(belief, increment)
-            else:
-                motion.fuse_drag(belief, increment, before)
+            self._predict(belief, step)
         if step.velocity_body is not None:
             motion.fuse_velocity(belief, step.velocity_body)
         estimate.landmarks.follow(belief)
@@ -101,3 +96,16 @@ class Timeline:
             estimate.outcomes.extend(
                 estimate.associator.fuse(belief, estimate.landmarks, step.gates, step.is_resting)
             )
+
+    def _predict(self, belief: ErrorStateFilter, step: Step) -> None:
+        """On the ground the wind moves nothing, so drag is a measurement only after lift-off."""
+        increment, before = self._imu.between(belief.stamp, step.stamp), belief.state
+        if step.is_resting and belief.ground == -math.inf:
+            belief.loosen(VELOCITY, _TOUCHDOWN_SPEED**2)
+        belief.predict(step.stamp, increment)
+        if step.is_resting:
+            motion.fuse_rest(belief, increment)
+            belief.ground = float(belief.mean[POSITION][2])
+        elif before.position[2] > belief.ground + _LIFT_OFF:
+            motion.fuse_drag(belief, increment, before)
+            belief.ground = -math.inf

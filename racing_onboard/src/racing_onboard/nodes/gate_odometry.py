@@ -11,10 +11,10 @@ from sensor_msgs.msg import Imu
 
 from gate_mapping.odometry.mapper import JointMapper
 from racing_common.advice import OdometryAdvice
-from racing_common.hardware import Axes
+from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node
-from racing_onboard.odometry import hardware_of, reorient_imu
+from racing_onboard.odometry import hardware_of
 from racing_onboard.odometry_source import OdometrySource
 
 _REPORT_PERIOD = 0.1  # s
@@ -24,16 +24,17 @@ _MAX_BACKLOG = 0.1  # s; a reserve that is further behind may not have read the 
 class GateOdometryNode:
     """With external odometry it listens on ``odometry``, and publishes there only in its absence.
 
-    With ``~sensor_axes``, the IMU is along the axes in the vehicle file's ``hardware`` section.
+    With ``~sensor_axes``, the IMU has the axes and the mount that the vehicle file gives it.
     """
 
     def __init__(self) -> None:
         mission = node.wait_for_mission()
         self._source = OdometrySource(mission)
         self._mapper: JointMapper | None = None
-        self._axes = Axes.FORWARD_LEFT_UP
+        self._imu_frame: SensorFrame | None = None
         if rospy.get_param("~sensor_axes", False):
-            self._axes = hardware_of(mission.vehicle).imu_axes
+            hardware = hardware_of(mission.vehicle)
+            self._imu_frame = SensorFrame(hardware.imu_axes, hardware.imu_mount)
         self._last_fault = ""
         self._lock = threading.Lock()
         self._diagnostics = node.Diagnostics()
@@ -50,7 +51,9 @@ class GateOdometryNode:
         rospy.Timer(rospy.Duration(_REPORT_PERIOD), self._report, reset=True)
 
     def _on_imu(self, message: Imu) -> None:
-        imu = reorient_imu(conversions.imu_from(message), self._axes)
+        imu = conversions.imu_from(message)
+        if self._imu_frame is not None:
+            imu = self._imu_frame.imu_to_body(imu)
         with self._lock:
             state = self._source.add_imu(imu)
             if state is None:

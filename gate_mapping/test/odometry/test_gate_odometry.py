@@ -1,0 +1,225 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gate_mapping.odometry import filter as states
+from gate_mapping.odometry.advice import advise
+from gate_mapping.odometry.estimator import GateOdometry
+from gate_mapping.odometry.landmarks import MAX_GATES
+from gate_mapping.odometry.mapper import JointMapper
+from racing_common.geometry import norm
+from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase
+
+ACCURACY = 0.15  # m RMS, relative to the nearest gate
+
+
+def blind(images, start, end):
+    return [
+        (time, replace(image, gates=()) if start < image.stamp < end else image)
+        for time, image in images
+    ]
+
+
+def test_errors_are_small_and_the_covariance_is_honest(make_flight):
+    errors, squares = [], []
+    for seed in range(3):
+        flight = make_flight(seed, mount_error=(0.02, -0.02, 0.02), gate_scale=0.97 + 0.03 * seed)
+        for index, state in enumerate(flight.run()):
+            if index % 20 == 0 and state.stamp > 3:
+                belief, landmarks = (
+                    flight.odometry.estimate.belief,
+                    flight.odometry.estimate.landmarks,
+                )
+                error, frame = flight.gate_error(belief.state)
+                covariance = landmarks.covariances(belief)[frame, :3, :3]
+                squares.append(error @ np.linalg.solve(covariance, error))
+                errors.append(norm(flight.gate_error(state)[0]))
+    assert math.sqrt(np.mean(np.square(errors))) < ACCURACY
+    assert 0.5 < np.mean(squares) < 3  # it expects the errors of successive images to repeat
+
+
+def test_it_learns_the_calibration_and_the_drag(make_flight):
+    flight = make_flight(mount_error=(0.02, -0.03, 0.025), time_offset=-0.02, gate_scale=1.05)
+    assert flight.rms_error() < ACCURACY
+    mean = flight.odometry.estimate.belief.mean
+    assert mean[states.CAMERA_TURN] == pytest.approx(flight.mount_error, abs=0.01)
+    assert mean[states.TIME_OFFSET] == pytest.approx(-0.02, abs=0.005)
+    assert mean[states.GATE_SCALE] == pytest.approx(0.05, abs=0.02)
+    assert mean[states.WIND] == pytest.approx([1.5, -1.0], abs=0.7)
+    assert mean[states.ROTOR_DRAG] == pytest.approx(0.3, abs=0.06)
+
+
+def test_the_output_has_no_steps_even_when_gates_come_back(make_flight):
+    flight = make_flight()
+    output = list(flight.run(images=blind(flight.images(), 5, 8)))
+    stamps, positions, velocities = (
+        np.array([getattr(state, name) for state in output])
+        for name in ("stamp", "position", "velocity")
+    )
+    assert np.diff(stamps) == pytest.approx(0.01)
+    assert np.abs(np.diff(positions, axis=0) - velocities[1:] * 0.01).max() < 0.035
+    assert norm(flight.gate_error(output[-1])[0]) < 2 * ACCURACY
+
+
+def test_the_order_in_which_images_arrive_hardly_matters(make_flight):
+    flight = make_flight()
+    imu, images = flight.imu(), flight.images()
+    shuffled = [(time + flight.rng.uniform(0, 0.3) * (time < 11), image) for time, image in images]
+    in_order, late = (list(flight.run(imu, each))[-1] for each in (images, shuffled + images[::9]))
+    assert norm(late.position - in_order.position) < 0.1
+    assert norm(late.velocity - in_order.velocity) < 0.05
+
+
+def test_a_clipped_knock_and_lost_samples_are_recovered_from(make_flight):
+    flight = make_flight()
+    imu = flight.imu()
+    for index in range(1000, 1003):
+        imu[index] = replace(imu[index], specific_force_body=np.array([157.0, -157.0, 157.0]))
+    imu[1400:1425] = [None] * 25
+    assert flight.rms_error(imu, since=8) < ACCURACY
+
+
+def test_clutter_never_moves_the_vehicle(make_flight):
+    flight = make_flight()
+    posters = [
+        replace(gate, position=gate.position + np.array([0, 0, 2.5])) for gate in flight.gates[::2]
+    ]
+    images = [
+        (time, replace(image, gates=image.gates + flight.see(image.stamp, posters).gates))
+        for time, image in flight.images()
+    ]
+    assert flight.rms_error(images=images) < ACCURACY
+
+
+def test_a_gate_that_is_far_from_its_place_is_found(make_flight):
+    flight = make_flight()
+    flight.gates[3] = replace(
+        flight.gates[3], position=flight.gates[3].position + np.array([2, 1, 0])
+    )
+    assert flight.rms_error(since=9) < ACCURACY
+    believed = flight.odometry.estimate.belief.gates[:, :3]
+    real_leg = norm(flight.gates[3].position - flight.gates[2].position)
+    assert norm(believed[3] - believed[2]) == pytest.approx(real_leg, abs=0.25)
+
+
+def test_a_long_track_keeps_only_the_nearest_gates_in_the_filter(make_flight):
+    flight = make_flight(gate_count=18)
+    assert flight.rms_error() < ACCURACY
+    estimate = flight.odometry.estimate
+    assert len(estimate.belief.gates) == MAX_GATES
+    assert np.isfinite(estimate.landmarks.last_seen).all()
+
+
+def test_without_gates_it_slows_down_and_then_lands_while_it_knows_its_speed(make_flight):
+    flight, limits = make_flight(), []
+    for state in flight.run(images=blind(flight.images(), 4, 99)):
+        advice = advise(flight.odometry, is_idle=False)
+        if advice.fault:
+            break
+        if state.stamp > 3:
+            limits.append(advice.speed_limit)
+    assert "no gate" in advice.fault
+    assert state.stamp > 7
+    assert limits[0] == math.inf and limits[-1] < 4
+    assert abs(state.velocity[2] - flight.truth(state.stamp).velocity[2]) < 0.9
+
+
+def test_the_map_counts_passes_and_its_sigmas_grow_without_gates(make_flight):
+    flight, mapper, sigmas = make_flight(gate_count=5), None, {}
+    flight.gates = list(flight.mission.track.gates)
+    for state in flight.run(images=blind(flight.images(), 10, 99)):
+        mapper = mapper or JointMapper(flight.mission, flight.odometry)
+        if mapper.add_odometry(state):
+            gate_map = mapper.estimate()
+            sigmas[int(state.stamp)] = math.sqrt(gate_map.covariances[:, 2, 2].min())
+    assert gate_map.passed == 8
+    assert sigmas[11] > 3 * sigmas[9]
+
+
+def stand(odometry, flight, start, end, rates=(0, 0, 0), force=(0, 0, 9.81), gates=None):
+    """Returns the last output."""
+    state = None
+    for index, stamp in enumerate(np.arange(start, end, 0.005).tolist()):
+        state = (
+            odometry.add_imu(Imu(stamp, np.array(rates, float), np.array(force, float))) or state
+        )
+        if index % 7 == 0:
+            odometry.add_measurements(replace(flight.see(0.1, gates), stamp=stamp - 0.04))
+    return state
+
+
+def test_take_off_needs_an_imu_at_rest_and_a_gate_in_view(make_flight):
+    flight = make_flight()
+    odometry = GateOdometry(flight.mission)
+    assert "no IMU" in advise(odometry, is_idle=True).fault
+    assert stand(odometry, flight, 0, 1, rates=(0, 0, 0.5)) is None
+    assert "not at rest" in advise(odometry, is_idle=True).fault
+    stand(odometry, flight, 1, 2, gates=[])
+    assert "no gate in view" in advise(odometry, is_idle=True).fault
+    stand(odometry, flight, 2, 2.5)
+    assert not advise(odometry, is_idle=True).fault
+
+
+def test_a_long_wait_on_a_slope_neither_drifts_nor_makes_the_gate_certain(make_flight):
+    flight = make_flight()
+    odometry = GateOdometry(flight.mission)
+    force, bias = 9.81 * np.array([0, math.sin(0.03), math.cos(0.03)]), (0.02, -0.01, 0.03)
+    early = stand(odometry, flight, 0, 1, bias, force)
+    sigma = odometry.estimate.landmarks.covariances(odometry.estimate.belief)[0].trace()
+    late = stand(odometry, flight, 1, 8, bias, force)
+    assert norm(late.position - early.position) < 0.02
+    assert norm(late.orientation - early.orientation) < 0.005
+    assert norm(late.rates_body) < 0.001
+    assert odometry.estimate.landmarks.covariances(odometry.estimate.belief)[0].trace() > sigma / 2
+
+
+def test_it_stays_where_it_landed_until_it_is_carried(make_flight):
+    flight, idle = make_flight(), ControllerStatus.before_flight()
+    odometry = GateOdometry(flight.mission)
+    stand(odometry, flight, 0, 0.5, gates=[])
+    odometry.add_status(replace(idle, phase=Phase.RACE))
+    stand(odometry, flight, 0.5, 1.5, rates=(0, 0, 1), gates=[])
+    odometry.add_status(idle)
+    assert stand(odometry, flight, 1.5, 2.5, gates=[]).rotation[0, 0] == pytest.approx(
+        0.54, abs=0.02
+    )
+    stand(odometry, flight, 2.5, 3.5, rates=(0, 0, 0.5), gates=[])
+    assert stand(odometry, flight, 3.5, 4.5, gates=[]).rotation[0, 0] == pytest.approx(1)
+
+
+def test_time_that_starts_again_starts_the_estimate_again(make_flight):
+    flight = make_flight()
+    odometry = GateOdometry(flight.mission)
+    stand(odometry, flight, 50, 51)
+    assert stand(odometry, flight, 0, 1).stamp == pytest.approx(0.99, abs=0.011)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_garbage_among_the_inputs_does_no_harm(make_flight):
+    flight = make_flight()
+    rng, imu, images = flight.rng, flight.imu(), flight.images()
+    extremes = [math.nan, math.inf, -math.inf, 1e300, -1e300, 1e-300, 0.0, -1.0, 1e6]
+
+    def spoil(array):
+        spoilt = array.copy()
+        spoilt.flat[rng.integers(array.size, size=rng.integers(1, 13))] = rng.choice(extremes)
+        return spoilt
+
+    for index in rng.integers(200, len(imu), 30):
+        bad = np.array([rng.choice(extremes[:5]), 0, 0])
+        name, value = [("rates_body", bad), ("specific_force_body", bad), ("stamp", bad[0])][
+            index % 3
+        ]
+        imu[index] = replace(imu[index], **{name: value})
+    for index in rng.integers(len(images), size=120):
+        time, image = images[index]
+        name = rng.choice(["mean", "variance", "corners_body"])
+        gates = tuple(
+            replace(gate, **{name: spoil(getattr(gate, name))}) for gate in image.gates[:1]
+        )
+        images[index] = time, replace(image, gates=gates)
+        images.append((time, GateMeasurements(rng.choice(extremes), image.gates)))
+    assert flight.rms_error(imu, images) < 2 * ACCURACY
+    assert flight.odometry.now == pytest.approx(12, abs=0.02)
