@@ -76,11 +76,7 @@ def _alone(effect: str, vehicle: str, times: int) -> Case:
 
 LOCKSTEP_SUITES = {
     "realistic": [_realistic(vehicle, track, 8) for vehicle in LIMITS for track in LIMITS[vehicle]],
-    "sensitivity": [
-        _alone(effect, vehicle, times)
-        for effect in EFFECTS
-        for vehicle, times in (("hummingbird", 1), ("hummingbird", 2), ("racer", 2))
-    ],
+    "sensitivity": [_alone(effect, "hummingbird", times) for effect in EFFECTS for times in (1, 2)],
     "calibration": [_realistic(vehicle, "hall", 3, "calibrated") for vehicle in LIMITS],
     "gates_only": [
         *(_on_gates(each, track, 5) for each in LIMITS for track in ("hall", "oval", "split_s")),
