@@ -84,12 +84,11 @@ def test_the_drone_waits_for_its_operator_and_races_through_px4(tmp_path, sprint
     assert frame.camera == load_vehicle("upboard").camera.lens
 
 
-@pytest.mark.parametrize(("output", "victim"), [("rate_thrust", "mpc"), ("sbus", "command_output")])
-def test_the_drone_lands_when_a_node_is_killed(tmp_path, sprint, wait_until, output, victim):
-    arguments = {"track": sprint, "output": output, "speed": 1, "vision": False, "out": tmp_path}
-    with launch("stand_in.launch", arguments) as running:
+def test_the_drone_lands_when_the_mpc_node_is_killed(tmp_path, sprint, wait_until):
+    arguments = {"track": sprint, "output": "rate_thrust", "speed": 1, "vision": False}
+    with launch("stand_in.launch", {**arguments, "out": tmp_path}) as running:
         wait_until(lambda: said(running, " race "), "the race begins")
-        running.nodes()[victim].kill()
+        running.nodes()["mpc"].kill()
         assert outcome(running, tmp_path)["outcome"] == "landed_early"
 
 

@@ -25,13 +25,13 @@ class DelayedRateLoopNode(RateLoopNode):
         self._acting = Command(0.0, 0.0, np.zeros(3))
         super().__init__()
 
-    def send(self, command: Command) -> None:
+    def send(self, now: float, command: Command) -> None:
         """Acts on the newest command to have arrived, or at once on the last one at shutdown."""
-        if not self._ending:
+        if not self._is_ending:
             self._link.put(self._imu.stamp, command)
             self._acting = [self._acting, *self._link.take(self._imu.stamp)][-1]
             command = replace(self._acting, stamp=command.stamp)
-        super().send(command)
+        super().send(now, command)
 
 
 def main() -> None:

@@ -18,17 +18,15 @@ from racing_common.ros import conversions, node
 from racing_common.ros.camera_info import camera_info_message
 from racing_common.ros.images import image_message
 from racing_sim.nodes.arguments import launched_scenario
-from racing_sim.nodes.pacing import Pacer
+from racing_sim.nodes.pacing import Pacer, allowed_silences
 from racing_sim.physics import STEP
-from racing_sim.scenario import Scenario
 from racing_sim.simulator import Simulator
 
 _CLOCK_STEPS = 2  # of physics to each /clock and ground truth, which load every node
-_SLACK = 0.012  # s by which a message may be overdue before time waits for it
 
 
 class SimulatorNode:
-    """With ``~patient`` false, physics waits for nobody, as in Gazebo."""
+    """With ``~patient`` false, physics does not wait for late nodes."""
 
     def __init__(self) -> None:
         scenario = launched_scenario()
@@ -44,7 +42,7 @@ class SimulatorNode:
         self._publish_info = node.publisher("camera/camera_info", CameraInfo)
         # First, as rospy decodes a topic by the type of its first subscriber.
         node.subscribe("command/motor_speed", Actuators, self._on_speeds)
-        silences = _silences(scenario) if rospy.get_param("~patient", True) else {}
+        silences = allowed_silences(scenario, STEP) if rospy.get_param("~patient", True) else {}
         self._pacer = Pacer(STEP, silences)
         world = conversions.mission_message(replace(scenario.mission, track=scenario.world))
         node.publisher("world", msg.Mission, latch=True)(world)
@@ -75,21 +73,6 @@ class SimulatorNode:
         speeds = np.array(message.angular_velocities)
         if speeds.shape == (4,) and np.isfinite(speeds).all():
             self._rotor_speeds = speeds
-
-
-def _silences(scenario: Scenario) -> dict[str, float]:
-    """For each topic, the simulated time without a message after which physics waits."""
-    mission = scenario.mission
-    frames = 3 if scenario.conditions.effects.dropped_frames else 1
-    control = 1 / mission.settings.mpc.rate + _SLACK
-    return {
-        "command/motor_speed": STEP + _SLACK,
-        "odometry": control,
-        "command/rate_thrust": control,
-        "reference": 2 / mission.settings.planning.rate,
-        "gate_map": 0.1 + 3 * _SLACK,
-        "gate_measurements": frames / mission.vehicle.camera.rate + 4 * _SLACK,
-    }
 
 
 def main() -> None:
