@@ -9,7 +9,7 @@ from gate_mapping.odometry.advice import advise
 from gate_mapping.odometry.estimator import GateOdometry
 from gate_mapping.odometry.landmarks import MAX_GATES
 from gate_mapping.odometry.mapper import JointMapper
-from racing_common.geometry import norm
+from racing_common.geometry import norm, yaw_of
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase
 
 ACCURACY = 0.15  # m RMS, relative to the nearest gate
@@ -93,6 +93,23 @@ def test_clutter_never_moves_the_vehicle(make_flight):
     assert flight.rms_error(images=images) < ACCURACY
 
 
+def test_a_ghost_that_moves_with_the_vehicle_moves_no_gate(make_flight):
+    flight, images = make_flight(), []
+    for time, image in flight.images():
+        if 7 < image.stamp < 8.5:
+            state = flight.truth(image.stamp)
+            ahead = state.position + 2 * state.rotation[:, 0] + 0.7 * state.rotation[:, 2]
+            ghost = replace(flight.gates[0], position=ahead, yaw=yaw_of(state.orientation))
+            image = flight.see(image.stamp, [ghost])
+            assert image.gates
+        images.append((time, image))
+    for _ in flight.run(images=images):
+        assert all(
+            each.sighting.verdict.name != "MOVED" for each in flight.odometry.take_outcomes()
+        )
+    assert norm(flight.gate_error(flight.odometry.estimate.belief.state)[0]) < 2 * ACCURACY
+
+
 def test_a_gate_that_is_far_from_its_place_is_found(make_flight):
     flight = make_flight()
     flight.gates[3] = replace(
@@ -122,7 +139,7 @@ def test_without_gates_it_slows_down_and_then_lands_while_it_knows_its_speed(mak
             limits.append(advice.speed_limit)
     assert "no gate" in advice.fault
     assert state.stamp > 7
-    assert limits[0] == math.inf and limits[-1] < 4
+    assert limits[0] == math.inf and limits[-1] < 5
     assert abs(state.velocity[2] - flight.truth(state.stamp).velocity[2]) < 0.9
 
 

@@ -10,8 +10,8 @@ from racing_common.advice import OdometryAdvice
 
 _IN_VIEW = 1.0  # s since a gate was last recognised, for a take-off
 _FULL_SPEED_DRIFT = 0.3  # m, the sigma of the position relative to the gates up to which it races
-_SPEED_AT_A_METRE = 3.0  # m/s; the limit is inversely proportional to that sigma
-_MAX_DRIFT = 2.0  # m, at which it lands
+_SPEED_AT_A_METRE = 4.0  # m/s; the limit is inversely proportional to that sigma
+_MAX_DRIFT = 1.5  # m, at which it lands
 _MAX_SINK_SIGMA = 0.45  # m/s of vertical speed; much later, a landing would no longer be soft
 
 

@@ -28,7 +28,7 @@ _STREAK_SPEED = 1.5  # m/s at which a streak's detections may seem to move
 _TO_MOVE = 8  # detections in a streak that show a gate to be somewhere else,
 _SIGMA_TO_MOVE = 0.7  # m, and the precision that the last of them needs
 _CLEARLY_NEARER = 0.5  # of the estimate's distance from the coarse map
-_LOST_SPEED = 0.5  # m/s, sigma; if the only gate in view is elsewhere, the velocity may be wrong
+_LOST_SPEED = 0.5, 0.5, 0.1  # m/s, sigmas: if the only gate is elsewhere, the velocity is in doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,8 @@ class Outcome:
 class _Streak:
     """Detections in successive images that agree on a position."""
 
-    stamp: float
-    position: Array
+    stamp: float  # of the last
+    position: Array  # their mean, so that a ghost that moves with the vehicle leaves it behind
     count: int
 
 
@@ -91,14 +91,16 @@ class Associator:
         return [outcomes[match] for match in matches]
 
     def _extend_streak(self, stamp: float, match: Match) -> int:
-        streaks, count = [each for each in self._streaks if stamp - each.stamp < _TRACKED], 1
+        streaks = [each for each in self._streaks if stamp - each.stamp < _TRACKED]
+        position, count = match.position, 1
         for streak in streaks:
             tolerance = 2 * match.sigma + _STREAK_SPEED * (stamp - streak.stamp)
-            if streak.stamp < stamp and norm(match.position - streak.position) < tolerance:
+            if streak.stamp < stamp and norm(position - streak.position) < tolerance:
                 count += streak.count
+                position = streak.position + (position - streak.position) / min(count, _TO_MOVE)
                 streaks.remove(streak)
                 break
-        self._streaks = [_Streak(stamp, match.position, count), *streaks]
+        self._streaks = [_Streak(stamp, position, count), *streaks]
         return count
 
     def _judge(self, match: Match, count: int, absence: float, is_resting: bool) -> Verdict:
@@ -132,14 +134,16 @@ class Associator:
         offset = norm(match.position - coarse.position)
         believed = norm(belief.gates[match.slot, :3] - coarse.position)
         is_better = absence > _TRACKED or (not match.fits and offset < _CLEARLY_NEARER * believed)
-        if not (is_better and match.sigma < _SIGMA_TO_MOVE and offset < self._max_move):
+        is_clear = match.sigma < _SIGMA_TO_MOVE and match.range > min(coarse.size)
+        if not (is_better and is_clear and offset < self._max_move):
             return None
-        fresh = match.slot, np.append(match.position, coarse.yaw), np.diag(landmarks.prior)
+        variances = [self._max_move**2] * 3 + [landmarks.prior[3]]
+        fresh = match.slot, np.append(match.position, coarse.yaw), np.diag(variances)
         trial = belief.copy()
         trial.set_gate(*fresh)
         if self._update(trial, match, frame, math.inf) is None:
             return None
         belief.set_gate(*fresh)
         if belief.image_stamp - landmarks.last_seen.max() > _TRACKED:
-            belief.loosen(VELOCITY, _LOST_SPEED**2)
+            belief.loosen(VELOCITY, np.square(_LOST_SPEED))
         return self._update(belief, match, frame, math.inf)

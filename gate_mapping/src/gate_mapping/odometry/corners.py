@@ -28,7 +28,7 @@ _SHAPE_ERROR = 0.01  # m by which a real gate's corner is off the upright rectan
 _STAMP_JITTER = 0.002  # s
 _IN_VIEW_ERROR = 0.018  # of a side, for the visible corners of a gate that is partly in view
 _ROBUST = 4.0  # squared Mahalanobis distance beyond which a detection counts for less
-_RANGES = 0.2, 100.0  # m
+_RANGES = 0.9, 100.0  # m; nearer, no lens shows a whole gate, and detections are ghosts
 _ITERATIONS = 4
 _LINEAR = 0.04  # of the range: after a larger correction, the model is linearised again
 
