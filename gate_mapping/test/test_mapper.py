@@ -251,3 +251,26 @@ def test_an_estimate_that_went_far_wrong_comes_back(bench):
     watch(bench, mapper, [bench.gate(8.5, 0)])
     watch(bench, mapper, [bench.gate(14, 0)], start=5.0)
     assert mapper.estimate().poses[0, 0] == pytest.approx(14, abs=0.35)
+
+
+@pytest.mark.parametrize("assignment", list(Assignment))
+@pytest.mark.parametrize("seed", range(3))
+def test_absurd_measurements_leave_the_map_finite(bench, seed, assignment):
+    rng, gates = np.random.default_rng(seed), (bench.gate(6, 0), bench.gate(7, 3, size=2.5))
+    mapper = Mapper(bench.mission(*gates, assignment=assignment))
+
+    def spoil(seen):
+        name = rng.choice(["mean", "variance", "corners_body"])
+        value = getattr(seen, name)
+        factors = rng.choice([1, 1, 1, 0, -1, 1e-150, 1e-9, 1e9, 1e150], value.shape)
+        return replace(seen, **{name: value * (factors if rng.random() < 0.7 else factors.flat[0])})
+
+    for stamp in np.arange(100) / 30:
+        state = bench.state(stamp, (0.01 * stamp, 0, 2), velocity=(0.01, 0, 0))
+        seen = [bench.see(gate, state, rng) for gate in gates]
+        seen += [spoil(seen[rng.integers(2)]) for _ in range(rng.choice([1, 3, 20]))]
+        mapper.add_odometry(state)
+        assert len(mapper.add_measurements(GateMeasurements(stamp, tuple(seen)))) == len(seen)
+        gate_map = mapper.estimate()
+        assert np.isfinite(gate_map.poses).all()
+        assert np.linalg.eigvalsh(gate_map.covariances).min() > 0

@@ -20,9 +20,10 @@ _TREND_SIGMAS = 1.5
 _MAX_TREND = 0.3  # m; a larger one would loosen a landmark until it took its neighbour's place
 _RESIDUAL_TIME = 1.0  # s over which the size of innovations is averaged
 _RESIDUAL_SHARE = 0.1  # the most that one innovation counts in that average
+_USUAL_RATIO = 0.4  # of that size to its prediction: the noise settings are cautious
 _REVISIT_AFTER = 1.0  # s out of view, after which an innovation measures the drift
 _DRIFT_LEARNING = 0.07  # the step size on the logarithm of the drift factor
-_DRIFT_FACTORS = (0.1, 16.0)  # its limits
+_DRIFT_FACTORS = (1.0, 16.0)  # its limits: odometry is never taken to be better than its setting
 
 
 def measurement_jacobian(by_shared: Array) -> Array:
@@ -35,7 +36,7 @@ class Fusion:
     """The filter's steps, with robust weights and adaptive process noise."""
 
     def __init__(self, filters: GateFilters, settings: MappingSettings) -> None:
-        self.residual_ratio = 1.0  # recent squared innovations over their predicted size
+        self.residual_ratio = _USUAL_RATIO  # recent squared innovations over their predicted size
         self.drift_factor = 1.0  # on the variance that the `drift` setting gives
         self._filters, self._correlation_time = filters, settings.correlation_time
         self._wander, self._drift = np.square(settings.wander), np.square(settings.drift)
@@ -45,7 +46,9 @@ class Fusion:
     def predict(self, duration: float, distance: float, position: Array, is_gate: Array) -> None:
         """Moves on by a step of the odometry. The slots that hold gates wander as well."""
         self._filters.wander(is_gate[:, None] * (self._wander * duration))
-        self._filters.predict(duration, distance, position, self._drift * self.drift_factor)
+        factor = self.drift_factor * max(1.0, self.residual_ratio / _USUAL_RATIO) ** 2
+        variances = self._drift * min(factor, _DRIFT_FACTORS[1])
+        self._filters.predict(duration, distance, position, variances)
 
     def add(self, view: View, pose: Array, noise: Array) -> int:
         """Adds a landmark from its first detection, and returns its slot."""

@@ -10,7 +10,7 @@ from gate_mapping.association import NONE
 from gate_mapping.calibration import PRIOR_SIGMAS, Calibration
 from gate_mapping.identity import Identities
 from gate_mapping.sighting import Sighting, Verdict
-from gate_mapping.tracker import MAX_DETECTIONS, SPACING, Tracker
+from gate_mapping.tracker import SPACING, Tracker, usable_gates
 from gate_mapping.traversal import Traversal
 from gate_mapping.view import Detections, View
 from racing_common.anchor import frame_poses
@@ -111,14 +111,11 @@ class Mapper:
         if view is None:
             verdict = Verdict.DUPLICATE if is_repeated else Verdict.NO_ODOMETRY
             return [Sighting(image.stamp, verdict) for _ in image.gates]
-        valid = sorted((gate for gate in image.gates if gate.is_valid()), key=lambda g: g.mean[0])
-        candidates = self._tracker.observe(view, valid[:MAX_DETECTIONS])
+        gates, rejected = usable_gates(image)
+        candidates = self._tracker.observe(view, gates)
         is_paper = self._settings.assignment is Assignment.NEXT_GATE
         sightings = (self._fuse_next_gate if is_paper else self._fuse_all)(view, candidates)
-        sightings += [Sighting(image.stamp, Verdict.TOO_FAR)] * len(valid[MAX_DETECTIONS:])
-        return sightings + [Sighting(image.stamp, Verdict.INVALID)] * (
-            len(image.gates) - len(valid)
-        )
+        return sightings + [Sighting(image.stamp, verdict) for verdict in rejected]
 
     def _fuse_all(self, view: View, candidates: Detections) -> list[Sighting]:
         landmarks, identities = self._tracker.landmarks, self._identities

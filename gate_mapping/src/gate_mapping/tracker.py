@@ -11,6 +11,7 @@ import numpy as np
 from gate_mapping.calibration import Calibration, starting_values
 from gate_mapping.ekf import TIME_OFFSET, GateFilters
 from gate_mapping.landmarks import Landmarks
+from gate_mapping.sighting import Verdict
 from gate_mapping.view import Detections, View
 from racing_common.geometry import Array, norm
 from racing_common.history import StateHistory
@@ -18,8 +19,9 @@ from racing_common.settings import MappingSettings
 from racing_common.signals import GateMeasurement, GateMeasurements, State
 from racing_common.vehicle import Vehicle
 
-MAX_DETECTIONS = 12  # that are used of one image, nearest first
+_MAX_DETECTIONS = 12  # that are used of one image, nearest first
 SPACING = 0.6  # of a gate's size, or of the least distance on the map: gates are never closer
+_RANGES = (0.01, 1000.0)  # m, outside which a measurement is not valid
 _MAX_WAITING = 30  # images held while their odometry is on its way
 _MAX_STEP = 0.1  # s that one prediction should cover
 _IMAGE_RATE = 30.0  # Hz, at which an image has a weight of 1
@@ -29,6 +31,16 @@ _MAX_WEIGHT = 1.5  # of an image from a slower camera
 _VAGUE_SHARES = np.array([2.0, 4.8])  # of the usual sigma, where vagueness starts and is complete
 _USUAL_SIGMA = 0.025  # of the range; a detector that is always vaguer raises it
 _USUAL_STEPS = (0.015, -0.035)  # of its logarithm, so that it follows the 30th percentile
+
+
+def usable_gates(image: GateMeasurements) -> tuple[list[GateMeasurement], list[Verdict]]:
+    """The measurements to use, nearest first, and a verdict on each of the others."""
+    valid = [
+        gate for gate in image.gates if gate.is_valid() and _RANGES[0] < gate.mean[0] < _RANGES[1]
+    ]
+    verdicts = [Verdict.TOO_FAR] * len(valid[_MAX_DETECTIONS:])
+    verdicts += [Verdict.INVALID] * (len(image.gates) - len(valid))
+    return sorted(valid, key=lambda gate: gate.mean[0])[:_MAX_DETECTIONS], verdicts
 
 
 class Tracker:

@@ -17,6 +17,9 @@ from racing_common.signals import GateMeasurement, State
 
 _MIN_LEVEL_SHARE = 0.05  # of a normal's length; a steeper one says nothing of the heading
 _MAX_HEADING_GAIN = 1e3
+_VARIANCES = (1e-8, 1e3)  # m² and rad², the limits that keep the filter well conditioned
+_MAX_MISFIT = math.log(2)  # between a measurement's range and that of its corners
+_MAX_RESIZE = math.log(20)  # and that of its corners as a gate of another size
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +82,21 @@ class View:
         if not gates:
             return np.zeros((len(sizes), 0, 4)), np.zeros((len(sizes), 0, 4, 4))
         means = np.array([gate.mean for gate in gates])
-        variances = np.array([gate.variance for gate in gates])
-        rays = np.array([gate.corners_body for gate in gates])
+        variances = np.minimum(
+            np.maximum([gate.variance for gate in gates], _VARIANCES[0]), _VARIANCES[1]
+        )
+        rays = np.minimum(np.maximum([gate.corners_body for gate in gates], -1.0), 1.0)
         corners = self._at_exposure(rays * (self._scale * means[:, :1, None]))
-        # Only the change is taken from the corners, as a detector may know better than they do.
-        raw, corrected = solve_gate(np.array([rays, corners]), sizes[0])
-        solved = [corrected, *(solve_gate(corners, size) for size in sizes[1:])]
-        results = [self._poses(means + each - raw, means, variances, settings) for each in solved]
+        with np.errstate(all="ignore"):
+            raw, corrected = solve_gate(np.array([rays, corners]), sizes[0])
+            solved = np.array([corrected, *(solve_gate(corners, size) for size in sizes[1:])])
+            # A detector may know better than its corners, so only the change is taken from them,
+            # and none if they do not fit its range.
+            ratios = np.concatenate([raw[None], solved])[..., 0] / means[:, 0]
+            fits = np.isfinite(solved.sum(axis=2)) & (np.abs(np.log(ratios[0])) < _MAX_MISFIT)
+            fits &= np.abs(np.log(ratios[1:])) < _MAX_RESIZE
+            changed = means + np.where(fits[..., None], solved - raw, 0.0)
+        results = [self._poses(each, means, variances, settings) for each in changed]
         poses, covariances = zip(*results)
         return np.array(poses), np.array(covariances)
 

@@ -11,7 +11,7 @@ from gate_mapping import ekf
 from gate_mapping.calibration import PRIOR_SIGMAS
 from gate_mapping.landmarks import CONFIRMED
 from gate_mapping.sighting import Verdict
-from gate_mapping.tracker import MAX_DETECTIONS, SPACING, Tracker
+from gate_mapping.tracker import SPACING, Tracker, usable_gates
 from racing_common.anchor import Anchor
 from racing_common.geometry import Array, norm, wrap_angle, yaw_of
 from racing_common.settings import MappingSettings
@@ -130,8 +130,7 @@ class Survey:
         view = tracker.view(image.stamp) if image.stamp > tracker.image_stamp else None
         if view is None:
             return
-        gates = sorted((gate for gate in image.gates if gate.is_valid()), key=lambda g: g.mean[0])
-        seen = tracker.observe(view, gates[:MAX_DETECTIONS])
+        seen = tracker.observe(view, usable_gates(image)[0])
         slots, verdicts = landmarks.add_image(view, seen, np.zeros(len(seen.vagueness), int))
         serials = landmarks.records["serial"].tolist()
         used = {serials[slot] for slot, each in zip(slots, verdicts) if each is Verdict.USED}
