@@ -16,6 +16,7 @@
   <arg name="planner" default="" doc="module:Class"/>
   <arg name="detector" default="" doc="corners, dronet or module:Class"/>
   <arg name="controller" default="" doc="mpc or module:Class"/>
+  <arg name="odometry_source" default="" doc="external or gates"/>
   <arg name="track" default=""/>
   <arg name="vehicle" default=""/>
   <arg name="camera" default=""/>
@@ -40,6 +41,7 @@
       <param name="loop" type="bool" value="$(arg loop)"/>
       <param name="stay" type="bool" value="$(arg rviz)"/>
       <param name="settings" type="str" value="$(arg settings)"/>
+      <param name="odometry_source" type="str" value="$(arg odometry_source)"/>
       <param name="track" type="str" value="$(arg track)"/>
       <param name="vehicle" type="str" value="$(arg vehicle)"/>
       <param name="camera" type="str" value="$(arg camera)"/>

@@ -183,6 +183,12 @@ def test_the_time_shift_that_the_flight_applied_is_applied_again(flown, tmp_path
     assert image.frame.stamp == pytest.approx(plain.frame.stamp)
 
 
+def test_the_odometry_source_can_be_changed(flown):
+    source = Source(flown[0], TopicNames(), Changes(odometry_source="gates"))
+    race = source.mission.settings.race
+    assert (race.odometry_source.value, race.speed) == ("gates", 4)
+
+
 def test_the_imu_and_the_commands_are_among_the_events(flown):
     events = [event for _, event in Source(flown[0], TopicNames(), Changes()).events()]
     forces = [event.specific_force_body[2] for event in events if isinstance(event, Imu)]

@@ -58,6 +58,7 @@ class Replay:
         self._follows_flight = source.count("gate_measurements") > 0 and not every_image
         self._stack = FlightStack(self._mission, parts, self._on_topic)
         self._history = StateHistory()
+        self._flown = StateHistory()  # the same, or on gates the replayed stack's own odometry
         track = self._mission.track
         size = track.gate_size if all(g.size == track.gate_size for g in track.gates) else None
         self._diagnosis = Diagnosis(self._mission.vehicle.camera, size)
@@ -119,7 +120,8 @@ class Replay:
     def _on_odometry(self, time: float, state: State) -> None:
         self._history.add(state)
         self._diagnosis.add_odometry(state)
-        self.trace.add_odometry(time, state)
+        if self._stack.odometry.is_external:
+            self._on_topic("odometry", state)
         self._stack.add_odometry(state)
         if self._should_start:
             self._start(state.stamp)
@@ -169,13 +171,18 @@ class Replay:
             raise InputError(f"{self._source.recording.bag.name}: {perception.fault}")
         for sighting in sightings:
             self.trace.add_sighting(time, sighting)
-        state, gate_map = self._history.at(frame.stamp), self.trace.replayed.gate_map
+        estimator = self._stack.odometry.estimator
+        self.trace.odometry.add(time, estimator, self.trace.truth, self._history)
+        state, gate_map = self._flown.at(frame.stamp), self.trace.replayed.gate_map
         return ReplayedImage(time, frame, state, self._gates, sightings, gate_map)
 
     def _on_topic(self, topic: str, value: Any) -> None:
         if topic == "gate_measurements":
             self._gates = value.gates
             self._diagnosis.add_measurements(value)
+        elif topic == "odometry":
+            self._flown.add(value)
+            self.trace.add_odometry(self._time, value)
         elif topic == "gate_map":
             self.trace.add_gate_map(self._time, value)
         elif topic == "controller_status":

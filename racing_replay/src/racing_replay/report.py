@@ -37,7 +37,7 @@ def frames_to_show(trace: Trace, gate: int | None = None) -> list[int]:
 def draw_report(title: str, trace: Trace, frames: Sequence[int]) -> Figure:
     """The track and the findings, then everything over time, then each gate's estimate."""
     gate_rows = math.ceil(len(frames) / _ACROSS)
-    heights = [5.5, 3.0, 1.3, 1.3, 1.3, *[2.2] * gate_rows]  # inches
+    heights = [5.5, 3.0, 1.3, 1.3, 1.3, 1.3, *[2.2] * gate_rows]  # inches
     figure = Figure(figsize=(16, sum(heights) + 1), dpi=100, constrained_layout=True)
     grid = figure.add_gridspec(len(heights), _ACROSS, height_ratios=heights)
     _draw_plan(figure.add_subplot(grid[0, :2]), trace)
@@ -45,9 +45,10 @@ def draw_report(title: str, trace: Trace, frames: Sequence[int]) -> Figure:
 
     timeline = figure.add_subplot(grid[1, :])
     _draw_sightings(timeline, trace, frames)
-    _draw_health([figure.add_subplot(grid[row, :], sharex=timeline) for row in (2, 3, 4)], trace)
+    trace.odometry.draw(figure.add_subplot(grid[2, :], sharex=timeline))
+    _draw_health([figure.add_subplot(grid[row, :], sharex=timeline) for row in (3, 4, 5)], trace)
     for place, frame in enumerate(frames):
-        cell = grid[5 + place // _ACROSS, place % _ACROSS]
+        cell = grid[6 + place // _ACROSS, place % _ACROSS]
         axes = figure.add_subplot(cell, sharex=timeline)
         _draw_estimate(axes, trace, frame)
         if place == 0:

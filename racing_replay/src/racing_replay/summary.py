@@ -36,7 +36,7 @@ def headlines(trace: Trace) -> list[str]:
     if differences is not None:
         label = frame_labels(trace.mission.track)[int(differences.argmax())]
         lines.append(f"the two maps differ by at most {differences.max():.3f} m, at gate {label}")
-    return lines
+    return lines + trace.odometry.headlines()
 
 
 def gate_rows(trace: Trace) -> list[tuple[str, ...]]:

@@ -14,6 +14,7 @@ from racing_common.history import StateHistory
 from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, GateMap, State
 from racing_common.track import Track
+from racing_replay.odometry_trace import OdometryTrace
 from racing_replay.overlay import next_entry
 from racing_replay.series import Series
 
@@ -79,6 +80,7 @@ class Trace:
         self.real_gates = Series()  # (frames, 3) offsets, as the drifting odometry would see them
         self.height_errors = Series()  # m: each sighting less the nearest gate of the coarse map
         self.truth = StateHistory()
+        self.odometry = OdometryTrace()
         matches = world is not None and len(world.frames) == len(mission.track.frames)
         self._world = frame_poses(world)[:, :3] if world and matches else None
         self._coarse = frame_poses(mission.track)[:, :3]

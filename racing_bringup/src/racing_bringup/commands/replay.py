@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--detector", metavar="NAME", help="corners, dronet or module:Class (corners)")
     add("--planner", metavar="CLASS", help="a plug-in, as module:Class")
     add("--controller", metavar="CLASS", help="a plug-in, as module:Class")
+    add("--odometry-source", choices=("external", "gates"), help="gates: camera and IMU alone")
     add("--settings", type=Path, metavar="FILE", help="changes to the settings")
     add("--track", metavar="TRACK", help="the coarse map; a bag that isn't ours needs one")
     add("--vehicle", metavar="FILE", help="a vehicle file, for its camera's mounting")
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Returns 0 however the recorded flight ended. Ctrl-C keeps the results so far."""
     files = args.track, args.vehicle, args.settings, args.camera
-    changes = Changes(*files, args.keep_origin, args.start_height)
+    changes = Changes(*files, args.keep_origin, args.start_height, args.odometry_source)
     source = Source(args.bags, TopicNames.from_arguments(args), changes)
     track = source.mission.track
     if args.gate is not None and not 1 <= args.gate <= len(track.gates):

@@ -13,6 +13,8 @@ from racing_common.anchor import Anchor, start_pose
 from racing_common.camera import Mount
 from racing_common.catalogue import find_track
 from racing_common.errors import InputError
+from racing_common.formats.document import Node
+from racing_common.formats.schema import build
 from racing_common.formats.track_file import load_track
 from racing_common.geometry import GRAVITY, norm
 from racing_common.hardware import Axes
@@ -57,6 +59,7 @@ class Changes:
     camera: Path | None = None  # a calibration
     keep_origin: bool = False  # a stranger's odometry is in the track's frame already
     start_height: float | None = None  # m above the floor, of a stranger's first pose
+    odometry_source: str | None = None  # external or gates
 
 
 class Source:
@@ -161,4 +164,10 @@ def _mission(recording: Recording, changes: Changes) -> Mission:
             "'race map' can make one from the bag"
         )
     settings = load_settings(changes.settings, recorded.settings if recorded else None)
+    if changes.odometry_source:
+        choice = Node(changes.odometry_source, "option", 0, "odometry_source")
+        race = build(
+            type(settings.race), replace(choice, value={choice.key: choice}), settings.race
+        )
+        settings = replace(settings, race=race)
     return Mission(track, vehicle, settings)

@@ -21,6 +21,7 @@ from racing_common.ros import conversions, node
 from racing_common.ros.camera_info import camera_info_message
 from racing_common.ros.camera_input import Frame
 from racing_common.ros.images import image_message
+from racing_common.settings import OdometryKind
 from racing_common.signals import ControllerStatus, Imu, State
 from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames
@@ -76,7 +77,8 @@ class PlayerNode:
         for received, event in self._source.events():
             self._advance_to(received)
             if isinstance(event, State):
-                self._publish_odometry(conversions.state_message(event))
+                if self._source.mission.settings.race.odometry_source is OdometryKind.EXTERNAL:
+                    self._publish_odometry(conversions.state_message(event))
             elif isinstance(event, Imu):
                 self._publish_imu(conversions.imu_message(event))
             elif isinstance(event, Frame):
@@ -143,7 +145,7 @@ def _open_source() -> Source:
     names = TopicNames(*map(text, (*named, "body_frame", "odometry_axes")))
     files = file_or_name("track"), file_or_name("vehicle"), path("settings"), path("camera")
     origin = rospy.get_param("~keep_origin", False), parse_start_height(text("start_height"))
-    return Source(bags, names, Changes(*files, *origin))
+    return Source(bags, names, Changes(*files, *origin, text("odometry_source")))
 
 
 def main() -> None:
