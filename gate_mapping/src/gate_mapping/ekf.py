@@ -23,6 +23,8 @@ SHARED = 14
 _WANDERING = slice(TILT.start, DRIFT.stop)  # first-order Gauss-Markov processes
 _TILT_TIME = 5.0  # s, the correlation time of the tilt
 _DRIFT_LENGTHS = np.array([100.0, 100.0, 100.0, 500.0])  # m, likewise of the drift rate
+# Per √s. The calibration may change slowly, as clocks drift and an odometry's scale wanders.
+_CALIBRATION_WALK = np.array([1e-4, 1e-4, 1e-4, 1e-4, 0.0, 0.0, 0.0, 3e-4])
 _GROWTH = 4  # slots added at a time
 
 
@@ -45,6 +47,7 @@ class GateFilters:
     The odometry's pose is taken as exact, and its drift as a motion of all landmarks. So each
     landmark's covariance is its uncertainty relative to the vehicle, and an update of one corrects
     the others. Without ``share_drift`` there is one independent filter per gate, as in the paper.
+    A shared state whose sigma is 0 keeps its value.
     """
 
     def __init__(self, shared: Array, sigmas: Array, share_drift: bool = True) -> None:
@@ -53,6 +56,7 @@ class GateFilters:
         self._state = shared.copy()
         self._joint = np.asfortranarray(np.diag(np.square(sigmas) * share_drift))
         self._steady_variances = np.diag(self._joint)[_WANDERING].copy()
+        self._walk = np.square(_CALIBRATION_WALK) * (sigmas[: _WANDERING.start] > 0)
         self._grow()
 
     @property
@@ -126,7 +130,9 @@ class GateFilters:
         self._state[_WANDERING] *= memory
         self._joint[_WANDERING] *= memory[:, None]
         self._joint[:, _WANDERING] *= memory
-        np.einsum("ii->i", self._joint)[_WANDERING] += self._steady_variances * (1 - memory**2)
+        diagonal = np.einsum("ii->i", self._joint)
+        diagonal[_WANDERING] += self._steady_variances * (1 - memory**2)
+        diagonal[: _WANDERING.start] += self._walk * duration
 
     def update(
         self, columns: Array, jacobian: Array, innovation: Array, noise: Array, only: int = -1

@@ -26,14 +26,15 @@ _MOVED_SHARE = 0.03  # of gates that stand anywhere within `max_move`, whatever 
 _MOVED_HEIGHT = 1.0  # m, the sigma of such a gate's change of height
 _MIN_HEADING_SIGMA = 0.05  # rad, however good the map
 _ADOPTION_COST = 0.5  # so that one detection alone moves no gate
-_LOYALTY = 0.5  # by which a gate prefers the landmark that it has
+_LOYALTY = 0.5  # the cost of leaving the landmark that a gate has
 _MAX_OVERDUE = 5.0  # the most that it costs to leave a gate without a landmark
 _IGNORED_DOUBT = 0.03  # the probability up to which another identity adds no uncertainty
 _SURE = 0.9  # the probability from which a gate with a plausible landmark counts as found
 _NEWS = 0.9  # a change of evidence that makes it decide again
 _MAX_PAUSE = 6.0  # images after which it does so anyway
 _PRIOR_GATES = 2.0  # the stated sigma weighs as much as so many gates that were found
-_MIN_MAP_FACTOR = 0.15  # on its variance
+_MIN_MAP_FACTOR = 0.15  # the least factor on its variance
+_MAX_MAP_ERROR = 9.0  # squared sigmas that one gate counts for
 
 
 def map_sigmas(track: Track, settings: MappingSettings) -> Array:
@@ -58,7 +59,7 @@ class Identities:
     ) -> None:
         count = len(track.frames)
         self.slots = np.full(count, NONE)  # each gate's landmark
-        self.prior = np.diag(np.square(map_sigmas(track, settings)))
+        self._prior = np.diag(np.square(map_sigmas(track, settings)))
         self._settings, self._landmarks, self._kinds = settings, landmarks, kinds
         self._filters = landmarks.filters
         self._widths = np.array([max(frame.size) for frame in track.frames])
@@ -68,9 +69,11 @@ class Identities:
         self._start = self._filters.add(start, np.diag(np.square(_START_SIGMAS)))
         self._columns = np.append(ekf.columns_of(np.array([self._start]))[-4:], ekf.ODOMETRY_SCALE)
         self._evidence, self._weight = np.zeros(0), 0.0  # at the last decision, and images since
-        self._overdue = np.zeros(count)  # the log odds against a gate's not having been seen yet
+        self._overdue = np.zeros(
+            count
+        )  # the cost of no landmark; it grows while its place is in view
         self._doubts = np.zeros((count, 4, 4))  # the spread of its other possible identities
-        self._map_errors = np.full(count, math.nan)  # squared sigmas, once it has been found
+        self._map_errors = np.full(count, math.nan)  # from its place, in squared sigmas, once found
         self._is_anchored = np.zeros(count, bool)  # whether the filter has fused its place
         self._is_moved = np.zeros(count, bool)  # whether the map's sigma can't explain its landmark
 
@@ -83,7 +86,7 @@ class Identities:
     def trust_the_map(self) -> None:
         """Starts a landmark at each gate's place, and gives it that identity."""
         for gate, place in enumerate(self.places()[0]):
-            self.slots[gate] = self._landmarks.add_known(place, self.prior, self._kinds[gate])
+            self.slots[gate] = self._landmarks.add_known(place, self._prior, self._kinds[gate])
         self._is_anchored[:] = True
 
     def places(self) -> tuple[Array, Array, Array]:
@@ -100,7 +103,7 @@ class Identities:
     def estimates(self) -> tuple[Array, Array]:
         """Each gate's pose (n, 4) and covariance, which includes the doubt about its identity."""
         poses, _, covariances = self.places()
-        covariances += self.prior
+        covariances += self._prior
         gates = np.flatnonzero(self.slots != NONE)
         slots = self.slots[gates]
         offsets = _offsets(self._filters.poses[slots], poses[gates])
@@ -120,9 +123,16 @@ class Identities:
         """Decides again for the gates in range, if the evidence has changed or after a pause."""
         evidence = self._landmarks.records["evidence"] * (self._landmarks.records["serial"] > 0)
         self._weight += view.weight
-        if self._weight < _MAX_PAUSE and self._is_as_before(evidence):
-            return
-        weight, self._weight, self._evidence = self._weight, 0.0, evidence
+        is_alike = evidence.shape == self._evidence.shape
+        if (
+            self._weight >= _MAX_PAUSE
+            or not is_alike
+            or abs(evidence - self._evidence).max() > _NEWS
+        ):
+            self._decide(view, self._weight)
+            self._evidence, self._weight = evidence, 0.0
+
+    def _decide(self, view: View, weight: float) -> None:
         landmarks, settings = self._landmarks, self._settings
         places, jacobians, drifts = self.places()
         reach = settings.max_range + settings.max_move
@@ -142,30 +152,31 @@ class Identities:
         chosen, probabilities = assign(costs, self._overdue[gates])
         self.slots[gates] = np.append(slots, NONE)[chosen]
 
+        # The other identities that a gate may have widen its covariance, as in a Gaussian mixture.
         rows = np.arange(len(gates))
         options = np.concatenate([offsets, np.zeros((len(gates), 1, 4))], axis=1)
         others = options - options[rows, chosen][:, None]
         weights = np.maximum(probabilities - _IGNORED_DOUBT, 0.0)
         self._doubts[gates] = (others * weights[..., None]).swapaxes(1, 2) @ others
-        self._doubts[gates] += (weights[:, -1] * (chosen != NONE))[:, None, None] * self.prior
+        self._doubts[gates] += (weights[:, -1] * (chosen != NONE))[:, None, None] * self._prior
         self._is_moved[gates] = is_moved[rows, chosen]
 
         is_sure = (chosen != NONE) & (probabilities[rows, chosen] > _SURE)
         is_sure &= landmarks.records["evidence"][self.slots[gates]] > PLAUSIBLE
-        errors = np.square(options[rows, chosen, :2]) / np.diag(self.prior)[:2]
+        errors = np.square(options[rows, chosen, :2]) / np.diag(self._prior)[:2]
         self._map_errors[gates[is_sure]] = errors[is_sure].mean(axis=1)
+        # One at a time, because anchoring a gate moves the places of the others.
         for gate in gates[is_sure & ~(self._is_anchored | self._is_moved)[gates]][:1].tolist():
             self._anchor(gate, places[gate], jacobians[gate])
-
-    def _is_as_before(self, evidence: Array) -> bool:
-        return len(evidence) == len(self._evidence) and bool(
-            np.abs(evidence - self._evidence).max() < _NEWS
-        )
 
     def _costs(
         self, gates: Array, slots: Array, offsets: Array, drifts: Array
     ) -> tuple[Array, Array]:
-        """Of each landmark as each gate; and whether, as that gate, it would have been moved."""
+        """The cost of each landmark as each gate, and whether that gate would have been moved.
+
+        A gate's prior is a mixture: Gaussian about its place, or uniform within ``max_move`` of
+        its place or of the landmark that it has.
+        """
         records, max_move = self._landmarks.records[slots], self._settings.max_move
         own, held = self._filters.covariances[slots], self.slots[gates]
         is_held = held[:, None] == slots
@@ -173,7 +184,7 @@ class Identities:
         from_held = np.square(offsets - (offsets * is_held[..., None]).sum(axis=1, keepdims=True))
         moves = np.minimum(moves, np.sqrt(from_held[..., :3].sum(axis=2)))
         slack = 3 * np.sqrt(np.einsum("nii->n", drifts[:, :2, :2]))[:, None]
-        is_possible = moves < max(max_move, 3 * math.sqrt(self.prior[0, 0])) + slack
+        is_possible = moves < max(max_move, 3 * math.sqrt(self._prior[0, 0])) + slack
         rows, columns = np.nonzero(is_possible & (self._kinds[gates, None] == records["kind"]))
 
         offsets, spreads = offsets[rows, columns], drifts[rows] + own[columns] + self._map_error()
@@ -196,9 +207,9 @@ class Identities:
 
     def _map_error(self) -> Array:
         """The prior, scaled by how far the gates that were found stand from their places."""
-        errors = np.minimum(self._map_errors[~np.isnan(self._map_errors)], 9.0)
+        errors = np.minimum(self._map_errors[~np.isnan(self._map_errors)], _MAX_MAP_ERROR)
         factor = max((_PRIOR_GATES + errors.sum()) / (_PRIOR_GATES + len(errors)), _MIN_MAP_FACTOR)
-        scaled: Array = self.prior * (factor, factor, 1.0, 1.0)
+        scaled: Array = self._prior * (factor, factor, 1.0, 1.0)
         return scaled
 
     def _anchor(self, gate: int, place: Array, jacobian: Array) -> None:
@@ -209,7 +220,7 @@ class Identities:
             np.append(self._columns, ekf.columns_of(np.array([slot]))[-4:]),
             np.hstack([jacobian, -np.eye(4)]),
             _offsets(self._filters.poses[slot], place),
-            self.prior,
+            self._prior,
         )
 
 

@@ -28,7 +28,11 @@ _LASTING = 5.0  # the evidence that such a landmark needs to be remembered out o
 
 
 class Mapper:
-    """The gate map of one flight. It starts afresh if time runs backwards."""
+    """The gate map of one flight. It resets if time runs backwards.
+
+    A `Tracker` estimates anonymous landmarks and the calibration, `Identities` assigns the
+    landmarks to the track's gates, and a `Traversal` counts the passes.
+    """
 
     def __init__(self, mission: Mission) -> None:
         self._track, self._settings = mission.track, mission.settings.mapping
@@ -72,7 +76,7 @@ class Mapper:
         return has_passed or self._tracker.is_prediction_due
 
     def add_status(self, status: ControllerStatus) -> None:
-        """Starts afresh at each take-off."""
+        """Resets at each take-off."""
         if status.flight != self._flight:
             self._flight = status.flight
             self.reset()
@@ -151,10 +155,8 @@ class Mapper:
                 verdict = Verdict.DUPLICATE
             else:
                 verdict, self._last_seen[frame] = Verdict.USED, view.stamp
-                slots, jacobians = (
-                    self._identities.slots[[frame]],
-                    view.jacobians(seen.poses[:, :3]),
-                )
+                slots = self._identities.slots[[frame]]
+                jacobians = view.jacobians(seen.poses[:, :3])
                 self._tracker.landmarks.fuse(view.stamp, slots, seen, jacobians)
             sightings.append(Sighting(view.stamp, verdict, frame, seen.poses[0]))
         return sightings

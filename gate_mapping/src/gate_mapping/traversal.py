@@ -5,8 +5,8 @@ from __future__ import annotations
 from racing_common.geometry import Array
 from racing_common.track import Gate
 
-_SURE_DEPTH = 0.2  # m behind a gate, from where the map's error can't undo a pass
-_BACKED_OUT = 0.05  # m before it
+_SURE_DEPTH = 0.2  # m behind a gate, beyond which a pass is final
+_BACKED_OUT = 0.05  # m in front of it, at which a pass that is not final is taken back
 
 
 class Traversal:
@@ -20,7 +20,7 @@ class Traversal:
     def __init__(self) -> None:
         self.passed = 0
         self._last_gate: Array | None = None
-        self._doubtful: Gate | None = None  # the gate that was passed last, until that is sure
+        self._provisional: Gate | None = None  # the gate last passed, until that is final
 
     def advance(self, next_gate: Gate | None, position: Array) -> bool:
         """Takes the next position, with no gate after the last; true if `passed` has changed."""
@@ -29,12 +29,12 @@ class Traversal:
             last, self._last_gate = self._last_gate, next_gate.to_gate(position)
             if last is not None and next_gate.is_passed(next_gate.from_gate(last), position):
                 self.passed += 1
-                self._last_gate, self._doubtful = None, next_gate
-        if self._doubtful is not None:
-            depth = self._doubtful.to_gate(position)[0]
+                self._last_gate, self._provisional = None, next_gate
+        if self._provisional is not None:
+            depth = self._provisional.to_gate(position)[0]
             if depth < -_BACKED_OUT:
                 self.passed -= 1
-                self._last_gate = self._doubtful = None
+                self._last_gate = self._provisional = None
             elif depth > _SURE_DEPTH:
-                self._doubtful = None
+                self._provisional = None
         return self.passed != before

@@ -1,4 +1,4 @@
-"""A change between two level frames: a turn about z and a shift."""
+"""A rigid transform between two gravity-aligned frames: a rotation about z and a translation."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Anchor:
 
     @classmethod
     def between(cls, source_pose: Array, target_pose: Array) -> Anchor:
-        """The change that takes one pose (x, y, z, yaw) to another."""
+        """The transform that takes one pose (x, y, z, yaw) to another."""
         yaw = wrap_angle(float(target_pose[3] - source_pose[3]))
         return cls(yaw, target_pose[:3] - yaw_rotation(yaw) @ source_pose[:3])
 
@@ -36,12 +36,12 @@ class Anchor:
         return yaw_rotation(self.yaw)
 
     def points(self, points: Array) -> Array:
-        """Moves points (..., 3)."""
+        """Transforms points (..., 3)."""
         moved: Array = points @ self._rotation.T + self.shift
         return moved
 
     def state(self, state: State) -> State:
-        """Moves a vehicle."""
+        """Transforms a vehicle's state."""
         return State(
             state.stamp,
             self.points(state.position),
@@ -51,7 +51,7 @@ class Anchor:
         )
 
     def poses(self, poses: Array) -> Array:
-        """Moves poses (n, 4)."""
+        """Transforms poses (n, 4)."""
         return np.column_stack([self.points(poses[:, :3]), wrap_angle(poses[:, 3] + self.yaw)])
 
 

@@ -1,9 +1,9 @@
 """A gate's pose from the rays to its four corners, in closed form.
 
-Four rays fix a parallelogram up to scale. How far it leans from facing the camera shows twice:
-in foreshortening, which is precise but blind to the sign and to small angles, and in perspective,
-which has the sign but fades with range. The fit weighs each by its noise. A lean is a complex
-number: the parts of the gate's unit vectors to the right and down that lie along the sight line.
+Four rays fix a parallelogram up to scale. Its slant away from the camera shows in two ways.
+Foreshortening is precise, but insensitive to small angles and to their sign. Perspective gives the
+sign, but weakens with range. The fit weights each by its noise. The slant, ``lean``, is a complex
+number: the components along the line of sight of the gate's unit vectors to the right and down.
 """
 
 from __future__ import annotations
@@ -14,9 +14,9 @@ import numpy as np
 
 from racing_common.geometry import Array, wrap_angle
 
-_PERSPECTIVE_WEIGHT = 2.0  # against foreshortening, one side away, for equal noise on all corners
+_PERSPECTIVE_WEIGHT = 2.0  # over foreshortening's, at a range of one side, for equal corner noise
 _STEPS = 3  # of Gauss-Newton
-_ON_ITS_SIDE = 0.004  # by which an oblong must fit better turned; 1% of corner noise gives 0.002
+_ON_ITS_SIDE = 0.004  # the misfit that a quarter turn must save; 1% of corner noise gives 0.002
 _TINY = 1e-12
 
 
@@ -49,7 +49,7 @@ def pose_error(pose: Array, other: Array) -> Array:
 
 
 def _parallelogram(rays: Array) -> tuple[Array, Array, Array]:
-    """The centre and the sides (3, n) of the one on rays (4, 3, n) whose centre is 1 away."""
+    """The centre and sides (3, n) of the parallelogram on rays (4, 3, n), at unit range."""
     a, b, c, d = rays
     over_bd = _cross(d, b)
     a, b, c = a * _dot(c, over_bd), b * _dot(d, _cross(a, c)), c * -_dot(a, over_bd)

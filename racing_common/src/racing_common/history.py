@@ -9,8 +9,8 @@ from racing_common.geometry import interpolate_quaternion
 from racing_common.signals import State
 
 _SPAN = 2.0  # s that are kept
-_RESTART = 0.5  # s
-_MAX_GAP = 0.25  # s between two states that may still be bridged
+_RESTART = 0.5  # s by which time must step back to count as restarted
+_MAX_GAP = 0.25  # s between two states that may still be interpolated
 
 
 def has_restarted(last_stamp: float, stamp: float) -> bool:

@@ -17,7 +17,7 @@ _APPROACH = 1.5  # m before and behind a gate from which those lines run
 
 
 def entries(passes: Sequence[Pass]) -> list[Gate]:
-    """Each pass as a gate. One through an earlier frame gets that frame's pose, or its reverse."""
+    """One track entry per pass. Passes through the same frame share its first pose."""
     gates: list[Gate] = []
     for number, each in enumerate(passes):
         gate = each.gate
@@ -45,7 +45,7 @@ def lap_length(gates: Sequence[Gate]) -> int | None:
 
 
 def via_points(path: Array, after: Gate | None, before: Gate) -> Array:
-    """Where a path between two gates went a long way round (Ramer-Douglas-Peucker)."""
+    """The corners of a detour between two gates, by Ramer-Douglas-Peucker."""
     start = path[0] if after is None else after.position + _APPROACH * after.normal
     return np.reshape(_corners(start, path, before.position - _APPROACH * before.normal), (-1, 3))
 
@@ -68,7 +68,7 @@ def _corners(start: Array, path: Array, end: Array) -> list[Array]:
 
 
 def _same_frame(first: Pass, second: Pass) -> bool:
-    """By the survey's landmarks or else, as marks and lost landmarks have drifted, by nearness."""
+    """Landmarks decide, if they can. Marked gates and lost landmarks are compared by pose."""
     if first.landmark and (first.landmark == second.landmark or first.landmark in second.seen_with):
         return first.landmark == second.landmark
     one, other = first.gate, second.gate

@@ -1,4 +1,4 @@
-"""Collects a demonstration, live or from a bag, and makes a track of it."""
+"""Collects a demonstration, live or from a bag, and turns it into a track."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from racing_common.signals import GateMeasurements, State
 from racing_common.track import Gate, Track
 from racing_common.vehicle import Vehicle
 
-_WALKING = 0.3  # m/s above which a marked gate faces the way of travel, and not the nose's
+_WALKING = 0.3  # m/s above which a marked gate takes the direction of travel, not the heading
 _RAISED = 0.3  # m; odometry that begins higher is taken to measure from the floor
 _SUNKEN = 0.05  # m under the floor; a gate that stands on it may come out a little less deep
 _BACK_AT_START = 4.0  # m from the start or the first gate, for a single lap to count as closed
@@ -104,8 +104,8 @@ class Demonstration:
         floor = 0.0
         if self._start_height is not None or self.assumes_start_on_floor:
             floor = path[0, 2] - max(self._start_height or 0.0, self._vehicle.ground_clearance)
-        warnings = self._doubts(passes, gates, floor)
-        gates = [_stood_on(gate, floor) for gate in gates]
+        warnings = self._gate_warnings(passes, gates, floor)
+        gates = [_above_floor(gate, floor) for gate in gates]
         start, sigma = self._survey.start, max(_MIN_MAP_SIGMA, *(each.sigma for each in passes))
         track = Track(
             name, closed, start[:3] * (1, 1, 0), float(start[3]), self._size, tuple(gates), sigma
@@ -127,7 +127,7 @@ class Demonstration:
         return [replace(gate, via=via) for gate, via in zip(gates, vias)]
 
     @staticmethod
-    def _doubts(passes: list[Pass], gates: list[Gate], floor: float) -> dict[int, str]:
+    def _gate_warnings(passes: list[Pass], gates: list[Gate], floor: float) -> dict[int, str]:
         doubts = {}
         for entry, (each, gate) in enumerate(zip(passes, gates)):
             if 0 < each.sightings < _DOUBTFUL_SIGHTINGS:
@@ -141,7 +141,7 @@ class Demonstration:
         return doubts
 
 
-def _stood_on(gate: Gate, floor: float) -> Gate:
+def _above_floor(gate: Gate, floor: float) -> Gate:
     def raised(points: Array, lowest: float) -> Array:
         above: Array = np.maximum(points - floor * UP, (-np.inf, -np.inf, lowest))
         return above
