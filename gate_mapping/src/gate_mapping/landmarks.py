@@ -51,7 +51,7 @@ class Landmarks:
         """``widths`` has one for each kind. Two gates never stand within ``spacing`` metres."""
         self.filters, self.fusion = filters, Fusion(filters, settings)
         self.visibility = Visibility()
-        self.records = np.zeros(len(filters.is_used), _RECORD)
+        self.records: Array = np.zeros(len(filters.is_used), _RECORD)
         self._settings, self._widths, self._spacing = settings, widths, spacing
         self._serial = 0
 
