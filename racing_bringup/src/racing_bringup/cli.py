@@ -24,7 +24,7 @@ _COMMANDS = {
     "bench": "measure the figures in the docs",
     "check": "the pre-flight check",
 }
-_ROS_MODULES = ("ros", "genpy", "cv_bridge", "racing_msgs", "sensor_msgs", "nav_msgs", "mav_msgs")
+_ROS_MODULES = ("ros", "genpy", "racing_msgs", "sensor_msgs", "nav_msgs", "mav_msgs")
 _INTERRUPTED = 130
 
 

@@ -11,12 +11,12 @@ race:
 mapping:
   assignment: all_visible              # or next_gate: the paper's nearest-gate, next-gate-only rule
   share_drift: true                    # drift seen at one gate corrects the others
-  prior_sigma: [1.2, 1.2, 0.35, 0.2]   # m, m, m, rad: how wrong the map may be
+  prior_sigma: [1.2, 1.2, 0.35, 0.2]   # m, m, m, rad: how wrong the map may be, without a map_sigma
   wander: [0.02, 0.02, 0.01, 0.01]     # m/√s and rad/√s: process noise of each gate's pose
-  drift: [0.035, 0.035, 0.02, 0.0015]  # m/√m and rad/√m: odometry error over distance flown
+  drift: [0.035, 0.035, 0.02, 0.0015]  # m/√m and rad/√m: the odometry's random walk; steady drift is learnt
   correlation_time: 0.2                # s over which the network repeats an error
-  attitude_sigma: 0.006                # rad, error of the odometry's attitude and the camera's mount
-  stamp_sigma: 0.003                   # s, error of an image's stamp
+  attitude_sigma: 0.006                # rad, noise of the odometry's attitude
+  stamp_sigma: 0.003                   # s, jitter of an image's stamp
   max_range: 18                        # m, beyond which measurements are dropped
   gate_sigmas: 4                       # the Mahalanobis distance at which they are dropped
   max_move: 4                          # m that a gate may be moved and still be followed
