@@ -44,6 +44,8 @@ class Judge(LinkedField):
         self.has_odometry, self.has_imu = self.time > self.blind_until, self.time > self.deaf_until
         super().step()
         was, who = self.was, self.autopilot.authority
+        if who is COMPUTER and self.acting.thrust == 0:
+            who = NOBODY  # as on Betaflight, which idles once the pilot has armed it
         self.was = who
         self.still_since = min(self.still_since, self.time) if self.height == 0 else math.inf
         if was is not NOBODY and who is NOBODY and not self.stop_is_asked:

@@ -8,6 +8,9 @@ import pytest
 
 pytest.importorskip("roslaunch")
 
+from roslaunch.config import ROSLaunchConfig
+from roslaunch.xmlloader import XmlLoader
+
 from racing_bench.launcher import launch
 
 
@@ -31,3 +34,13 @@ def test_a_hand_back_a_kill_and_a_cut_without_the_mpc(
         crew = subprocess.run(command, env=running.environment, **options)
     assert crew.returncode == 0, crew.stdout + crew.stderr + "".join(running.output)
     assert crew.stdout.endswith("they stay off after the cut\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "imu"), [([], "/downward/imu"), (["odometry:=/t265/odom"], "/imu")]
+)
+def test_the_default_imu_topic_is_snap_vio_s_with_its_odometry(words, imu):
+    config, file = ROSLaunchConfig(), Path(__file__).parents[1] / "launch/drone.launch"
+    XmlLoader().load(str(file), config, argv=["track:=hall", *words], verbose=False)
+    readers = [it for it in config.nodes if it.type in ("odometry_adapter", "command_output")]
+    assert [dict(each.remap_args)["imu"] for each in readers] == [imu] * 3

@@ -49,11 +49,6 @@ def hardware_of(vehicle: Vehicle) -> Hardware:
     return vehicle.hardware
 
 
-def reorient_imu(imu: Imu, axes: Axes) -> Imu:
-    """A sample along the axes of a sensor with no mount, as one along the body's."""
-    return SensorFrame(axes, Mount()).imu_to_body(imu)
-
-
 class OdometryAdapter:
     """Levels the source, anchors the track at the vehicle, and carries it forward with the IMU.
 

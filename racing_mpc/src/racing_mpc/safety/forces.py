@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, Array, norm
+from racing_common.geometry import GRAVITY, UP, Array, clip_norm, norm
 from racing_common.signals import Imu, State
 from racing_common.vehicle import Vehicle
 
 _SMOOTHING = 0.07  # s, enough to average out the rotors' vibration
-_IMPACT_SMOOTHING = 0.015  # s
+_IMPACT_SMOOTHING, _MEAN_SMOOTHING = 0.015, 0.3  # s
+_MAX_FORCE = 30 * GRAVITY  # m/s²; one wild sample must not linger in the filters
 _ROTOR_LAG = 0.02  # s, on top of the command delay
 _IMU_TIMEOUT = 0.05  # s, after which the force is taken from the odometry's velocity
 _MAX_SPAN = 0.05  # s that one sample stands for
@@ -19,6 +20,7 @@ _CLEAR_RATE, _TURNED_SHARE = 1.5, 0.25  # rad/s commanded, and the least of it t
 _PINNED_TIME = 0.4  # s
 # What flight alone can put on the accelerometer, with a wide margin. More is an impact.
 _IMPACT_MARGIN = 25.0  # m/s²
+_VIBRATION_SHARE = 0.5  # of the thrust
 _MAX_THRUST_SCALE = 1.6
 _MAX_DRAG_SCALE = 3.0  # times the vehicle's rotor drag, which grows with rotor speed
 _MAX_BODY_DRAG = 0.03  # 1/m
@@ -29,6 +31,7 @@ class Forces:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.force_body: Array = GRAVITY * UP  # m/s²
+        self.mean_force_body: Array = GRAVITY * UP  # m/s², from the IMU alone
         self.rates_body = np.zeros(3)  # rad/s
         self.thrust = 0.0  # m/s², commanded
         self.imu_stamp = -math.inf
@@ -39,7 +42,7 @@ class Forces:
         self._unturned_for = 0.0  # s
         self._recent_force_body: Array = GRAVITY * UP
         self._state: State | None = None
-        self._stamp = -math.inf
+        self._stamp, self._samples = -math.inf, 0
 
     @property
     def residual_body(self) -> Array:
@@ -67,8 +70,12 @@ class Forces:
         if not imu.is_finite():
             return
         self.imu_stamp = imu.stamp
-        span = self._filter(imu.stamp, imu.specific_force_body, imu.rates_body)
-        change = imu.specific_force_body - self._recent_force_body
+        force_body = clip_norm(imu.specific_force_body, _MAX_FORCE)
+        span = self._filter(imu.stamp, force_body, imu.rates_body)
+        self._samples += 1
+        gain = max(_gain(span, _MEAN_SMOOTHING), 1 / self._samples)
+        self.mean_force_body = self.mean_force_body + (force_body - self.mean_force_body) * gain
+        change = force_body - self._recent_force_body
         self._recent_force_body = self._recent_force_body + change * _gain(span, _IMPACT_SMOOTHING)
         if self._is_impact(*self._recent_force_body.tolist()):
             self.impact_stamp = imu.stamp
@@ -100,6 +107,7 @@ class Forces:
     def _is_impact(self, x: float, y: float, z: float) -> bool:
         vehicle, speed = self._vehicle, norm(self._state.velocity) if self._state else 0.0
         limit = _IMPACT_MARGIN + (_MAX_DRAG_SCALE * vehicle.drag + _MAX_BODY_DRAG * speed) * speed
+        limit += _VIBRATION_SHARE * abs(self.force_body[2])
         thrust = min(max(z, 0.0), _MAX_THRUST_SCALE * vehicle.max_thrust / vehicle.mass)
         return x * x + y * y + (z - thrust) ** 2 > limit**2
 

@@ -138,7 +138,7 @@ class Health:
         if self.surroundings.fence_distance(state.position) <= 0:
             return "outside the geofence: put the vehicle at the track's start"
         has_imu = abs(now - self.forces.imu_stamp) < _REPORT_TIMEOUT
-        error = self.forces.force_body - GRAVITY * state.rotation[2]
+        error = self.forces.mean_force_body - GRAVITY * state.rotation[2]
         if has_imu and norm(error) > _MAX_GRAVITY_ERROR:
             return (
                 "the IMU and the odometry disagree on gravity, which must read +9.8 m/s² upwards "

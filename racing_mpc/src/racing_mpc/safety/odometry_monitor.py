@@ -11,6 +11,7 @@ from racing_common.signals import State
 
 _MAX_SPAN = 0.25  # s between two samples that can still be compared
 _STAMP_ERROR = 0.03  # s
+_MAX_SPEED = 150.0  # m/s
 _MOVING = 1e-3  # m/s that a source may report along with an unchanged position
 _ABRUPT_STOP = 1.5  # m/s from which no vehicle comes to an exact standstill within one sample
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
@@ -36,7 +37,7 @@ class OdometryMonitor:
     def check(self, state: State, is_flying: bool) -> State | None:
         """The odometry to use, if any. ``is_flying`` is whether the computer flies the vehicle."""
         last = self._last
-        if not state.is_finite():
+        if not state.is_finite() or norm(state.velocity) > _MAX_SPEED:
             return None
         is_first = last is None or has_restarted(last.stamp, state.stamp)
         if last is not None and not is_first and state.stamp <= last.stamp:

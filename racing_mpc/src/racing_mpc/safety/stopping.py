@@ -17,7 +17,7 @@ _SWING_TIME = 0.2  # s in which the thrust is turned from flying on to braking
 _ON_PATH = 1.0  # m from a path, within which the vehicle can still follow it
 _VELOCITY_WEIGHT = 0.1  # m of that distance for each m/s of velocity error
 _HARD_SHARE = 0.6  # of the level acceleration at full thrust, for a hard stop
-_MIN_DURATION = 0.5  # s of a free stop
+_MIN_DURATION, _MAX_DURATION = 0.5, 20.0  # s of a free stop
 _SWERVE = 4.0  # m/s² at most, for moving aside while braking
 _SWERVE_PEAK = 5.77  # the peak acceleration of a minimum-jerk move of 1 m in 1 s
 _MAX_SWERVE = 1.5  # m
@@ -118,6 +118,7 @@ def _free_stops(state: State, acceleration: Array, braking: float) -> list[Refer
     climb_time = carried[2] / (GRAVITY - MIN_LIFT)
     level_time = norm(carried[:2]) / braking
     duration = max(math.hypot(level_time, carried[2] / braking) + lag, climb_time, _MIN_DURATION)
+    duration = min(duration, _MAX_DURATION)
     # A descent is arrested first, as the floor is usually the nearest thing.
     sink_time = min(max(-2 * carried[2] / braking + lag, _MIN_DURATION), duration)
     durations = np.array([duration, duration, sink_time if carried[2] < 0 else duration])
