@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from racing_common.advice import OdometryAdvice
-from racing_common.camera import Mount
 from racing_common.errors import InputError
 from racing_common.geometry import (
     UP,
@@ -21,7 +20,7 @@ from racing_common.geometry import (
     rotation_matrix,
     yaw_of,
 )
-from racing_common.hardware import Axes, Hardware
+from racing_common.hardware import Hardware
 from racing_common.history import StateHistory
 from racing_common.inertial.propagator import InertialPropagator
 from racing_common.inertial.sensor_frame import SensorFrame

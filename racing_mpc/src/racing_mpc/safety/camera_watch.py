@@ -11,7 +11,7 @@ from racing_common.mission import Mission
 from racing_common.signals import GateMap, State
 
 _SLOW_AFTER, _HOLD_AFTER = 0.5, 1.2  # s with a gate in plain view, and none found
-_PASS_TIME = 0.3  # s that flying through a gate counts for
+_PASS_TIME = 0.45  # s that flying through an unseen gate counts for
 _SLOW_SPEED = 3.0  # m/s
 _RANGES = (1.7, 7.0)  # in gate widths: nearer, a gate overfills the image; further, it is small
 _FIRST_RANGE = 4.5  # in gate widths, for a gate that has never been found
@@ -38,6 +38,8 @@ class CameraWatch:
         self._frame_of = mission.track.frame_of
         self._last: GateMap | None = None
         self._missed = np.zeros(len(self._widths), bool)
+        self._seen_before_leg = -math.inf  # the stamp of the last sighting before the last pass
+        self._has_crept = False
         self.blind_time = 0.0  # s
 
     @property
@@ -54,27 +56,33 @@ class CameraWatch:
 
     def restart(self) -> None:
         """Forgets the gates that were missed."""
-        self.blind_time, self._missed[:] = 0.0, False
+        self.blind_time, self._missed[:], self._has_crept = 0.0, False, False
 
     def update(self, gate_map: GateMap, state: State) -> None:
         """Takes the next gate map of a flight."""
         last, self._last = self._last, gate_map
+        if last is not None and gate_map.passed > last.passed:
+            self._note_pass(gate_map, self._frame_of[last.passed % len(self._frame_of)])
         if last is None or gate_map.last_seen.max() != last.last_seen.max():
             self.restart()
             return
-        if gate_map.passed > last.passed:
-            self.blind_time += _PASS_TIME
-            self._missed[self._frame_of[last.passed % len(self._frame_of)]] = True
         if not gate_map.image_stamp > last.image_stamp:
             return
         span = min(gate_map.image_stamp - last.image_stamp, _MAX_SPAN)
         in_view = self._in_plain_view(gate_map, state)
         self._missed |= in_view
         if in_view.any():
-            self.blind_time = min(self.blind_time + span, 2 * _HOLD_AFTER)
-        elif norm(state.velocity) < _HOVERING and self.blind_time > _SLOW_AFTER:
+            self.blind_time += span
+        elif self.fault and not self._has_crept and norm(state.velocity) < _HOVERING:
             # With no gate to look at the camera can't prove itself, so it may creep on to one.
-            self.blind_time = max(self.blind_time - span, _SLOW_AFTER)
+            self.blind_time, self._has_crept = _HOLD_AFTER - _PASS_TIME / 2, True
+
+    def _note_pass(self, gate_map: GateMap, frame: int) -> None:
+        """A gate is missed if it was not found at any time on the way to it."""
+        if not gate_map.last_seen[frame] > self._seen_before_leg:
+            self.blind_time += _PASS_TIME
+            self._missed[frame] = True
+        self._seen_before_leg = gate_map.last_seen.max()
 
     def _in_plain_view(self, gate_map: GateMap, state: State) -> Array:
         offsets, yaws = gate_map.poses[:, :3] - state.position, gate_map.poses[:, 3]

@@ -140,6 +140,8 @@ class Health:
         has_imu = abs(now - self.forces.imu_stamp) < _REPORT_TIMEOUT
         error = self.forces.mean_force_body - GRAVITY * state.rotation[2]
         if has_imu and norm(error) > _MAX_GRAVITY_ERROR:
+            if norm(self.forces.force_body - self.forces.mean_force_body) > norm(error) / 2:
+                return "the vehicle has not settled yet: leave it standing for a second"
             return (
                 "the IMU and the odometry disagree on gravity, which must read +9.8 m/s² upwards "
                 "at rest: check the axes, mounts and units of both"

@@ -18,7 +18,7 @@ _ON_PATH = 1.0  # m from a path, within which the vehicle can still follow it
 _VELOCITY_WEIGHT = 0.1  # m of that distance for each m/s of velocity error
 _HARD_SHARE = 0.6  # of the level acceleration at full thrust, for a hard stop
 _MIN_DURATION, _MAX_DURATION = 0.5, 20.0  # s of a free stop
-_SWERVE = 4.0  # m/s² at most, for moving aside while braking
+_SWERVE_SHARE = 0.5  # of the braking, for moving aside meanwhile
 _SWERVE_PEAK = 5.77  # the peak acceleration of a minimum-jerk move of 1 m in 1 s
 _MAX_SWERVE = 1.5  # m
 _FLOOR_GAP = 0.3  # m under the vehicle's centre that count as touching
@@ -137,7 +137,7 @@ def _free_stops(state: State, acceleration: Array, braking: float) -> list[Refer
     moved = share**3 * (10 - 15 * share + 6 * share**2)
     moving = 30 * (share * (1 - share)) ** 2 / duration
     turning = 60 * share * (1 - share) * (1 - 2 * share) / duration**2
-    reach = min(_SWERVE * duration**2 / _SWERVE_PEAK, _MAX_SWERVE)
+    reach = min(_SWERVE_SHARE * braking * duration**2 / _SWERVE_PEAK, _MAX_SWERVE)
     course = math.atan2(carried[1], carried[0])
     left = np.array([-math.sin(course), math.cos(course), 0.0])
     ahead = heading_point(state.position, yaw_of(state.orientation))
