@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import Array, norm, rotation_matrix
+from racing_common.geometry import Array, rotation_matrix
 from racing_common.mission import Mission
 from racing_common.signals import GateMap, State
 
@@ -18,7 +18,6 @@ _FIRST_RANGE = 4.5  # in gate widths, for a gate that has never been found
 _MAX_HALF_ANGLE = math.radians(35)  # off the optical axis, whatever the lens
 _MIN_FACING = math.cos(math.radians(55))
 _MAX_SPAN = 0.15  # s that one image stands for
-_HOVERING = 0.5  # m/s
 _UNSEEN = "gates that should be in view are not found"
 
 
@@ -26,7 +25,7 @@ class CameraWatch:
     """A lens cap, darkness or a frozen driver all keep their stamps fresh, but find no gate.
 
     One missing gate may have been moved, which is for the map to find out, so it only slows the
-    race. It takes two to stop it.
+    race. It takes two to stop it, and only a gate that is found again lets it go on.
     """
 
     def __init__(self, mission: Mission) -> None:
@@ -39,7 +38,6 @@ class CameraWatch:
         self._last: GateMap | None = None
         self._missed = np.zeros(len(self._widths), bool)
         self._seen_before_leg = -math.inf  # the stamp of the last sighting before the last pass
-        self._has_crept = False
         self.blind_time = 0.0  # s
 
     @property
@@ -56,7 +54,7 @@ class CameraWatch:
 
     def restart(self) -> None:
         """Forgets the gates that were missed."""
-        self.blind_time, self._missed[:], self._has_crept = 0.0, False, False
+        self.blind_time, self._missed[:] = 0.0, False
 
     def update(self, gate_map: GateMap, state: State) -> None:
         """Takes the next gate map of a flight."""
@@ -73,9 +71,8 @@ class CameraWatch:
         self._missed |= in_view
         if in_view.any():
             self.blind_time += span
-        elif self.fault and not self._has_crept and norm(state.velocity) < _HOVERING:
-            # With no gate to look at the camera can't prove itself, so it may creep on to one.
-            self.blind_time, self._has_crept = _HOLD_AFTER - _PASS_TIME / 2, True
+        elif self.blind_time >= _SLOW_AFTER:  # the odometry drifts meanwhile
+            self.blind_time += span / 2
 
     def _note_pass(self, gate_map: GateMap, frame: int) -> None:
         """A gate is missed if it was not found at any time on the way to it."""

@@ -96,7 +96,7 @@ class Health:
         """Why the flight must end, with no wait for a recovery, if so."""
         if self._odometry.has_jumped:
             return "odometry jumped"
-        return self._odometry_fault() or self.battery.fault
+        return self.odometry_fault() or self.battery.fault
 
     def race_fault(self, now: float) -> str | None:
         """Why the race can't go on, if so."""
@@ -116,13 +116,14 @@ class Health:
     def preflight_fault(self, now: float) -> str | None:
         """Why the motors may not start, if so."""
         return (
-            self._odometry_fault()
+            self.odometry_fault()
             or self._state_fault(now)
             or self._output_fault(now)
             or self.race_fault(now)
         )
 
-    def _odometry_fault(self) -> str | None:
+    def odometry_fault(self) -> str | None:
+        """Why a source of odometry no longer trusts itself, if so."""
         return next((advice.fault for advice in self._advice.values() if advice.fault), None)
 
     def _state_fault(self, now: float) -> str | None:

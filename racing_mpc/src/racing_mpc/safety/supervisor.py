@@ -151,7 +151,8 @@ class Supervisor:
             self._enter(Phase.IDLE, reason, now)
             return
         path = self.follower.reference if self.follower else None
-        stop = self._stops.plan(state, self._health.forces.force_body, path)
+        is_blind = self._health.odometry_fault() is not None
+        stop = self._stops.plan(state, self._health.forces.force_body, path, is_blind)
         self._enter(phase, reason, now)
         self.follower = Follower(stop, state.stamp)
 
