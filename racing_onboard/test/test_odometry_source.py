@@ -25,13 +25,14 @@ def climbing(stamp):
     )
 
 
-def run(external, status=RACING, end=3.0):
+def run(external, status=RACING, end=3.0, imu_gap=(0, 0)):
     """Returns the states flown on, those of them that were the reserve's, and the faults."""
     source, flown, own, faults = OdometrySource(load_mission({})), [], [], {}
     source.add_status(status)
     for step in range(round(end * 200)):
         stamp = step / 200
-        states = [source.add_imu(Imu(stamp, np.zeros(3), np.array([0, 0, 9.81])))]
+        imu = Imu(stamp, np.zeros(3), np.array([0, 0, 9.81]))
+        states = [] if imu_gap[0] < stamp < imu_gap[1] else [source.add_imu(imu)]
         own += filter(None, states)
         given = external(stamp) if step % 2 == 0 else None
         if given is not None:
@@ -72,6 +73,13 @@ def test_the_reserve_carries_on_in_the_lost_frame_and_advises_to_land(failed):
     assert max(norm(state.position - climbing(state.stamp).position) for state in own) < 0.02
     assert own[-1].orientation == pytest.approx(climbing(3).orientation, abs=0.005)
     assert faults["odometry stopped"] == pytest.approx(2.3, abs=0.02)
+
+
+@pytest.mark.parametrize("gap", [0.2, 0.45, 1.0])
+def test_a_gap_in_the_imu_is_not_taken_for_one_in_the_odometry(gap):
+    _, own, faults = run(climbing, imu_gap=(1.5, 1.502 + gap))
+    assert not own
+    assert list(faults) == [""]
 
 
 def test_a_short_gap_is_bridged_without_a_fault():

@@ -206,6 +206,14 @@ def test_it_stays_where_it_landed_until_it_is_carried(make_flight):
     assert stand(odometry, flight, 3.5, 4.5, gates=[]).rotation[0, 0] == pytest.approx(1)
 
 
+@pytest.mark.parametrize("rate", [100, 125, 250, 833])
+def test_the_output_comes_at_the_control_rate_from_any_imu(make_flight, rate):
+    odometry = GateOdometry(make_flight().mission)
+    samples = (Imu(index / rate, np.zeros(3), np.array([0, 0, 9.81])) for index in range(2 * rate))
+    stamps = [state.stamp for state in map(odometry.add_imu, samples) if state is not None]
+    assert sum(stamp >= 1 for stamp in stamps) == pytest.approx(100, abs=1)
+
+
 def test_time_that_starts_again_starts_the_estimate_again(make_flight):
     flight = make_flight()
     odometry = GateOdometry(flight.mission)

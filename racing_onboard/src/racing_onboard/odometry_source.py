@@ -19,7 +19,7 @@ from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase
 from racing_mpc.safety.odometry_monitor import OdometryMonitor
 
 _SILENCE = 0.6  # of the supervisor's odometry timeout, after which the reserve takes over
-_PATIENCE = 0.3  # s for which the reserve races on, in case external odometry comes back
+_PATIENCE = 0.18  # s for which the reserve races on, in case external odometry comes back
 _ADVICE_PERIOD = 0.1  # s
 
 
@@ -41,7 +41,7 @@ class OdometrySource:
         self._monitor = OdometryMonitor(self._safety.odometry_jump)
         self._is_idle = True
         self._external: State | None = None  # the last that was passed on
-        self._heard = -math.inf  # when it came, on the IMU's clock
+        self._heard = -math.inf  # when it came, by the newest stamp of either sensor
         self._bridge: _Bridge | None = None  # while the reserve is flying
         self._advice, self._advised = OdometryAdvice(), -math.inf
 
@@ -71,7 +71,7 @@ class OdometrySource:
             return None
         if self._monitor.check(state, not self._is_idle) is not None:  # not frozen, nor invalid
             self._hand_back()
-            self._external, self._heard = state, self.estimator.now
+            self._external, self._heard = state, max(self.estimator.now, state.stamp)
             self.estimator.add_external(state)
         return state if self._bridge is None else None
 
@@ -79,7 +79,7 @@ class OdometrySource:
         """What the odometry means for the flight. Cheap enough to call at every tick."""
         now = self.estimator.now
         if self.is_external:
-            is_lost = self._bridge is not None and now - self._heard > _PATIENCE
+            is_lost = self._bridge is not None and now - self._bridge.since > _PATIENCE
             return OdometryAdvice(fault="odometry stopped" if is_lost else "")
         if self._is_idle or not 0 <= now - self._advised < _ADVICE_PERIOD:
             self._advice, self._advised = advise(self.estimator, self._is_idle), now
@@ -92,7 +92,7 @@ class OdometrySource:
         if now - self._heard > _SILENCE * self._safety.odometry_timeout:
             own = self.estimator.state_at(last.stamp)
             if own is not None and own.is_finite():
-                self._bridge, self.estimator.in_reserve = _Bridge(own, last), False
+                self._bridge, self.estimator.in_reserve = _Bridge(own, last, now), False
 
     def _hand_back(self) -> None:
         self._bridge, self._external, self.estimator.in_reserve = None, None, True
@@ -101,7 +101,8 @@ class OdometrySource:
 class _Bridge:
     """Takes the reserve's states into the external odometry's frame, as that last stood."""
 
-    def __init__(self, own: State, external: State) -> None:
+    def __init__(self, own: State, external: State, now: float) -> None:
+        self.since = now
         turn: Array = external.rotation @ own.rotation.T  # nearly about z, at any attitude
         yaw = math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
         self._anchor = Anchor.between(np.append(own.position, 0), np.append(external.position, yaw))

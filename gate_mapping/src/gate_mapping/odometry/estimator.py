@@ -11,10 +11,10 @@ import numpy as np
 from gate_mapping.odometry.association import Outcome
 from gate_mapping.odometry.corners import is_usable
 from gate_mapping.odometry.filter import POSITION, ErrorStateFilter
+from gate_mapping.odometry.history import MAX_LATENESS, Estimate, FilterHistory, Step
 from gate_mapping.odometry.preintegration import Preintegrator
 from gate_mapping.odometry.rest import RestDetector
 from gate_mapping.odometry.smoothing import Smoother
-from gate_mapping.odometry.timeline import MAX_LATENESS, Estimate, Step, Timeline
 from racing_common.geometry import UP, Array, quaternion_from_euler
 from racing_common.history import StateHistory, has_restarted
 from racing_common.mission import Mission
@@ -50,7 +50,7 @@ class GateOdometry:
         self.in_reserve = in_reserve
         self._mission = mission
         self._period = 1 / mission.settings.mpc.rate
-        self._is_idle = True
+        self._is_idle, self._has_flown = True, False
         self._reset()
 
     def _reset(self) -> None:
@@ -58,10 +58,10 @@ class GateOdometry:
         self._outcomes: deque[Outcome] = deque(maxlen=_MAX_OUTCOMES)
         self._imu = Preintegrator()
         self._rest = RestDetector(self._imu)
-        self._timeline: Timeline | None = None
+        self._history: FilterHistory | None = None
         self._waiting: deque[GateMeasurements] = deque(maxlen=_MAX_WAITING)
         self._external = StateHistory()
-        self._last_used = self._sent = self._looked = -math.inf  # stamps
+        self._last_used = self._due = self._looked = -math.inf  # stamps
         self._stray = math.nan  # the last sample's stamp, if it was dropped as far off
         self._shown: ErrorStateFilter | None = None  # the filter behind the last output
         self._smoother = Smoother()
@@ -69,7 +69,7 @@ class GateOdometry:
     @property
     def estimate(self) -> Estimate | None:
         """The filter and its gates, a little behind the present; None before the first rest."""
-        return self._timeline.estimate if self._timeline else None
+        return self._history.estimate if self._history else None
 
     @property
     def now(self) -> float:
@@ -84,6 +84,7 @@ class GateOdometry:
     def add_status(self, status: ControllerStatus) -> None:
         """Learns whether the motors are off."""
         self._is_idle = status.phase is Phase.IDLE
+        self._has_flown |= not self._is_idle
 
     def add_external(self, state: State) -> None:
         """Takes finite external odometry. Only its velocity is used, but for the starting pose."""
@@ -97,12 +98,12 @@ class GateOdometry:
         if imu.stamp - self._looked > _REST_PERIOD:
             self._looked = imu.stamp
             self._watch_ground()
-        if self._timeline is None:
+        if self._history is None:
             return None
-        self._advance(self._timeline)
-        if self.in_reserve or imu.stamp - self._sent < 0.9 * self._period:
+        self._advance(self._history)
+        if self.in_reserve or imu.stamp < self._due - 0.1 * self._period:
             return None
-        return self._output(self._timeline.estimate.belief)
+        return self._output(self._history.estimate.belief)
 
     def add_measurements(self, measurements: GateMeasurements) -> None:
         """Takes an image's detections, in any order and up to `MAX_LATENESS` late."""
@@ -113,8 +114,8 @@ class GateOdometry:
         if measurements.gates and abs(stamp - self._last_used) > self._effort.image_period:
             self._last_used = stamp
             self._waiting.append(measurements)
-            if self._timeline is not None:
-                self._advance(self._timeline)
+            if self._history is not None:
+                self._advance(self._history)
 
     def take_outcomes(self) -> list[Outcome]:
         """What has become of detections since the last call."""
@@ -124,9 +125,9 @@ class GateOdometry:
 
     def state_at(self, stamp: float) -> State | None:
         """The best estimate at a recent stamp, without smoothing."""
-        if self._timeline is None or not self._imu.oldest <= stamp <= self._imu.newest:
+        if self._history is None or not self._imu.oldest <= stamp <= self._imu.newest:
             return None
-        return self._extrapolate(self._timeline.estimate.belief, stamp)
+        return self._extrapolate(self._history.estimate.belief, stamp)
 
     @property
     def _effort(self) -> _Effort:
@@ -144,18 +145,22 @@ class GateOdometry:
         return False
 
     def _watch_ground(self) -> None:
-        estimate, may_rest = self.estimate, self._is_idle
-        if estimate is not None and estimate.landmarks.last_seen.max() > self.now - _FRESH:
-            height = estimate.belief.mean[POSITION][2] - self._mission.track.start_position[2]
-            may_rest &= height < _AIRBORNE  # a bag without the controller's status is always idle
-        was_put_down = self._rest.update(self._is_idle, may_rest)
+        was_put_down = self._rest.update(self._is_idle, self._is_idle and not self._is_hovering())
         external = self._external.at(self.now - _LAG)
         if external is not None and external.stamp < self._imu.oldest:
             external = None
-        if was_put_down or (estimate is None and external is not None):
+        if was_put_down or (self._history is None and external is not None):
             start = external or self._resting_state()
-            self._timeline, self._shown = Timeline(self._mission, self._imu, start), None
+            self._history, self._shown = FilterHistory(self._mission, self._imu, start), None
             self._smoother = Smoother()
+
+    def _is_hovering(self) -> bool:
+        """In a bag without the controller's status, the motors always seem to be off."""
+        estimate = self.estimate
+        if self._has_flown or estimate is None:
+            return False
+        height = estimate.belief.mean[POSITION][2] - self._mission.track.start_position[2]
+        return bool(height > _AIRBORNE and estimate.landmarks.last_seen.max() > self.now - _FRESH)
 
     def _resting_state(self) -> State:
         track, (x, y, z) = self._mission.track, self._rest.force_body.tolist()
@@ -164,23 +169,23 @@ class GateOdometry:
         orientation = quaternion_from_euler(roll, pitch, track.start_yaw)
         return State(self._rest.since, position, orientation, np.zeros(3), np.zeros(3))
 
-    def _advance(self, timeline: Timeline) -> None:
-        for image in [each for each in self._waiting if timeline.exposure(each.stamp) <= self.now]:
+    def _advance(self, history: FilterHistory) -> None:
+        for image in [each for each in self._waiting if history.exposure(each.stamp) <= self.now]:
             self._waiting.remove(image)
             usable = sorted(filter(is_usable, image.gates), key=lambda gate: float(gate.mean[0]))
             gates = tuple(usable[: self._effort.max_gates])
-            stamp = min(timeline.exposure(image.stamp), self.now)
-            self._fill(timeline, stamp - self._effort.step / 2)
+            stamp = min(history.exposure(image.stamp), self.now)
+            self._fill(history, stamp - self._effort.step / 2)
             step = Step(stamp, self.is_resting, image.stamp, gates, self._external_velocity(stamp))
-            self._outcomes.extend(timeline.add(step))
-        self._fill(timeline, self.now - _LAG)
+            self._outcomes.extend(history.add(step))
+        self._fill(history, self.now - _LAG)
 
-    def _fill(self, timeline: Timeline, until: float) -> None:
+    def _fill(self, history: FilterHistory, until: float) -> None:
         """Steps without images, as long as they end before ``until``."""
         step = self._effort.step
-        while timeline.estimate.belief.stamp + step < until:
-            stamp = timeline.estimate.belief.stamp + step
-            timeline.add(Step(stamp, self.is_resting, velocity_body=self._external_velocity(stamp)))
+        while history.estimate.belief.stamp + step < until:
+            stamp = history.estimate.belief.stamp + step
+            history.add(Step(stamp, self.is_resting, velocity_body=self._external_velocity(stamp)))
 
     def _external_velocity(self, stamp: float) -> Array | None:
         """Along the body's axes."""
@@ -188,7 +193,9 @@ class GateOdometry:
         return None if state is None else state.velocity.dot(state.rotation)
 
     def _output(self, belief: ErrorStateFilter) -> State:
-        self._sent = stamp = self.now
+        stamp = self.now
+        is_on_time = stamp < self._due + self._period
+        self._due = (self._due if is_on_time else stamp) + self._period
         state, shown, self._shown = self._extrapolate(belief, stamp), self._shown, belief
         if shown is not None and shown is not belief and shown.stamp >= self._imu.oldest:
             self._smoother.absorb(self._extrapolate(shown, stamp), state)
@@ -199,8 +206,6 @@ class GateOdometry:
 
 
 def _is_plausible(imu: Imu) -> bool:
-    rates, force = (
-        math.hypot(*imu.rates_body.tolist()),
-        math.hypot(*imu.specific_force_body.tolist()),
-    )
+    rates = math.hypot(*imu.rates_body.tolist())
+    force = math.hypot(*imu.specific_force_body.tolist())
     return rates < _MAX_RATE and force < _MAX_FORCE and math.isfinite(imu.stamp)

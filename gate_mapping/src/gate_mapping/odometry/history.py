@@ -46,7 +46,7 @@ class Estimate:
         return Estimate(self.belief.copy(), self.landmarks.copy(), self.associator.copy())
 
 
-class Timeline:
+class FilterHistory:
     """The recent steps in order of time, each with the estimate before it."""
 
     def __init__(self, mission: Mission, imu: Preintegrator, start: State) -> None:
