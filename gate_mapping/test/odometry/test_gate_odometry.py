@@ -93,6 +93,24 @@ def test_clutter_never_moves_the_vehicle(make_flight):
     assert flight.rms_error(images=images) < ACCURACY
 
 
+def test_precise_detections_soon_undo_a_run_of_biased_ones(make_flight):
+    flight, images = make_flight(), []
+    gate = flight.gates[2]
+    for time, image in flight.images():
+        state = flight.truth(image.stamp)
+        sight = gate.position - state.position
+        if 4.5 < norm(sight) < 16 and image.stamp < 6:
+            wrong = replace(gate, position=gate.position + np.array([0, 0, 0.9]))
+            image = flight.see(image.stamp, [wrong])
+        images.append((time, image))
+    for state in flight.run(images=images):
+        if norm(gate.position - flight.truth(state.stamp).position) < 1:
+            break
+    believed = flight.odometry.estimate.belief.gates[2, 2] - state.position[2]
+    real = gate.position[2] - flight.truth(state.stamp).position[2]
+    assert believed == pytest.approx(real, abs=0.2)
+
+
 def test_a_ghost_that_moves_with_the_vehicle_moves_no_gate(make_flight):
     flight, images = make_flight(), []
     for time, image in flight.images():

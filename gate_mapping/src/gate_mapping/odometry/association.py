@@ -23,10 +23,13 @@ _CORRELATION_TIME = 0.1  # s within which images repeat the error that the detec
 _OUTLIER, _FIRST_OUTLIER = 30.0, 16.0  # squared Mahalanobis distances: tracked gates, and others
 _TRACKED = 0.35  # s since a gate was last used, or between two detections of a streak
 _SURE_SIGMA = 0.5  # m; a gate that is known less well, and not tracked, needs a streak
-_TO_CONFIRM = 3  # detections in that streak, and one more for each unit of squared distance
+_TO_RESUME = 2  # detections in that streak
+_TO_CONFIRM = 3  # for a new gate, and one more for each unit of squared distance from the map
 _STREAK_SPEED = 1.5  # m/s at which a streak's detections may seem to move
 _TO_MOVE = 8  # detections in a streak that show a gate to be somewhere else,
 _SIGMA_TO_MOVE = 0.7  # m, and the precision that the last of them needs
+_TO_CORRECT = 3  # detections that do, if they overlap the estimate and are precise
+_SIGMA_TO_CORRECT = 0.3  # m
 _CLEARLY_NEARER = 0.5  # of the estimate's distance from the coarse map
 _LOST_SPEED = 0.5, 0.5, 0.1  # m/s, sigmas: if the only gate is elsewhere, the velocity is in doubt
 
@@ -81,8 +84,9 @@ class Associator:
             if verdict is Verdict.USED:
                 innovation = self._update(belief, match, frame, absence)
                 verdict = Verdict.NO_GATE if innovation is None else verdict
-            if verdict is Verdict.NO_GATE and count >= _TO_MOVE and not is_resting:
-                innovation = self._move(belief, landmarks, match, absence)
+            if verdict is Verdict.NO_GATE and not is_resting:
+                if self._is_elsewhere(belief, match, frame, count, absence):
+                    innovation = self._restart_gate(belief, landmarks, match, frame)
                 verdict = verdict if innovation is None else Verdict.MOVED
             if innovation is not None:
                 landmarks.last_seen[frame] = stamp
@@ -111,8 +115,9 @@ class Associator:
         if absence <= 0 or (is_resting and absence < math.inf):  # the same view, the same error
             return Verdict.DUPLICATE
         is_sure = absence < _TRACKED or match.gate_sigma < _SURE_SIGMA
-        is_confirmed = count >= _TO_CONFIRM + math.floor(match.squared_distance)
-        return Verdict.USED if is_sure or is_confirmed else Verdict.UNCONFIRMED
+        is_new = absence == math.inf
+        needed = _TO_CONFIRM + math.floor(match.squared_distance) if is_new else _TO_RESUME
+        return Verdict.USED if is_sure or count >= needed else Verdict.UNCONFIRMED
 
     def _update(
         self, belief: ErrorStateFilter, match: Match, frame: int, absence: float
@@ -122,21 +127,29 @@ class Associator:
         size = self._frames[frame].size
         return self._model.fuse(belief, match.measurement, match.slot, size, repeats, limit)
 
-    def _move(
-        self, belief: ErrorStateFilter, landmarks: Landmarks, match: Match, absence: float
-    ) -> float | None:
-        """Starts a gate afresh where it is seen, if it has been moved or was mistaken for clutter.
+    def _is_elsewhere(
+        self, belief: ErrorStateFilter, match: Match, frame: int, count: int, absence: float
+    ) -> bool:
+        """Whether a streak that contradicts the filter shows where its gate really is.
 
-        It must be missing from its place, or be seen much nearer to the coarse map's.
+        Biased detections may have misled the filter, the gate may have been moved, or clutter may
+        have been taken for it.
         """
-        frame = int(landmarks.frames[match.slot])
-        coarse = self._frames[frame]
+        coarse, believed = self._frames[frame], belief.gates[match.slot, :3]
         offset = norm(match.position - coarse.position)
-        believed = norm(belief.gates[match.slot, :3] - coarse.position)
-        is_better = absence > _TRACKED or (not match.fits and offset < _CLEARLY_NEARER * believed)
-        is_clear = match.sigma < _SIGMA_TO_MOVE and match.range > min(coarse.size)
-        if not (is_better and is_clear and offset < self._max_move):
-            return None
+        if not (offset < self._max_move and match.range > min(coarse.size)):
+            return False
+        if match.sigma < _SIGMA_TO_CORRECT and norm(match.position - believed) < min(coarse.size):
+            return count >= _TO_CORRECT and absence > _CORRELATION_TIME
+        is_likelier = not match.fits and offset < _CLEARLY_NEARER * norm(believed - coarse.position)
+        is_clear = count >= _TO_MOVE and match.sigma < _SIGMA_TO_MOVE
+        return is_clear and (absence > _TRACKED or is_likelier)
+
+    def _restart_gate(
+        self, belief: ErrorStateFilter, landmarks: Landmarks, match: Match, frame: int
+    ) -> float | None:
+        """Starts a gate afresh where it is seen, unless the detection does not have its shape."""
+        coarse = self._frames[frame]
         variances = [self._max_move**2] * 3 + [landmarks.prior[3]]
         fresh = match.slot, np.append(match.position, coarse.yaw), np.diag(variances)
         trial = belief.copy()

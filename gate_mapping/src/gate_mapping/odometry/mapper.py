@@ -6,6 +6,7 @@ import math
 
 from gate_mapping.mapper import Sighting
 from gate_mapping.odometry.estimator import GateOdometry
+from gate_mapping.odometry.filter import VELOCITY
 from gate_mapping.traversal import Traversal
 from racing_common.anchor import start_pose
 from racing_common.history import has_restarted
@@ -13,11 +14,14 @@ from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, GateMap, GateMeasurements, State
 
 _MAX_MAP_AGE = 0.1  # s
+_UNSEEN_APPROACH = 0.6  # s before a pass in which the gate may not be detected again
 
 
 class JointMapper:
-    """Stands in for `Mapper`. Its covariances are relative to the vehicle, and so grow while no
-    gate is in view. The odometry frame is the track's, so the start does not drift.
+    """Stands in for `Mapper`. The odometry frame is the track's, so the start does not drift.
+
+    Its covariances are relative to the vehicle, and so grow while no gate is in view. They include
+    the drift of the last approach, when it is too late for the planner to widen its margin.
     """
 
     def __init__(self, mission: Mission, odometry: GateOdometry) -> None:
@@ -58,10 +62,12 @@ class JointMapper:
         if estimate is None or self._stamp == -math.inf:
             return None
         self._mapped, belief, landmarks = self._stamp, estimate.belief, estimate.landmarks
+        covariances = landmarks.covariances(belief)
+        covariances[:, :3, :3] += belief.covariance[VELOCITY, VELOCITY] * _UNSEEN_APPROACH**2
         return GateMap(
             self._stamp,
             landmarks.poses(belief),
-            landmarks.covariances(belief),
+            covariances,
             landmarks.last_seen.copy(),
             start_pose(self._mission.track),
             self._traversal.passed,
