@@ -19,7 +19,9 @@ from racing_common.gate_pose import pose_error, solve_gate
 from racing_common.geometry import Array
 from racing_common.signals import GateMeasurement
 
-_ACCEPTED_LOGIT = 1.5  # above which a candidate is reported as a gate
+# Gates are reported by hysteresis. Most views of a room have none, so the first needs clear
+# evidence; once it shows that this is a track, a missed gate costs more than a false one.
+_FIRST_LOGIT, _FURTHER_LOGIT = 1.0, -0.5
 
 
 def _sigma_points(dimensions: int) -> Array:
@@ -46,9 +48,9 @@ class GateDetector:
         check_image(image, camera)
         overview = overview_size(camera.width, camera.height, self._networks.overview)
         found = find_candidates(self._networks, Pyramid(image, overview))
-        accepted = np.count_nonzero(found.logits > _ACCEPTED_LOGIT)
-        if not accepted:
+        if not (found.logits > _FIRST_LOGIT).any():
             return ()
+        accepted = np.count_nonzero(found.logits > _FURTHER_LOGIT)
         kept = quads.distinct(found.corners[:accepted], accepted) if accepted > 1 else [0]
 
         # The corners' errors reach the pose through samples, not a Jacobian: a far gate's heading

@@ -17,6 +17,7 @@ from racing_common.geometry import Array
 
 _LOG_FATAL_ONLY = 4
 _OVERVIEW_WITHOUT_VERIFIER = (256, 192)  # px, which the first release's weights were trained on
+_OVERCONFIDENCE = 1.5  # by which the sum of their two logits exceeds a verifier's
 
 
 class Networks(Protocol):
@@ -62,7 +63,7 @@ class OnnxNetworks:
     def verify(self, evidence: Array) -> Array:
         """Each candidate's logit of being a gate. Weights without a verifier add the other two."""
         if "verifier" not in self._sessions:
-            return outputs.LOGIT_UNIT * evidence[:, 0]
+            return outputs.LOGIT_UNIT * evidence[:, 0] - _OVERCONFIDENCE
         logits: Array = self._sessions["verifier"].run(None, {"evidence": evidence})[0]
         return logits
 

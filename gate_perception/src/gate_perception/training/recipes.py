@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from pathlib import Path
 from typing import Sequence
 
@@ -21,6 +22,7 @@ from gate_perception.weights_file import SHIPPED, SHIPPED_DRONET
 from racing_common.formats.atomic import replacing
 from racing_common.formats.dataset import Sample
 
+_KEPT_SHARE = 0.25  # of the starting weights in fine-tuned ones, which then forget less
 _CALIBRATION_IMAGES = 12_000  # at most
 _STORED_IMAGES = 100_000  # at most, whose features DroNet's heads learn from: 15 kB each
 _VARIANCE_ONE_IN = 6  # of those; the mean head doesn't see them, so their errors are honest
@@ -42,7 +44,12 @@ class CornersTraining:
         network, verifier = self._network, self._verifier
         for part in network.finder, network.refiner:
             part.stem.requires_grad_(self._scratch)  # edge filters cost much and change little
+        start = copy.deepcopy(network.state_dict())
         train(MeanTrainer(network, best_device()), datasets, recipe, checkpoint)
+        if not self._scratch:
+            for name, tensor in network.state_dict().items():
+                if tensor.is_floating_point():
+                    tensor.lerp_(start[name], _KEPT_SHARE)
         rng = np.random.default_rng(recipe.seed)
         samples = draw(datasets, min(sum(map(len, datasets)), _CALIBRATION_IMAGES), rng)
         with replacing(out) as scratch:
