@@ -9,7 +9,6 @@ import numpy as np
 from racing_common.link_status import Authority
 from racing_common.signals import Command
 from racing_common.vehicle import Vehicle
-from racing_onboard.autopilots.betaflight.telemetry import Mode
 from racing_onboard.odometry import hardware_of
 from racing_sim.stand_in.autopilot import Aircraft, Radio
 from racing_sim.stand_in.betaflight_firmware import Betaflight
@@ -44,7 +43,7 @@ class BetaflightStandIn:
         firmware = self.firmware
         if not firmware.is_armed:
             return Authority.NOBODY
-        is_ours = Mode.MSP_OVERRIDE in firmware.modes and firmware.radio.is_on
+        is_ours = firmware.is_overridden and firmware.radio.is_on
         return Authority.COMPUTER if is_ours else Authority.PILOT
 
     @property

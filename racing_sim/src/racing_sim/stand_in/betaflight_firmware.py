@@ -52,6 +52,7 @@ class Betaflight:
         self.radio = Transmitter()
         self.cell_voltage = 4.0  # V
         self.is_armed = False
+        self.is_overridden = False  # whether `sticks` came over MSP: a packet behind the switch
         self.modes: set[int] = set()  # those whose switches are on
         self.sticks = [1500.0, 1500.0, 1500.0, 885.0]  # µs: roll, pitch, yaw, throttle
         self.blocks: set[str] = set()  # its reasons not to arm
@@ -104,7 +105,8 @@ class Betaflight:
                 self.sticks = [*[settings["mid_rc"]] * 3, settings["rx_min_usec"]]
             return
         self._valid_at = now
-        mask = settings["msp_override_channels_mask"] * (Mode.MSP_OVERRIDE in self.modes)
+        self.is_overridden = Mode.MSP_OVERRIDE in self.modes
+        mask = settings["msp_override_channels_mask"] * self.is_overridden
         ours = np.clip(self.msp_channels, settings["rx_min_usec"], settings["rx_max_usec"])
         pulses = [(ours if mask >> i & 1 else self.radio.channels)[i] for i in settings.channels]
         self.sticks = [
