@@ -13,8 +13,10 @@
   <exec_depend>python3-rospkg</exec_depend>
   <exec_depend>racing_common</exec_depend>
   <exec_depend>racing_compat</exec_depend>
+  <exec_depend>racing_mpc</exec_depend>
   <exec_depend>racing_msgs</exec_depend>
   <exec_depend>roslib</exec_depend>
   <exec_depend>rospy</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>xacro</exec_depend>
 </package>

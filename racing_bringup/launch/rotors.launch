@@ -1,7 +1,7 @@
 <!-- A race in RotorS. It attaches to a Gazebo that runs under this master, or else starts one. -->
 <launch>
   <arg name="gui" default="true" doc="show the window of a Gazebo that this starts"/>
-  <arg name="real_time_factor" default="1" doc="lower it if the computer can't keep up"/>
+  <arg name="real_time_factor" default="1" doc="an upper limit; Gazebo is also paused for late nodes"/>
   <arg name="rviz" default="false"/>
   <arg name="namespace" default="hummingbird" doc="also the name of the vehicle's model"/>
   <arg name="track" default="hall" doc="a track file, or a shipped name"/>

@@ -50,9 +50,7 @@ def _hardware(seeds: int, note: str, variant: str = "hardware", **options: Any) 
 
 
 def _rotors(track: str, speed: float, displace: float, seeds: int) -> Case:
-    """Slowed, since Gazebo waits for no node that the computer starves."""
-    options = {"gui": False, "real_time_factor": 0.45}
-    return _case(track, speed, displace, seeds, "", "rotors.launch", **options)
+    return _case(track, speed, displace, seeds, "", "rotors.launch", gui=False)
 
 
 def _realistic(vehicle: str, track: str, seeds: int, variant: str = "full") -> Case:
