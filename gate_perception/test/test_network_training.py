@@ -9,16 +9,22 @@ import torch
 
 from gate_perception import outputs, quads
 from gate_perception.drawing import labelled
+from gate_perception.dronet import LENS, LINK_FROM_OPTICAL, DronetDetector
 from gate_perception.runtime import OnnxNetworks
 from gate_perception.training import calibration, examples, losses, session
+from gate_perception.training.dronet import stages
+from gate_perception.training.dronet.network import Dronet, load_dronet
+from gate_perception.training.dronet.views import load_views
 from gate_perception.training.export import TorchNetworks, load_network, save_network
 from gate_perception.training.means import MeanTrainer
 from gate_perception.training.network import GateNetwork, Verifier
+from gate_perception.training.recipes import DronetTraining
 from gate_perception.weights_file import SHIPPED
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
 from racing_common.formats.dataset import Sample, label_gate
 from racing_common.formats.pictures import write_image
+from racing_common.geometry import from_spherical
 from racing_common.track import Gate
 
 CAMERA = Camera.pinhole(320, 240)
@@ -145,3 +151,37 @@ def test_the_verifier_learns_evidence_that_the_logits_lack():
     outcomes = calibration.Outcomes(None, evidence, presence, None)
     calibration.train_verifier(verifier, outcomes, np.random.default_rng(0))
     assert ((verifier(evidence) > 0) == presence).float().mean() > 0.95
+
+
+def test_dronets_labels_follow_a_turned_and_mirrored_view(tmp_path):
+    views = load_views([sample_of(tmp_path, 4)] * 12, np.random.default_rng(0))
+    for image, pose, cells in zip(*views):
+        contrast = np.abs(image.astype(int) - image[120, 160]).max(axis=2)
+        centre = LENS.project(from_spherical(pose) @ LINK_FROM_OPTICAL)[0]
+        np.testing.assert_allclose(np.argwhere(contrast > 40).mean(axis=0)[::-1], centre, atol=6)
+        assert math.exp(pose[0]) == pytest.approx(4.01 / 1.5, rel=0.01)
+        assert abs(pose[3] - pose[2]) == pytest.approx(0.425, abs=0.03)
+        assert 1 <= (cells[:, 0] == 1).sum() <= 4
+    assert set(np.sign(views.poses[:, 3] - views.poses[:, 2])) == {-1, 1}
+
+
+def test_dronet_trains_to_a_file_that_flies(tmp_path):
+    datasets = [[sample_of(tmp_path, 3), sample_of(tmp_path, 6)]]
+    paths = tmp_path / "checkpoint.pt", tmp_path / "gates.zip"
+    DronetTraining(None, scratch=True).run(datasets, session.Recipe(1, 1e-3, 0), *paths)
+    image = load_views(datasets[0], np.random.default_rng(0)).images[:1]
+    with torch.no_grad():
+        trained = [it[0].numpy() for it in load_dronet(paths[1])(torch.from_numpy(image))]
+    np.testing.assert_allclose(DronetDetector(paths[1])._run(image[0]), trained, rtol=1e-3)
+
+
+def test_dronets_variance_is_large_without_a_gate_and_small_with_one():
+    torch.manual_seed(0)
+    network, features = Dronet(), torch.rand(768, 8, 10, 96) / 10
+    features[::2, 4, 5] += 3
+    with torch.no_grad():
+        poses = network.means(features) + 0.03 * torch.randn(768, 4)
+    poses[1::2] = math.nan
+    stages.train_variance_head(network, features, poses, np.random.default_rng(0))
+    sigmas = (network.log_variances(features[:2]) / 2).exp()[:, 2]
+    assert sigmas[0] < 0.1 < 0.3 < sigmas[1]

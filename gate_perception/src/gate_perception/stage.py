@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Callable, Protocol, Sequence
 
 from gate_perception.detector import GateDetector
+from gate_perception.dronet import DronetDetector
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
 from racing_common.formats.schema import suggestion
@@ -24,7 +25,10 @@ class Detector(Protocol):
         """The gates in an 8-bit RGB (h, w, 3) or grey (h, w) image."""
 
 
-DETECTORS: dict[str, Callable[[Path | None], Detector]] = {"corners": GateDetector}
+DETECTORS: dict[str, Callable[[Path | None], Detector]] = {
+    "corners": GateDetector,
+    "dronet": DronetDetector,
+}
 
 
 def make_detector(name: str, weights: Path | None, folder: Path = Path()) -> Detector:

@@ -12,7 +12,6 @@ from racing_common.formats.atomic import replacing
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "weights" / "gates.zip"
-SHIPPED_DRONET = SHIPPED.with_name("dronet.zip")
 _MAX_BYTES = 100_000_000  # of a member, unpacked
 _DETECTOR_OF = {
     "finder": "corners",
