@@ -36,7 +36,7 @@ class Judge(LinkedField):
         self.stop_is_asked, self.cut_at = False, math.inf
         self.taken_over_at = self.still_since = math.inf
         self.stalled_until = self.blind_until = self.deaf_until = 0.0
-        self.was = NOBODY
+        self.was = self.reported = NOBODY
         is_due = self.stack.control.is_due
         self.stack.control.is_due = lambda now: self.time > self.stalled_until and is_due(now)
 
@@ -44,7 +44,10 @@ class Judge(LinkedField):
         self.has_odometry, self.has_imu = self.time > self.blind_until, self.time > self.deaf_until
         super().step()
         was, who = self.was, self.autopilot.authority
-        if who is COMPUTER and self.acting.thrust == 0:
+        is_handing_back, self.reported = (self.reported, who) == (PILOT, COMPUTER), who
+        if is_handing_back:
+            who = PILOT  # a flight controller flies the pilot's last frame for one more step
+        elif who is COMPUTER and self.acting.thrust == 0:
             who = NOBODY  # as on Betaflight, which idles once the pilot has armed it
         self.was = who
         self.still_since = min(self.still_since, self.time) if self.height == 0 else math.inf
