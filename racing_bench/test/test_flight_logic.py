@@ -1,5 +1,7 @@
 """Ways to lose the aircraft through the flight logic, flown through FlightStack's public calls."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from flying_field import Field
@@ -170,6 +172,25 @@ def test_a_hand_back_in_a_net_gives_no_thrust(sprint):
     field.run(1)
     field.hand_back()
     assert field.run(2).max() == 0
+
+
+def test_a_mixer_that_adds_thrust_while_the_attitude_rings_is_not_taken_for_the_ground(sprint):
+    field = Field(sprint).take_off()
+    field.take_over([0, 0, 2])
+    field.run(3)
+    field.hand_back()
+    drive, wanted = field.drive, []
+
+    def ringing(command):
+        wanted.append(command.thrust)
+        field.rates = np.array([4 * np.cos(20 * field.time), 0, 0])
+        return replace(command, thrust=max(command.thrust, 9.81 * field.vehicle.mass))
+
+    field.drive = ringing
+    field.run(1.2)
+    field.drive = drive
+    assert min(*wanted, *field.run(1.5)) > 0
+    assert field.height > 1
 
 
 def test_a_graze_in_the_air_ends_in_a_landing_and_not_in_a_fall(sprint):

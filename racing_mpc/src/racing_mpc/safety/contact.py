@@ -25,6 +25,8 @@ _SUPPORTED = 0.75 * GRAVITY  # m/s² on the accelerometer
 _SINKING, _FALLING = 0.92 * GRAVITY, 0.5 * GRAVITY  # m/s² on it
 _FALL_TIME = 0.08  # s of the latter, which shows a fall even if the odometry hides it
 _CONFIRM_TIME = 0.25  # s at low thrust
+_MAX_ROCKING = 1.0  # rad/s meanwhile
+_MAX_DURATION = 2.0  # s without an answer, after which the vehicle is steered again
 _SINK_GAIN = 0.2  # m/s by which a vehicle in free air sinks faster before the probe ends
 _BOUNCE = 0.5 * GRAVITY  # m/s² more than the thrust explains
 _BOUNCING_SINK_GAIN = 1.0  # m/s after a bounce or an impact, as a net gives way under the weight
@@ -55,6 +57,7 @@ class DescentWatch:
 @dataclass
 class _Progress:
     time: float
+    duration: float = 0.0  # s
     thrust: float = GRAVITY  # m/s²
     climb: float = -math.inf  # m/s, the most since the probe began
     low_for: float = 0.0  # s at low thrust with the whole weight on the accelerometer
@@ -71,7 +74,7 @@ class ContactProbe:
     """
 
     def __init__(self, forces: Forces, least_thrust: float) -> None:
-        self.ended_at = -math.inf  # when it last found free air
+        self.ended_at = -math.inf  # when one last ended without finding contact
         self._forces, self._low_thrust = forces, max(_LOW_THRUST, least_thrust)
         self._progress: _Progress | None = None
 
@@ -100,11 +103,15 @@ class ContactProbe:
             return command
         span, probe.time = min(now - probe.time, 0.05), now
         probe.falling_for = probe.falling_for + span if force < _FALLING else 0.0
-        if self._is_in_free_air(probe, float(state.velocity[2]), force):
+        probe.duration += span
+        is_free = self._is_in_free_air(probe, float(state.velocity[2]), force)
+        if is_free or probe.duration > _MAX_DURATION:
             self._progress, self.ended_at = None, now
             return command
         probe.thrust = max(min(probe.thrust - _RAMP * span, command[0]), self._low_thrust)
-        if self._forces.thrust < 1.4 * self._low_thrust and force > _SUPPORTED:
+        if self._forces.rocking > _MAX_ROCKING:
+            probe.low_for = 0.0  # a mixer adds thrust to make torque, which can carry the vehicle
+        elif self._forces.thrust < 1.4 * self._low_thrust and force > _SUPPORTED:
             probe.low_for += span
         return np.array([probe.thrust, 0.0, 0.0, 0.0])  # steering on the ground would tip it over
 

@@ -33,6 +33,7 @@ class Forces:
         self.force_body: Array = GRAVITY * UP  # m/s²
         self.mean_force_body: Array = GRAVITY * UP  # m/s², from the IMU alone
         self.rates_body = np.zeros(3)  # rad/s
+        self.rocking = 0.0  # rad/s, the mean size of the roll and pitch rate
         self.thrust = 0.0  # m/s², commanded
         self.imu_stamp = -math.inf
         self.impact_stamp = -math.inf  # of the last one
@@ -97,6 +98,7 @@ class Forces:
         self.thrust += (self._delayed - self.thrust) * gain
         self.force_body = self.force_body + (force_body - self.force_body) * gain
         self.rates_body = self.rates_body + (rates_body - self.rates_body) * gain
+        self.rocking += (norm(rates_body[:2]) - self.rocking) * gain
         (roll, pitch), (mean_roll, mean_pitch) = self._commanded_rates, self._mean_commanded_rates
         means = mean_roll + (roll - mean_roll) * gain, mean_pitch + (pitch - mean_pitch) * gain
         self._mean_commanded_rates, asked = means, math.hypot(*means)
