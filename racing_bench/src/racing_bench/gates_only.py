@@ -51,7 +51,8 @@ class GatesOnlyLockstep(Lockstep):
             self.step()
         nees = float(np.mean(self._nees)) if self._nees else None
         motors_off = self._acting.thrust == 0
-        self.log.measured.update(pass_errors=self._errors, nees=nees, motors_off=motors_off)
+        measured: dict[str, Any] = self.log.measured
+        measured.update(pass_errors=self._errors, nees=nees, motors_off=motors_off)
         return super().run()
 
     def _on_topic(self, topic: str, value: Any) -> None:
