@@ -15,6 +15,7 @@
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>racing_bench</exec_depend>
   <exec_depend>racing_common</exec_depend>
+  <exec_depend>racing_mpc</exec_depend>
   <exec_depend>racing_onboard</exec_depend>
   <exec_depend>racing_replay</exec_depend>
   <exec_depend>racing_sim</exec_depend>

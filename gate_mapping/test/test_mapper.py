@@ -58,10 +58,10 @@ def test_one_false_detection_moves_nothing(bench, frames_before):
     assert mapper.estimate().poses == pytest.approx(before)
 
 
-def test_a_gate_that_was_moved_by_three_metres_is_followed(bench):
+def test_a_gate_that_was_moved_by_three_metres_is_followed_within_0_4_s(bench):
     mapper = Mapper(bench.mission(bench.gate(6, 0)))
-    watch(bench, mapper, [bench.gate(6, 0)])
-    watch(bench, mapper, [bench.gate(6, 3)], start=5.0, frames=20)
+    watch(bench, mapper, [bench.gate(6, 0)], frames=60)
+    watch(bench, mapper, [bench.gate(6, 3)], start=5.0, frames=12)
     assert mapper.estimate().poses[0, :2] == pytest.approx([6, 3], abs=0.05)
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,10 +11,13 @@ from racing_bench import journal, suites, tables
 from racing_bench.baseline import LineOfSight
 from racing_bench.grids import draw_grids
 from racing_bench.ipopt import IpoptMpc
+from racing_bench.page import update_page
+from racing_bench.slow_computer import Core
 from racing_bench.suites import Case
 from racing_bench.trials import fly_in_lockstep, scenario_of
 from racing_bench.variants import VARIANTS
 from racing_bringup.cli import main
+from racing_common.errors import InputError
 from racing_common.geometry import UP, quaternion_from_euler
 from racing_common.mission import load_settings, load_vehicle
 from racing_common.signals import GateMeasurement, GateMeasurements, State
@@ -32,14 +36,18 @@ def test_every_case_is_a_valid_scenario():
 
 def test_it_resumes_and_forgets_results_of_other_code(tmp_path, sprint, monkeypatch, capsys):
     case = Case("short", {"track": str(sprint), "vision": False}, 2)
-    monkeypatch.setitem(suites.LOCKSTEP_SUITES, "pace", [case])
-    words = ["bench", "pace", "--out", str(tmp_path), "--jobs", "1"]
+    monkeypatch.setitem(suites.LOCKSTEP_SUITES, "vision", [case])
+    page = tmp_path / "page.md"
+    page.write_text("above\n<!-- bench vision -->\nstale\n<!-- end -->\nbelow\n")
+    words = ["bench", "vision", "--out", str(tmp_path), "--jobs", "1", "--page", str(page)]
     assert main([*words, "--seeds", "1"]) == 0
     with (tmp_path / "flights.jsonl").open("a") as file:
         file.write('\n{"format": 1, "bui')
     assert main(words) == 0
     assert (tmp_path / "flights.jsonl").read_text().count('"outcome"') == 2
     assert "| short | 2 of 2 | 100% |" in capsys.readouterr().out
+    table = (tmp_path / "vision.md").read_text()
+    assert page.read_text() == f"above\n<!-- bench vision -->\n{table}<!-- end -->\nbelow\n"
     monkeypatch.setattr(journal, "_fingerprint", lambda: "other")
     assert journal.Journal(tmp_path / "flights.jsonl").get(case, 3000) is None
 
@@ -51,6 +59,24 @@ def test_a_changed_file_makes_it_other_code(package, tmp_path, monkeypatch):
     folders = [*importlib.import_module(package).__path__, str(tmp_path)]
     monkeypatch.setattr(f"{package}.__path__", folders)
     assert journal._fingerprint() != before
+
+
+def test_a_mark_without_its_own_end_is_refused_and_loses_no_text(tmp_path):
+    page, text = tmp_path / "page.md", "\n<!-- bench a -->\nprose\n<!-- bench b -->\n<!-- end -->"
+    page.write_text(text)
+    with pytest.raises(InputError, match=r"page\.md, line 2"):
+        update_page(page, "a", "table")
+    assert not update_page(page, "c", "table")
+    assert page.read_text() == text
+
+
+def test_a_slow_core_queues_its_work_and_holds_results_back():
+    core, delivered = Core(6, timer=iter([0.0, 0.01, 5.0, 5.02]).__next__), []
+    for name in "ab":
+        core.when_done(partial(delivered.append, core.run(1.0, str.upper, name)))
+    for now, expected in (1.059, []), (1.061, ["A"]), (1.179, ["A"]), (1.181, ["A", "B"]):
+        core.deliver_due(now)
+        assert delivered == expected
 
 
 def test_the_baseline_flies_gates_that_are_in_view(sprint):

@@ -30,13 +30,16 @@ PerceptionNode()
 
 def on_answer(message):
     connected.set()
-    answered.append(message.header.stamp.to_sec())
+    answered.append(round(message.header.stamp.to_sec(), 3))
 
 
 node.subscribe("gate_measurements", msg.GateMeasurements, on_answer, queue=100)
-frame = 0
-while frame not in answered[-1:] or frame < FRAMES:
-    frame = min(frame + connected.is_set(), FRAMES)
-    publish(image_message(np.zeros((480, 640, 3), np.uint8), frame))
+sent = []
+while len(sent) < FRAMES:
+    stamp = round(rospy.get_time(), 3)
+    sent += [stamp] * connected.is_set()
+    publish(image_message(np.zeros((480, 640, 3), np.uint8), stamp))
     time.sleep(1 / 30)
-print(len(set(answered)) / FRAMES)
+while sent[-1] not in answered:
+    time.sleep(0.1)
+print(len(set(answered) & set(sent)) / FRAMES)

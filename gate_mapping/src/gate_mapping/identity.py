@@ -121,6 +121,7 @@ class Identities:
 
     def update(self, view: View) -> None:
         """Decides again for the gates in range, if the evidence has changed or after a pause."""
+        self._landmarks.weigh_moves(view, self.slots[self.slots != NONE])
         evidence = self._landmarks.records["evidence"] * (self._landmarks.records["serial"] > 0)
         self._weight += view.weight
         is_alike = evidence.shape == self._evidence.shape

@@ -20,12 +20,14 @@ _HIT = 1.0  # for a detection, up to `PLAUSIBLE`
 _LATE_HIT = 0.1  # and beyond it, as a false gate may last for several images
 MISS = 0.4  # for an image that should have shown it
 _DISPLACED = 0.7  # for an image that showed another landmark in its place
+_REPLACED = 1.5  # for a miss, while a new landmark shows within `max_move` of it
 CONFIRMED = 2.0  # from which a landmark's detections correct other states
 PLAUSIBLE = 4.0
 MAX_EVIDENCE = 7.0
 _VAGUE_EVIDENCE = 1.5  # the most that the vaguest detections can give
 _REFUTED = -2.0  # at which it is deleted, unless it is a gate of the track
-_MIN_EVIDENCE = -4.0
+_MIN_EVIDENCE = -7.0
+_ABSENCE = 0.2  # s without a detection, before a gate may count as replaced
 _FORGET_AFTER = 1.0  # s without a detection, for a landmark with little evidence
 
 _UNMATCHED_COST = 7.0  # minus the logarithm of the density of false and new detections, in 1/m³
@@ -101,6 +103,23 @@ class Landmarks:
         self.records["last_seen"][slots] = stamp
         is_confirmed = self.records["evidence"][slots] >= CONFIRMED
         self.fusion.update(slots, seen, jacobians, intervals, is_confirmed)
+
+    def weigh_moves(self, view: View, held: Array) -> None:
+        """Lowers the evidence of gates, in the ``held`` slots, that seem to have been moved.
+
+        A miss alone may be an occlusion. With an unexplained landmark nearby, a move is likelier.
+        """
+        records, poses = self.records, self.filters.poses
+        is_new = (records["last_seen"] == view.stamp) & (records["evidence"] >= PLAUSIBLE)
+        is_new[held] = False
+        if not is_new.any():
+            return
+        absent = held[records["last_seen"][held] < view.stamp - _ABSENCE]
+        gaps = np.square(poses[absent, None, :3] - poses[is_new, :3]).sum(axis=2)
+        absent = absent[(gaps < self._settings.max_move**2).any(axis=1)]
+        plainness = self.visibility.of(view, poses[absent], self._widths[records["kind"][absent]])
+        lowered = records["evidence"][absent] - _REPLACED * view.weight * plainness
+        records["evidence"][absent] = np.maximum(lowered, _MIN_EVIDENCE)
 
     def distinct(self, slots: Array) -> Array:
         """Those of these landmarks that have no likelier one in their place."""

@@ -63,7 +63,7 @@ class OnnxNetworks:
     def verify(self, evidence: Array) -> Array:
         """Each candidate's logit of being a gate. Weights without a verifier add the other two."""
         if "verifier" not in self._sessions:
-            return outputs.LOGIT_UNIT * evidence[:, 0] - _OVERCONFIDENCE
+            return np.asarray(outputs.LOGIT_UNIT * evidence[:, 0] - _OVERCONFIDENCE)
         logits: Array = self._sessions["verifier"].run(None, {"evidence": evidence})[0]
         return logits
 

@@ -9,6 +9,7 @@ from typing import Any, Callable
 
 import numpy as np
 
+from racing_bench.hooks import wrap
 from racing_common.geometry import (
     Array,
     norm,
@@ -76,13 +77,13 @@ class FaultyLockstep(HardwareLockstep):
 
         stack = self.stack
         for name in ("add_imu", "add_odometry", "add_gate_map", "add_path", "add_command"):
-            _wrap(stack.guard, name, _and_also(getattr(self._standby, name)))
-        _wrap(stack, "command", lambda command, now: command(self.clock))
-        _wrap(stack.control.tracking.mpc, "solve", self._solve)
-        _wrap(stack.control, "tick", self._tick)
-        _wrap(stack.mapper, "estimate", self._silenced_by(Fault.MAPPING_DIES))
-        _wrap(stack.planning, "add_odometry", self._silenced_by(Fault.PLANNER_DIES))
-        _wrap(stack.control, "is_due", self._silenced_by(Fault.MPC_STALLS, Fault.MPC_DIES))
+            wrap(stack.guard, name, _and_also(getattr(self._standby, name)))
+        wrap(stack, "command", lambda command, now: command(self.clock))
+        wrap(stack.control.tracking.mpc, "solve", self._solve)
+        wrap(stack.control, "tick", self._tick)
+        wrap(stack.mapper, "estimate", self._silenced_by(Fault.MAPPING_DIES))
+        wrap(stack.planning, "add_odometry", self._silenced_by(Fault.PLANNER_DIES))
+        wrap(stack.control, "is_due", self._silenced_by(Fault.MPC_STALLS, Fault.MPC_DIES))
 
     def inject(self, fault: Fault) -> None:
         """The fault strikes now."""
@@ -195,12 +196,6 @@ class FaultyLockstep(HardwareLockstep):
         command = tick(now)
         is_corrupt = command is not None and self._has(Fault.MPC_SENDS_NAN)
         return Command(now, math.nan, np.full(3, math.nan)) if is_corrupt else command
-
-
-def _wrap(stage: object, name: str, wrapper: Callable[..., Any]) -> None:
-    """Replaces a method by ``wrapper(method, *arguments)``."""
-    method = getattr(stage, name)
-    setattr(stage, name, lambda *values: wrapper(method, *values))
 
 
 def _and_also(other: Callable[..., None]) -> Callable[..., None]:

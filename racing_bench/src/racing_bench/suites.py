@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Mapping
 
 from racing_sim.realism import EFFECTS
 
 TRACKS = ("oval", "figure8", "hall", "split_s")
-# The pace (m/s) of a point mass with each vehicle's thrust and drag in realistic conditions.
+# The pace (m/s) of a point mass with the Hummingbird's thrust, a true map and no drag.
+IDEAL_LIMITS = {"oval": 22.8, "figure8": 20.3, "hall": 17.2, "split_s": 12.2}
+# The same with each vehicle's thrust and drag in realistic conditions.
 LIMITS = {
     "hummingbird": {"hall": 15.4, "oval": 17.7, "split_s": 11.6},
     "racer": {"hall": 24.2, "oval": 32.4, "split_s": 16.7},
@@ -16,6 +18,7 @@ LIMITS = {
 GRID_SPEEDS, GRID_DISPLACEMENTS = (4, 8, 20), (1, 2, 3)
 RANDOM, SMALL_ROOM = "random", "small_room"  # in place of a track: a new one for each seed
 ROOM_TRACKS = ("iros2018", "lab")
+SLOWDOWNS = {1: 2, 3: 2, 6: 10, 12: 2}  # multiples of the processor time, and the seeds for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Case:
     options: Mapping[str, Any]  # of `make_scenario`
     seeds: int
     variant: str = "full"  # one of `VARIANTS`, or for a live flight its launch file
+    limit: float | None = None  # m/s, the pace of a point mass
 
 
 def _case(
@@ -54,7 +58,14 @@ def _rotors(track: str, speed: float, displace: float, seeds: int) -> Case:
 
 
 def _realistic(vehicle: str, track: str, seeds: int, variant: str = "full") -> Case:
-    return _case(track, 35, 0.5, seeds, vehicle, variant, vehicle=vehicle, conditions="realistic")
+    case = _case(track, 35, 0.5, seeds, "", variant, vehicle=vehicle, conditions="realistic")
+    return replace(case, label=f"{track}, {vehicle}", limit=LIMITS.get(vehicle, {}).get(track))
+
+
+def _ideal(track: str, displace: float, seeds: int, note: str = "", variant: str = "full") -> Case:
+    case = _case(track, 35, displace, seeds, "", variant)
+    label = ", ".join(filter(None, [track, f"{displace:g} m off", note]))
+    return replace(case, label=label, limit=IDEAL_LIMITS[track])
 
 
 def _on_gates(vehicle: str, track: str, seeds: int, variant: str = "gates_only") -> Case:
@@ -68,7 +79,7 @@ def _on_gates(vehicle: str, track: str, seeds: int, variant: str = "gates_only")
 
 
 def _alone(effect: str, vehicle: str, times: int) -> Case:
-    options = {"vehicle": vehicle, "laps": 2, "effect": effect, "times": times}
+    options: dict[str, Any] = {"vehicle": vehicle, "laps": 2, "effect": effect, "times": times}
     return _case("hall", 35, 0.5, 1, f"{vehicle}, {times}× {effect}", **options)
 
 
@@ -88,42 +99,39 @@ LOCKSTEP_SUITES = {
         _case(SMALL_ROOM, 4, 0.5, 50, laps=1),
         *(_case(track, speed, 0.5, 10) for track in ROOM_TRACKS for speed in (4, 35)),
         *(_case(track, 4, 0.5, 2, "demonstrated", "demonstrated", laps=1) for track in ROOM_TRACKS),
-        *(_case(track, 20, 2, 3, laps=2) for track in TRACKS[:2]),
-        _case("hall", 8, 0, 3, "a gate moved 3 m after lap 1", "moved_gate", laps=2),
     ],
-    "walls": [_case("hall", 20, 0.5, 5, "in a room, with a pillar", "walled")],
+    "walls": [_case("hall", 20, 0.5, 3, "in a room, with a pillar", "walled")],
     "pace": [
-        *(_case(track, 20, 0.5, 20) for track in TRACKS),
-        *(_case(track, 20, 2, 20) for track in TRACKS[:2]),
+        *(_ideal(track, 0.5, 10) for track in TRACKS),
+        *(_ideal(track, 0.5, 2, "`map_sigma: 0.3`", "surveyed") for track in TRACKS),
+        *(_ideal(track, 2, 3) for track in TRACKS[:2]),
     ],
     "paper": [
-        _waypoints("oval", 4, 2, 10),
-        _waypoints("figure8", 4, 2, 10),
-        _waypoints("hall", 2, 2, 10),
-        _waypoints("split_s", 2, 1, 10),
-        _waypoints("hall", 3.5, 0, 10, "2% drift", drift=2),
-        _waypoints("hall", 3.5, 0, 10, "a gate moved 3 m after lap 1", "moved_gate"),
-        _waypoints("hall", 3.5, 0, 5, "a gate sways at 0.5 m/s", "swaying_gate", laps=1),
+        *(_waypoints(track, 4, 2, 10, "dronet", detector="dronet") for track in TRACKS[:2]),
+        *(_waypoints(track, 4, 2, 2, "corners") for track in TRACKS[:2]),
+        _waypoints("hall", 3.5, 0, 3, "a gate moved 3 m after lap 1", "moved_gate", laps=2),
+        _waypoints("hall", 3.5, 0, 2, "a gate sways at 0.5 m/s", "swaying_gate", laps=1),
+    ],
+    "slow": [
+        replace(_realistic("upboard", "hall", seeds, f"slower_{times}"), label=f"{times}×")
+        for times, seeds in SLOWDOWNS.items()
     ],
     "vision": [
-        _case("oval", 3, 1.5, 10),
-        _case("oval", 3, 1.5, 10, "no vision", vision=False),
-        _case("hall", 6, 1, 3, "640×480 grey fisheye", "grey_fisheye"),
+        _case("oval", 20, 1.5, 3, "no vision", vision=False),
+        _case("hall", 6, 1, 2, "640×480 grey fisheye", "grey_fisheye", laps=1),
     ],
-    "demonstration": [_waypoints(track, 4, 1, 10, "", "demonstrated") for track in TRACKS],
-    "random": [_waypoints(RANDOM, 3, 1, 50)],
+    "demonstration": [_case(track, 20, 1, 2, "", "demonstrated", laps=2) for track in TRACKS],
+    "random": [_case(RANDOM, 8, 1, 10, laps=1)],
     "hardware": [
         _hardware(2, "20% heavier, 3 m/s wind", mass_factor=1.2, wind=3),
         _hardware(2, "20% lighter, 3 m/s wind", mass_factor=0.8, wind=3),
-        _case("hall", 20, 0.5, 5, "", "hardware", vehicle="upboard"),
     ],
     "faults": [
         _case(track, 20, 0.5, 1, "", "faults", vehicle="upboard", conditions="realistic", laps=4)
         for track in ("hall", "split_s")
     ],
     "ablations": [
-        _case(track, 20, 2, 5, note, variant, **options)
-        for track in ("oval", "hall", "split_s")
+        _case("split_s", 20, 2, 3, note, variant, **options)
         for note, variant, options in (
             ("", "full", {}),
             ("the paper's assignment", "paper_rule", {}),
@@ -142,13 +150,10 @@ LOCKSTEP_SUITES = {
 }
 
 LIVE_SUITES = {
-    "live": [
-        _case("hall", 3, 1, 5, variant="sim.launch"),
-        *(_case(track, 20, 0.5, 1, variant="sim.launch") for track in TRACKS),
-    ],
+    "live": [_case("hall", 35, 0.5, 1, variant="sim.launch")],
     "outputs": [
-        _hardware(1, output, "stand_in.launch", output=output)
-        for output in ("rate_thrust", "sbus", "px4")
+        _case("hall", 35, 0.5, 1, output, "stand_in.launch", vehicle="upboard", output=output)
+        for output in ("rate_thrust", "px4", "sbus")
     ],
     "endurance": [_case("hall", 8, 1, 1, "30 minutes", "sim.launch", laps=175)],
     "rotors": [

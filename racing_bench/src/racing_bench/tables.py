@@ -6,11 +6,12 @@ from statistics import mean
 from typing import Any, Dict, Iterable, List, Sequence, Tuple
 
 from racing_bench.fault_table import fault_table
-from racing_bench.suites import LIMITS, Case
+from racing_bench.suites import Case
 
 Result = Dict[str, Any]
 Row = Tuple[Case, List[Result]]
 
+_FIGURES = "pace, m/s (slowest)", "race, s", "least clearance, m"
 _FLIGHT_NODES = (
     *("mission", "perception", "mapping", "planner", "mpc", "rate_loop"),
     *("odometry_adapter", "gate_odometry", "command_output", "standby_output"),
@@ -29,41 +30,58 @@ def success(results: Sequence[Result]) -> float:
 
 
 def races(rows: Sequence[Row]) -> str:
-    """Pace and clearance are those of the flights that finished."""
+    """Pace, time and clearance are those of the flights that finished."""
 
     def cells(case: Case, results: list[Result]) -> list[str]:
         finished = [each for each in results if each["finished"] and each.get("same_track", True)]
         line = [case.label, f"{len(finished)} of {len(results)}", f"{success(results):.0%}"]
-        if not finished:
-            return [*line, "", ""]
-        paces = [each["pace"] for each in finished]
-        clearance = min(each["min_clearance"] for each in finished)
-        return [*line, f"{mean(paces):.1f} ({min(paces):.1f})", f"{clearance:.2f}"]
+        return [*line, *(_figures(finished) if finished else [""] * len(_FIGURES))]
 
-    header = "flight", "finished", "gates", "pace, m/s (slowest)", "least clearance, m"
-    return markdown(header, (cells(*row) for row in rows))
+    return markdown(["flight", "finished", "gates", *_FIGURES], (cells(*row) for row in rows))
 
 
 def against_limits(rows: Sequence[Row]) -> str:
-    """Pace as a share of the point-mass limit, and the whole race's time from take-off."""
+    """Also the pace as a share of the point-mass limit, and the first lap's time over the last."""
 
     def cells(case: Case, results: list[Result]) -> list[str]:
         finished = [each for each in results if each["finished"]]
         line = [case.label, f"{len(finished)} of {len(results)}"]
-        if not finished:
-            return [*line, "", "", "", ""]
-        paces = [each["pace"] for each in finished]
-        limit = LIMITS[case.options["vehicle"]][case.options["track"]]
+        if not finished or case.limit is None:
+            return [*line, *[""] * (len(_FIGURES) + 2)]
+        shares = [each["pace"] / case.limit for each in finished]
+        first_lap = mean(each["lap_times"][0] / each["lap_times"][-1] for each in finished)
+        share = f"{mean(shares):.0%} ({min(shares):.0%})"
+        return [*line, share, *_figures(finished), f"{first_lap:.2f}"]
+
+    header = "flight", "finished", "of the limit (slowest)", *_FIGURES, "first lap / last"
+    return markdown(header, (cells(*row) for row in rows))
+
+
+def slowdowns(rows: Sequence[Row]) -> str:
+    """Also the rates that the stages reached, and the load on the busiest core."""
+
+    def cells(case: Case, results: list[Result]) -> list[str]:
+        finished = [each for each in results if each["finished"]]
+        rates = (mean(each[key] for each in results) for key in ("command_rate", "image_rate"))
+        load = mean(max(each["loads"].values()) for each in results)
         return [
-            *line,
-            f"{mean(paces):.1f} ({min(paces):.1f})",
-            f"{mean(paces) / limit:.0%} ({min(paces) / limit:.0%})",
-            f"{mean(each['race_time'] for each in finished):.1f}",
-            f"{min(each['min_clearance'] for each in finished):.2f}",
+            *(case.label, f"{len(finished)} of {len(results)}"),
+            *(_figures(finished) if finished else [""] * len(_FIGURES)),
+            *(f"{rate:.0f}" for rate in rates),
+            f"{load:.0%}",
         ]
 
-    header = "flight", "finished", "pace, m/s (slowest)", "of the limit", "race, s"
-    return markdown([*header, "least clearance, m"], (cells(*row) for row in rows))
+    header = "processor time", "finished", *_FIGURES, "commands, Hz", "images, Hz", "busiest core"
+    return markdown(header, (cells(*row) for row in rows))
+
+
+def _figures(finished: Sequence[Result]) -> list[str]:
+    paces = [each["pace"] for each in finished]
+    return [
+        f"{mean(paces):.1f} ({min(paces):.1f})",
+        f"{mean(each['race_time'] for each in finished):.1f}",
+        f"{min(each['min_clearance'] for each in finished):.2f}",
+    ]
 
 
 def sensitivity(rows: Sequence[Row]) -> str:
@@ -124,4 +142,4 @@ def lockstep_speed(rows: Sequence[Row]) -> str:
     """One line."""
     results = [each for _, flown in rows for each in flown]
     flown, taken = (sum(each[key] for each in results) for key in ("duration", "processor_time"))
-    return f"{flown:.0f} s of flight, at {flown / taken:.1f} times real time on a core.\n"
+    return f"{flown:.0f} s of flight, at {flown / taken:.1f} times real time on a core"

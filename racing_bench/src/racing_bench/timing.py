@@ -11,6 +11,7 @@ from typing import Any, Callable
 
 import numpy as np
 
+from racing_bench.hooks import wrap
 from racing_bench.ipopt import IpoptMpc
 from racing_bench.tables import markdown
 from racing_common.geometry import Array
@@ -44,9 +45,7 @@ class _TimedLockstep(Lockstep):
         self.simulator.close()
 
     def _time(self, owner: object, name: str) -> None:
-        call: Callable[..., Any] = getattr(owner, name)
-
-        def timed(*arguments: Any) -> Any:
+        def timed(call: Callable[..., Any], *arguments: Any) -> Any:
             began = time.perf_counter()
             result = call(*arguments)
             taken = time.perf_counter() - began
@@ -54,7 +53,7 @@ class _TimedLockstep(Lockstep):
                 self._note(name, taken, result)
             return result
 
-        setattr(owner, name, timed)
+        wrap(owner, name, timed)
 
     def _note(self, name: str, taken: float, result: Any) -> None:
         if name != "add_odometry" or result is not None:

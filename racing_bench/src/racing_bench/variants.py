@@ -15,6 +15,8 @@ from racing_bench.baseline import BaselineLockstep
 from racing_bench.calibration import CalibratedRace
 from racing_bench.fault_table import ForkingFlight
 from racing_bench.gates_only import GATES_ONLY_VARIANTS
+from racing_bench.slow_computer import SlowComputer
+from racing_bench.suites import SLOWDOWNS
 from racing_common.camera import Camera
 from racing_common.geometry import norm
 from racing_common.room import Obstacle, Room
@@ -31,6 +33,7 @@ _MOVE = 3.0  # m
 _SWAY, _SWAY_SPEED = 0.5, 0.5  # m, m/s
 _FISHEYE = Camera(640, 480, (280.0, 280.0), (322.0, 237.0), "equidistant", (-0.01, 0.02, -0.01, 0))
 _WALL_GAP, _PILLAR_RADIUS = 1.6, 0.3  # m
+_SURVEY_SIGMA = 0.3  # m
 _DEMONSTRATION_SPEED = 3.0  # m/s
 _SAME_GATE = 1.5  # m from its real place, for a gate on a demonstrated map
 
@@ -91,6 +94,11 @@ def _swaying_gate(scenario: Scenario) -> Lockstep:
 def _grey_fisheye(scenario: Scenario) -> Lockstep:
     conditions = replace(scenario.conditions, lens=_FISHEYE, grey=True)
     return Lockstep(replace(scenario, conditions=conditions))
+
+
+def _surveyed(scenario: Scenario) -> Lockstep:
+    track = replace(scenario.mission.track, map_sigma=_SURVEY_SIGMA)
+    return Lockstep(replace(scenario, mission=replace(scenario.mission, track=track)))
 
 
 def _walled(scenario: Scenario) -> Lockstep:
@@ -159,5 +167,7 @@ VARIANTS: dict[str, Callable[[Scenario], Lockstep]] = {
     "calibrated": CalibratedRace,
     "hardware": HardwareLockstep,
     "faults": ForkingFlight,
+    "surveyed": _surveyed,
+    **{f"slower_{each}": partial(SlowComputer, slowdown=each) for each in SLOWDOWNS},
     **GATES_ONLY_VARIANTS,
 }

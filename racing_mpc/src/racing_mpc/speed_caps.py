@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.signals import GateMap
+
+_COARSE_SIGMA = 1.2  # m, the map's sigma at which `first_lap_speed` applies
+_LEAST_SIGMA = 0.2  # m; in the first lap, the camera's calibration is no better
 
 
 def gate_sigmas(mission: Mission, gate_map: GateMap) -> Array:
@@ -22,11 +27,23 @@ def gate_sigmas(mission: Mission, gate_map: GateMap) -> Array:
 def speed_cap(mission: Mission, sigmas: Array, number: int) -> tuple[float, str]:
     """The cap on the way to a gate of the race, and its reason."""
     settings, track = mission.settings, mission.track
-    cap = settings.race.speed, "the speed cap"
-    if number < len(track.gates) and settings.race.vision:
-        cap = min(cap, (settings.racing.first_lap_speed, "the first lap"))
     numbers = (min(each, mission.passes - 1) for each in (number, number + 1))
     sigma = max(sigmas[track.frame_of[each % len(track.gates)]] for each in numbers)
+    cap = settings.race.speed, "the speed cap"
+    if number < len(track.gates) and settings.race.vision:
+        cap = min(cap, (_first_lap_speed(mission, sigma), "the first lap"))
     unsure, slow = settings.planning.unsure_sigma, min(cap[0], settings.racing.scouting_speed)
     speed = float(np.interp(sigma, [unsure, 1.4 * unsure], [cap[0], slow]))
     return cap if speed == cap[0] else (speed, "the map's uncertainty")
+
+
+def _first_lap_speed(mission: Mission, sigma: float) -> float:
+    """A swerve by σ within a fixed distance needs an acceleration in proportion to σ v².
+
+    A gate that has only been seen from afar is trusted no more than the map.
+    """
+    settings, stated = mission.settings, mission.track.map_sigma
+    if stated is None:
+        return settings.racing.first_lap_speed
+    sigma = max(stated, min(sigma, _COARSE_SIGMA), _LEAST_SIGMA)
+    return settings.racing.first_lap_speed * math.sqrt(_COARSE_SIGMA / sigma)

@@ -32,7 +32,7 @@ class FlightLog:
         self.referee = Referee(scenario.world, mission.vehicle, mission.settings.race.laps)
         self.gate_map: GateMap | None = None
         self.events: list[ControllerStatus] = []  # each change of phase
-        self.measured: dict[str, float] = {}  # further figures for result.json
+        self.measured: dict[str, Any] = {}  # further figures for result.json
         self.limits: list[tuple[float, float, str]] = []  # start, end and what limited the speed
         self._status: ControllerStatus | None = None
         self._rows = array("d")

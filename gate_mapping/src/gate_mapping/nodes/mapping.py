@@ -6,12 +6,11 @@ import math
 import threading
 from dataclasses import asdict
 
-from nav_msgs.msg import Odometry
 from racing_msgs import msg
 
 from gate_mapping.calibration import Calibration
 from gate_mapping.mapper import Mapper
-from racing_common.ros import conversions, node
+from racing_common.ros import conversions, node, wire
 from racing_common.settings import OdometryKind
 
 _CALIBRATION_PERIOD = 0.5  # s
@@ -38,13 +37,13 @@ class MappingNode:
         self._publish = node.publisher("gate_map", msg.GateMap, latch=True)
         self._publish_calibration = node.publisher("camera_estimate", msg.Calibration, latch=True)
         self._calibration_stamp = -math.inf
-        node.subscribe("odometry", Odometry, self._on_odometry, queue=50)
+        node.subscribe("odometry", wire.Odometry, self._on_odometry, queue=50)
         node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements, queue=5)
         node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
 
-    def _on_odometry(self, message: Odometry) -> None:
+    def _on_odometry(self, message: wire.Odometry) -> None:
         with self._lock:
-            if self._mapper.add_odometry(conversions.state_from(message)):
+            if self._mapper.add_odometry(message.value):
                 self._publish_map()
 
     def _on_measurements(self, message: msg.GateMeasurements) -> None:

@@ -9,7 +9,7 @@ import time
 from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Iterator, Protocol, Sequence
+from typing import Any, Callable, Iterator, Protocol, Sequence
 
 import cv2
 import numpy as np
@@ -47,9 +47,9 @@ class Trainer(Protocol):
     def optimiser(self) -> Optimiser:
         """Its optimiser."""
 
-    @staticmethod
-    def load(samples: Sequence[Sample], rng: np.random.Generator) -> Any:
-        """A batch. This runs in another process."""
+    @property
+    def load(self) -> Callable[[Sequence[Sample], np.random.Generator], Any]:
+        """A function that makes a batch. It runs in another process."""
 
     def step(self, batch: Any, rate: float) -> dict[str, float]:
         """Learns from a batch, and returns the terms of the loss."""

@@ -11,6 +11,7 @@ from racing_bench.calibration import errors_table
 from racing_bench.gates_only import estimation_table
 from racing_bench.grids import draw_grids
 from racing_bench.journal import Journal
+from racing_bench.page import read_page, update_page
 from racing_bench.runner import fly_all
 from racing_bench.suites import LIVE_SUITES, LOCKSTEP_SUITES
 from racing_bench.timing import measure_timing
@@ -23,19 +24,24 @@ _TIMING = "timing"
 _SUITES = (_TIMING, *LOCKSTEP_SUITES, *LIVE_SUITES)
 _TABLES = {
     "realistic": tables.against_limits,
+    "pace": tables.against_limits,
+    "slow": tables.slowdowns,
     "sensitivity": tables.sensitivity,
     "calibration": errors_table,
     "gates_only": estimation_table,
     "faults": tables.faults,
 }
-_ON_REQUEST = "rotors"  # it needs Gazebo
+_ON_REQUEST = ("grid", "endurance", "rotors")  # they take long, or need Gazebo
 _FIRST_SEED = 3000  # settings are tuned on those below
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the flags."""
     add = parser.add_argument
-    add("suites", nargs="*", metavar="SUITE", help=f"{', '.join(_SUITES)} (all but the last)")
+    names = f"{', '.join(_SUITES)} (all but {', '.join(_ON_REQUEST)})"
+    add("suites", nargs="*", metavar="SUITE", help=names)
+    add("--page", type=Path, metavar="FILE", help="to put the tables in, as docs/benchmarks.md")
+    add("--more", type=bounded(int, 1, 1000), default=1, metavar="N", help="times as many seeds")
     add("--out", type=Path, default=Path("runs/bench"), metavar="DIR", help="(%(default)s)")
     add("--seeds", type=bounded(int, 1, 10_000), metavar="N", help="at most so many to a row")
     add("--first-seed", type=SEED, default=_FIRST_SEED, metavar="S", help="(%(default)s)")
@@ -48,10 +54,14 @@ def run(args: argparse.Namespace) -> int:
     for name in args.suites:
         if name not in _SUITES:
             raise InputError(f"'{name}' is not a suite{suggestion(name, _SUITES)}")
+    if args.page:
+        read_page(args.page)
     journal = Journal(args.out / "flights.jsonl")
-    for name in args.suites or [name for name in _SUITES if name != _ON_REQUEST]:
+    for name in args.suites or [name for name in _SUITES if name not in _ON_REQUEST]:
         text = measure_timing() if name == _TIMING else _fly_suite(name, journal, args)
         write_text(args.out / f"{name}.md", text)
+        if args.page and not update_page(args.page, name, text):
+            print(f"{args.page} has no place for {name}")
         print(f"## {name}\n\n{text}", flush=True)
     print(f"the tables, and every flight's result, are in {args.out}")
     return 0
@@ -60,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
 def _fly_suite(name: str, journal: Journal, args: argparse.Namespace) -> str:
     is_live = name in LIVE_SUITES
     seeds = {
-        case: range(args.first_seed, args.first_seed + min(case.seeds, args.seeds or case.seeds))
+        case: range(args.first_seed, args.first_seed + args.more * case.seeds)[: args.seeds]
         for case in (LIVE_SUITES if is_live else LOCKSTEP_SUITES)[name]
     }
     flights = sorted(((case, s) for case in seeds for s in seeds[case]), key=lambda each: each[1])
@@ -70,5 +80,5 @@ def _fly_suite(name: str, journal: Journal, args: argparse.Namespace) -> str:
         return "\n".join([tables.races(rows), tables.graph(rows), tables.nodes(rows[-1][1][0])])
     if name == "grid":
         draw_grids(rows, args.out / "grid.png")
-    table = _TABLES.get(name, tables.races)
-    return f"{table(rows)}\n{tables.lockstep_speed(rows)}"
+    print(tables.lockstep_speed(rows))
+    return _TABLES.get(name, tables.races)(rows)

@@ -104,8 +104,8 @@ def _from_corner_labels(args: argparse.Namespace) -> None:
     calibration = load_calibration(args.camera) if args.camera else None
     for warning in calibration.warnings if calibration else ():
         _warn(warning)
-    size = tuple(args.gate_size or (1.5, 1.5))
-    write_dataset(args.out, import_samples(labels, args.out, calibration, size, _warn))
+    width, height = args.gate_size or (1.5, 1.5)
+    write_dataset(args.out, import_samples(labels, args.out, calibration, (width, height), _warn))
 
 
 def _warn(warning: str) -> None:

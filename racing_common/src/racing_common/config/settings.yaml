@@ -40,7 +40,7 @@ racing:
   gate_margin: 0.25                    # m between the rotors and the frame of a known gate
   margin_sigmas: 1                     # the margin grows by this many sigmas of the gate's position
   scouting_speed: 5                    # m/s towards gates that are not found yet
-  first_lap_speed: 8                   # m/s towards gates that have only been seen from afar
+  first_lap_speed: 8                   # m/s in the first lap; a track's map_sigma scales it by √(1.2 m / σ)
   agility: 2.5                         # 1/s, acceleration allowed per m/s of speed limit
   iterations: 5                        # of the optimiser, per replan
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from sensor_msgs.msg import Imu as ImuMessage
 from std_msgs.msg import Header
 
 from racing_common import signals
-from racing_common.geometry import Array, norm
+from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.vehicle import Air
 
@@ -35,9 +36,14 @@ def vector_from(message: Any) -> Array:
 
 def quaternion_from(message: Quaternion) -> Array:
     """A unit quaternion (w, x, y, z), or NaNs if the message holds nothing like one."""
-    quaternion = np.array([message.w, message.x, message.y, message.z])
-    length = norm(quaternion)
-    return quaternion / length if 0.5 < length < 2 else np.full(4, np.nan)
+    return unit_quaternion(message.w, message.x, message.y, message.z)
+
+
+def unit_quaternion(w: float, x: float, y: float, z: float) -> Array:
+    """See `quaternion_from`."""
+    length = math.hypot(w, x, y, z)
+    scale = 1 / length if 0.5 < length < 2 else math.nan
+    return np.array([scale * w, scale * x, scale * y, scale * z])
 
 
 def state_from(message: Odometry) -> signals.State:

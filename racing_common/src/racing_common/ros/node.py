@@ -7,7 +7,6 @@ import os
 import threading
 import time
 import traceback
-import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Callable
@@ -22,6 +21,7 @@ from racing_common.mission import Mission
 from racing_common.plugins import describe_error
 from racing_common.priority import HOW_TO_ALLOW, Priority, take_priority
 from racing_common.ros import ending
+from racing_common.ros.connection import DirectConnection
 from racing_common.ros.conversions import header, mission_from
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -85,30 +85,45 @@ def wait_for_mission(topic: str = "mission") -> Mission:
     return mission_from(rospy.wait_for_message(topic, msg.Mission))
 
 
-def subscribe(topic: str, kind: Any, callback: Callable[[Any], None], queue: int = 1) -> Any:
-    """Subscribes without batching. With a queue of 1, a slow callback gets the newest message."""
+def subscribe(
+    topic: str,
+    kind: Any,
+    callback: Callable[[Any], None],
+    queue: int = 1,
+    pause: Callable[[], float] | None = None,
+) -> Any:
+    """With a queue of 1, a slow callback gets the newest message.
+
+    Waking up costs more than most callbacks. So once all waiting messages have been handled, the
+    topic is left unread for as many seconds as ``pause`` returns.
+    """
+    newest = None
+
+    class Batched(kind):  # type: ignore[misc]
+        def deserialize(self, data: bytes) -> Any:
+            nonlocal newest
+            newest = self  # rospy decodes all waiting messages before it calls back
+            return super().deserialize(data)
 
     def reporting(message: Any) -> None:
         try:
             callback(message)
         except Exception as error:
             _report_exception(error)
+        if pause and message is newest and (seconds := pause()):
+            time.sleep(seconds)
 
     size = _IMAGE_BUFFER if kind._type.endswith("Image") else _BUFFER
-    return rospy.Subscriber(topic, kind, reporting, None, queue, size, tcp_nodelay=True)
+    decoder = Batched if pause else kind
+    return rospy.Subscriber(topic, decoder, reporting, None, queue, size, tcp_nodelay=True)
 
 
-def publisher(
-    topic: str, kind: Any, latch: bool = False, queue: int | None = 2
-) -> Callable[[Any], None]:
-    """A function that publishes, and quietly stops at shutdown.
-
-    With no queue it is much cheaper, but a subscriber that hangs blocks it in the end: that
-    will do in a simulation, and never on a real vehicle.
-    """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SyntaxWarning)  # rospy's, about having no queue
-        handle = rospy.Publisher(topic, kind, queue_size=queue, tcp_nodelay=True, latch=latch)
+def publisher(topic: str, kind: Any, latch: bool = False, queue: int = 2) -> Callable[[Any], None]:
+    """A function that publishes, never blocks, and quietly stops at shutdown."""
+    handle = rospy.Publisher(topic, kind, queue_size=queue, tcp_nodelay=True, latch=latch)
+    implementation, add = handle.impl, type(handle.impl).add_connection
+    implementation.add_connection = lambda it: add(implementation, DirectConnection(it, queue))
+    implementation.set_queue_size(None)
 
     def publish(message: Any) -> None:
         try:

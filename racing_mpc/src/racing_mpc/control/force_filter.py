@@ -54,7 +54,8 @@ class ForceFilter:
     @property
     def air_covariance(self) -> Array:
         """Of `air`."""
-        return self._covariance[_AIR, _AIR]
+        covariance: Array = self._covariance[_AIR, _AIR]
+        return covariance
 
     def update(self, last: State, state: State, thrust: float) -> None:
         """Takes two successive states of free flight, and the mean thrust command in between."""

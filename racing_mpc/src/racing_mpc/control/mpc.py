@@ -70,7 +70,9 @@ class Mpc:
         for arguments in self._parameter_calls:
             self._set_parameters(*arguments)
         self.solve_time = 0.0
-        self._run(_PREPARATION)
+        self._solver.options_set("rti_phase", _PREPARATION)
+        self._run()
+        self._solver.options_set("rti_phase", _FEEDBACK)
 
     def solve(self, state: State) -> Array | None:
         """Thrust (m/s²) and body rates, or None if the solver failed and needs a `reset`."""
@@ -79,7 +81,7 @@ class Mpc:
             self._state[model.ORIENTATION] *= -1
         self._solver.set(0, "lbx", self._state)
         self._solver.set(0, "ubx", self._state)
-        status = self._run(_FEEDBACK)
+        status = self._run()
         command: Array = self._solver.get(0, "u")
         if status != 0 or not math.isfinite(command.dot(command)):
             return None
@@ -89,8 +91,7 @@ class Mpc:
         """The predicted positions (steps + 1, 3)."""
         return np.array([self._solver.get(stage, "x")[model.POSITION] for stage in self._stages])
 
-    def _run(self, phase: int) -> int:
-        self._solver.options_set("rti_phase", phase)
+    def _run(self) -> int:
         began = time.perf_counter()
         status: int = self._solver.solve()
         self.solve_time += time.perf_counter() - began

@@ -17,6 +17,10 @@ from racing_mpc.native import build_once, cache_folder, compile_library
 
 _MAX_INTEGRATOR_STEP = 0.05  # s; RK4 is stable up to 2.8 times the shortest rate time constant
 _QP_ITERATIONS = 20
+_QP_TOLERANCE = 1e-3
+# The interior point method starts near the solution, and so needs one iteration while no bound is
+# active. With less than this, large errors take more iterations.
+_QP_BARRIER = 0.03
 
 
 def load_solver(steps: int, step: float) -> tuple[Any, str]:
@@ -29,6 +33,7 @@ def load_solver(steps: int, step: float) -> tuple[Any, str]:
     with contextlib.redirect_stdout(io.StringIO()):
         build_once(folder, lambda: _build(acados, problem, folder))
         solver = acados.open_solver(problem, folder)
+    solver.options_set("qp_mu0", _QP_BARRIER)
     return solver, folder.name
 
 
@@ -63,7 +68,10 @@ def _problem(acados: Acados, name: str, steps: int, step: float) -> Any:
     options.nlp_solver_type = "SQP_RTI"
     options.hessian_approx = "GAUSS_NEWTON"
     options.qp_solver = "PARTIAL_CONDENSING_HPIPM"
+    options.hpipm_mode = "SPEED"
     options.qp_solver_iter_max = _QP_ITERATIONS
+    options.qp_solver_tol_stat = options.qp_solver_tol_eq = _QP_TOLERANCE
+    options.qp_solver_tol_ineq = options.qp_solver_tol_comp = _QP_TOLERANCE
     options.integrator_type = "ERK"
     options.sim_method_num_steps = math.ceil(step / _MAX_INTEGRATOR_STEP - 1e-9)
     return problem

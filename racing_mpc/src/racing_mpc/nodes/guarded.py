@@ -8,15 +8,13 @@ import threading
 
 import rospy
 from mav_msgs.msg import RateThrust
-from nav_msgs.msg import Odometry
 from racing_msgs import msg
-from sensor_msgs.msg import Imu as ImuMessage
 from std_msgs.msg import String
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
 from racing_common.link_status import LinkStatus
 from racing_common.mission import Mission
-from racing_common.ros import conversions, node
+from racing_common.ros import conversions, node, wire
 from racing_common.ros.output_status import link_status_message
 from racing_common.signals import Command, Imu
 from racing_common.timeline import Timeline
@@ -53,10 +51,10 @@ class GuardedOutput(abc.ABC):
     def connect(self) -> None:
         """Starts the flow, once the subclass is ready to send."""
         node.subscribe("command/rate_thrust", RateThrust, self._on_command)
-        node.subscribe("followed_path", msg.Reference, self._on_path)
-        node.subscribe("odometry", Odometry, self._on_odometry)
+        node.subscribe("followed_path", wire.Reference, self._on_path)
+        node.subscribe("odometry", wire.Odometry, self._on_odometry, 10, self.sensor_pause)
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
-        node.subscribe("imu", ImuMessage, self._on_imu, queue=10)
+        node.subscribe("imu", wire.Imu, self._on_imu, 50, self.sensor_pause)
         rospy.Timer(rospy.Duration(_WATCH_PERIOD), self._on_timer, reset=True)
 
     def serve_cut_motors(self) -> None:
@@ -72,6 +70,10 @@ class GuardedOutput(abc.ABC):
     def on_imu(self, imu: Imu) -> Imu:
         """The sample along the body's axes."""
         return imu
+
+    def sensor_pause(self) -> float:
+        """The seconds for which odometry and IMU samples may wait, to be read in batches."""
+        return 0.0
 
     def status(self, now: float) -> LinkStatus | None:
         """What to report, if anything."""
@@ -123,25 +125,22 @@ class GuardedOutput(abc.ABC):
             self.guard.add_command(self.now(), conversions.command_from(message))
             self.update()
 
-    def _on_path(self, message: msg.Reference) -> None:
-        path = conversions.reference_from(message)
+    def _on_path(self, message: wire.Reference) -> None:
         with self.lock:
-            self.guard.add_path(path)
+            self.guard.add_path(message.value)
 
-    def _on_odometry(self, message: Odometry) -> None:
-        state = conversions.state_from(message)
+    def _on_odometry(self, message: wire.Odometry) -> None:
         with self.lock:
-            self.guard.add_odometry(self._timeline.retime("odometry", state))
+            self.guard.add_odometry(self._timeline.retime("odometry", message.value))
 
     def _on_gate_map(self, message: msg.GateMap) -> None:
         gate_map = conversions.gate_map_from(message)
         with self.lock:
             self.guard.add_gate_map(gate_map)
 
-    def _on_imu(self, message: ImuMessage) -> None:
-        imu = conversions.imu_from(message)
+    def _on_imu(self, message: wire.Imu) -> None:
         with self.lock:
-            self.guard.add_imu(self._timeline.retime("imu", self.on_imu(imu)))
+            self.guard.add_imu(self._timeline.retime("imu", self.on_imu(message.value)))
 
     def _on_timer(self, _: rospy.timer.TimerEvent) -> None:
         with self.lock:

@@ -11,15 +11,13 @@ from typing import Callable
 import rospy
 from geometry_msgs.msg import Point, Pose, PoseArray, Quaternion
 from mav_msgs.msg import RateThrust
-from nav_msgs.msg import Odometry
 from racing_msgs import msg
-from sensor_msgs.msg import Imu
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
 from racing_common.advice import OdometryAdvice
 from racing_common.priority import Priority
-from racing_common.ros import conversions, node
+from racing_common.ros import conversions, node, wire
 from racing_common.ros.output_status import link_status_from
 from racing_common.signals import Command, Phase
 from racing_common.timeline import Timeline
@@ -53,12 +51,12 @@ class MpcNode:
         self._publish_command = node.publisher("command/rate_thrust", RateThrust)
         self._publish_status = node.publisher("controller_status", msg.ControllerStatus, latch=True)
         self._publish_envelope = node.publisher("flight_envelope", msg.FlightEnvelope, latch=True)
-        self._publish_path = node.publisher("followed_path", msg.Reference, latch=True)
+        self._publish_path = node.publisher("followed_path", wire.Reference, latch=True)
         self._publish_horizon = node.publisher("horizon", PoseArray)
-        node.subscribe("odometry", Odometry, self._on_odometry)
-        node.subscribe(rospy.get_param("~imu", "imu"), Imu, self._on_imu, queue=10)
+        node.subscribe("odometry", wire.Odometry, self._on_odometry)
+        node.subscribe(rospy.get_param("~imu", "imu"), wire.Imu, self._on_imu, queue=10)
         node.subscribe("odometry_advice", msg.OdometryAdvice, self._on_advice, queue=5)
-        node.subscribe("reference", msg.Reference, self._on_reference)
+        node.subscribe("reference", wire.Reference, self._on_reference)
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
         node.subscribe("radio_override", Bool, self._on_radio, queue=5)
         node.subscribe("output_status", msg.OutputStatus, self._on_output_status, queue=10)
@@ -73,24 +71,23 @@ class MpcNode:
         clock = rospy.get_time()
         return self._timeline.now(min(max(self._odometry_stamp, clock), clock + _CLOCK_SKEW))
 
-    def _on_odometry(self, message: Odometry) -> None:
-        state = conversions.state_from(message)
+    def _on_odometry(self, message: wire.Odometry) -> None:
+        state = message.value
         with self._lock:
             self._odometry_stamp = state.stamp
             self._controller.add_odometry(self._timeline.retime("odometry", state))
             self._tick_if_due(self._now())
 
-    def _on_imu(self, message: Imu) -> None:
-        imu = conversions.imu_from(message)
+    def _on_imu(self, message: wire.Imu) -> None:
         with self._lock:
-            self._controller.add_imu(self._timeline.retime("imu", imu))
+            self._controller.add_imu(self._timeline.retime("imu", message.value))
 
     def _on_timer(self, _: rospy.timer.TimerEvent) -> None:
         with self._lock:
             self._tick_if_due(self._now())
 
-    def _on_reference(self, message: msg.Reference) -> None:
-        reference = conversions.reference_from(message)
+    def _on_reference(self, message: wire.Reference) -> None:
+        reference = message.value
         with self._lock:
             stamp = self._timeline.convert(reference.stamp)
             self._controller.health.add_reference(replace(reference, stamp=stamp))
@@ -154,7 +151,7 @@ class MpcNode:
             self._publish_command(conversions.command_message(command))
         path = controller.new_path()
         if path is not None:
-            self._publish_path(conversions.reference_message(path))
+            self._publish_path(wire.Reference(path))
         phase = controller.supervisor.phase
         timeline.is_in_flight = phase is not Phase.IDLE
         if phase is not self._phase or abs(now - self._reported) > _REPORT_PERIOD:

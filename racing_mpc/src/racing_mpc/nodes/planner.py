@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import threading
+import time
 
 import rospy
-from nav_msgs.msg import Odometry
 from racing_msgs import msg
 from std_msgs.msg import String
 
-from racing_common.ros import conversions, node
+from racing_common.ros import conversions, node, wire
 from racing_common.signals import FlightEnvelope
 from racing_mpc.planning.stage import PlanningStage
+
+_REST_SHARE = 0.75  # of the planning period, for which odometry is of no interest after a plan
 
 
 class PlannerNode:
@@ -19,28 +21,36 @@ class PlannerNode:
 
     def __init__(self) -> None:
         name = rospy.get_param("~planner", "")
-        self._stage = PlanningStage(node.wait_for_mission(), name, node.launch_folder())
+        mission = node.wait_for_mission()
+        self._stage = PlanningStage(mission, name, node.launch_folder())
+        share = 0.0 if self._stage.wants_measurements else _REST_SHARE
+        self._rest, self._resting_until = share / mission.settings.planning.rate, 0.0  # s
         self._envelope: FlightEnvelope | None = None
         self._lock = threading.Lock()
         self._diagnostics = node.Diagnostics()
-        self._publish = node.publisher("reference", msg.Reference)
+        self._publish = node.publisher("reference", wire.Reference)
         self._publish_fault = node.publisher("stage_fault", String)
         if self._stage.wants_measurements:
             node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements)
-        node.subscribe("odometry", Odometry, self._on_odometry)
+        node.subscribe("odometry", wire.Odometry, self._on_odometry, pause=self._pause)
         node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
         node.subscribe("flight_envelope", msg.FlightEnvelope, self._on_envelope)
         node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
 
-    def _on_odometry(self, message: Odometry) -> None:
+    def _on_odometry(self, message: wire.Odometry) -> None:
+        began = time.monotonic()
         with self._lock:
-            reference = self._stage.add_odometry(conversions.state_from(message))
+            reference = self._stage.add_odometry(message.value)
         if reference is not None:
-            self._publish(conversions.reference_message(reference))
+            self._publish(wire.Reference(reference))
+            self._resting_until = began + self._rest
             self._diagnostics.report(node.OK, "planning")
         elif self._stage.fault:
             self._publish_fault(String(self._stage.fault))
             self._diagnostics.report(node.ERROR, self._stage.fault)
+
+    def _pause(self) -> float:
+        return max(self._resting_until - time.monotonic(), 0.0)
 
     def _on_measurements(self, message: msg.GateMeasurements) -> None:
         with self._lock:

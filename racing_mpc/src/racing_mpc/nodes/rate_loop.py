@@ -28,7 +28,7 @@ class RateLoopNode(GuardedOutput):
         super().__init__(mission)
         self._loop = RateLoop(mission.vehicle)
         self._imu = Imu(0.0, np.zeros(3), np.zeros(3))
-        self._publish = node.publisher("command/motor_speed", Actuators, queue=None)
+        self._publish = node.publisher("command/motor_speed", Actuators, queue=50)
         node.subscribe("radio_override", Bool, self._on_radio, queue=5)
         rospy.on_shutdown(self._on_shutdown)
         self.serve_cut_motors()

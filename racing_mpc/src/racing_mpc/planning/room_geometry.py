@@ -52,7 +52,8 @@ class RoomGeometry:
             return end
         distances = self.along(start, end)
         is_blocked = distances < min(clearance, 0.9 * distances[0])
-        share = max(is_blocked.argmax() - 1, 0) / (len(distances) - 1) if is_blocked.any() else 1.0
+        last_free = max(int(is_blocked.argmax()) - 1, 0)
+        share = last_free / (len(distances) - 1) if is_blocked.any() else 1.0
         point: Array = start + share * (end - start)
         return point
 

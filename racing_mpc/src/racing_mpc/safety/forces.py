@@ -111,7 +111,7 @@ class Forces:
         limit = _IMPACT_MARGIN + (_MAX_DRAG_SCALE * vehicle.drag + _MAX_BODY_DRAG * speed) * speed
         limit += _VIBRATION_SHARE * abs(self.force_body[2])
         thrust = min(max(z, 0.0), _MAX_THRUST_SCALE * vehicle.max_thrust / vehicle.mass)
-        return x * x + y * y + (z - thrust) ** 2 > limit**2
+        return bool(math.hypot(x, y, z - thrust) > limit)
 
 
 def _gain(span: float, time_constant: float) -> float:

@@ -5,19 +5,18 @@ from __future__ import annotations
 import threading
 
 import rospy
-from nav_msgs.msg import Odometry
 from racing_msgs import msg
-from sensor_msgs.msg import Imu
 
 from gate_mapping.odometry.mapper import JointMapper
 from racing_common.advice import OdometryAdvice
 from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.priority import Priority
-from racing_common.ros import conversions, node
+from racing_common.ros import conversions, node, wire
 from racing_onboard.odometry import hardware_of
 from racing_onboard.odometry_source import OdometrySource
 
 _REPORT_PERIOD = 0.1  # s
+_RESERVE_PAUSE = 0.025  # s for which samples may wait, to be read in batches
 _MAX_BACKLOG = 0.1  # s; a reserve that is further behind may not have read the odometry yet
 
 
@@ -38,20 +37,23 @@ class GateOdometryNode:
         self._last_fault = ""
         self._lock = threading.Lock()
         self._diagnostics = node.Diagnostics()
-        self._publish_state = node.publisher("odometry", Odometry, queue=10)
+        self._publish_state = node.publisher("odometry", wire.Odometry, queue=10)
         self._publish_advice = node.publisher("odometry_advice", msg.OdometryAdvice, latch=True)
         if self._source.is_external:
-            node.subscribe("odometry", Odometry, self._on_odometry, queue=5)
+            node.subscribe("odometry", wire.Odometry, self._on_odometry, 10, self._pause)
         else:
             self._mapper = JointMapper(mission, self._source.estimator)
             self._publish_map = node.publisher("gate_map", msg.GateMap, latch=True)
-        node.subscribe("imu", Imu, self._on_imu, queue=200)
+        node.subscribe("imu", wire.Imu, self._on_imu, 200, self._pause)
         node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements, queue=5)
         node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
         rospy.Timer(rospy.Duration(_REPORT_PERIOD), self._report, reset=True)
 
-    def _on_imu(self, message: Imu) -> None:
-        imu = conversions.imu_from(message)
+    def _pause(self) -> float:
+        return _RESERVE_PAUSE if self._source.estimator.in_reserve else 0.0
+
+    def _on_imu(self, message: wire.Imu) -> None:
+        imu = message.value
         if self._imu_frame is not None:
             imu = self._imu_frame.imu_to_body(imu)
         with self._lock:
@@ -59,15 +61,14 @@ class GateOdometryNode:
             if state is None:
                 return
             if self._mapper is not None or rospy.get_time() - state.stamp < _MAX_BACKLOG:
-                self._publish_state(conversions.state_message(state))
+                self._publish_state(wire.Odometry(state))
             if self._mapper is not None and self._mapper.add_odometry(state):
                 self._share_map(self._mapper)
 
-    def _on_odometry(self, message: Odometry) -> None:
+    def _on_odometry(self, message: wire.Odometry) -> None:
         if message._connection_header["callerid"] != rospy.get_name():
-            state = conversions.state_from(message)
             with self._lock:
-                self._source.add_external(state)
+                self._source.add_external(message.value)
 
     def _on_measurements(self, message: msg.GateMeasurements) -> None:
         measurements = conversions.measurements_from(message)

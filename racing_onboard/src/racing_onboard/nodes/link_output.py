@@ -21,6 +21,8 @@ from racing_onboard.autopilots.link import AutopilotLink
 from racing_onboard.autopilots.standby import Twin
 from racing_onboard.odometry import hardware_of
 
+_SENSOR_PAUSE = 0.018  # s; less than the silence after which the guard begins to steer
+
 
 class LinkOutput(GuardedOutput):
     """It runs twice. With ``~standby`` it transmits only while the primary has stopped reporting.
@@ -80,6 +82,10 @@ class LinkOutput(GuardedOutput):
     def on_imu(self, imu: Imu) -> Imu:
         """See `GuardedOutput`."""
         return self._imu_frame.imu_to_body(imu)
+
+    def sensor_pause(self) -> float:
+        """See `GuardedOutput`. The guard needs them at once only while it steers."""
+        return 0.0 if self.guard.is_steering else _SENSOR_PAUSE
 
     def cut(self, now: float) -> None:
         """Tells the twin too, as either may be the one that transmits."""

@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 import rospy
-from nav_msgs.msg import Odometry
 from racing_msgs import msg
-from sensor_msgs.msg import Imu as ImuMessage
 
 from racing_common.errors import InputError
 from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.priority import Priority
-from racing_common.ros import conversions, node
+from racing_common.ros import conversions, node, wire
 from racing_common.ros.poses import PoseReader, subscribe_poses
 from racing_common.settings import OdometryKind
 from racing_common.signals import Imu, State
@@ -45,12 +43,12 @@ class OdometryAdapterNode:
         self._imu_period, self._imu_sent = 0.9 / mission.settings.mpc.rate, -math.inf
         self._lock = threading.Lock()
         self._diagnostics = node.Diagnostics()
-        self._publish = node.publisher("odometry", Odometry, queue=10)
-        self._publish_imu = node.publisher("body_imu", ImuMessage, queue=10)
+        self._publish = node.publisher("odometry", wire.Odometry, queue=10)
+        self._publish_imu = node.publisher("body_imu", wire.Imu, queue=10)
         self._publish_advice = node.publisher("odometry_advice", msg.OdometryAdvice)
         if self._has_source:
             self._subscribe_to_source()
-        node.subscribe("imu", ImuMessage, self._on_imu, queue=50)
+        node.subscribe("imu", wire.Imu, self._on_imu, queue=50)
         node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
         rospy.Timer(rospy.Duration(_REPORT_PERIOD), self._report, reset=True)
 
@@ -76,8 +74,8 @@ class OdometryAdapterNode:
                 self._reader_fault = stated_axes_fault(self._reader.stated_axes, self._hardware)
                 self._send(self._adapter.add_odometry(state, self._reader.has_twist))
 
-    def _on_imu(self, message: ImuMessage) -> None:
-        raw = conversions.imu_from(message)
+    def _on_imu(self, message: wire.Imu) -> None:
+        raw = message.value
         with self._lock:
             state, imu = self._adapter.add_imu(raw), self._adapter.imu
             self._send(state)
@@ -92,15 +90,15 @@ class OdometryAdapterNode:
 
     def _send(self, state: State | None) -> None:
         if state is not None:
-            self._publish(conversions.state_message(state))
+            self._publish(wire.Odometry(state))
 
     def _send_imu(self, imu: Imu) -> None:
         """Averaged down to the control rate, which spares the MPC node most of the messages."""
         self._samples.append(imu)
         if abs(imu.stamp - self._imu_sent) > self._imu_period:
             samples, self._samples, self._imu_sent = self._samples, [], imu.stamp
-            force = np.sum([each.specific_force_body for each in samples], axis=0) / len(samples)
-            self._publish_imu(conversions.imu_message(Imu(imu.stamp, imu.rates_body, force)))
+            force = sum((each.specific_force_body for each in samples), np.zeros(3)) / len(samples)
+            self._publish_imu(wire.Imu(Imu(imu.stamp, imu.rates_body, force)))
 
     def _report(self, _: rospy.timer.TimerEvent) -> None:
         with self._lock:

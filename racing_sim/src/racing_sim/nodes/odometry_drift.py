@@ -35,7 +35,7 @@ class OdometryDriftNode:
         if scenario.mission.settings.race.odometry_source is OdometryKind.GATES:
             return  # the vehicle has no odometry of its own
         self._odometry = scenario.odometry()
-        self._publish = node.publisher("odometry", Odometry, queue=None)
+        self._publish = node.publisher("odometry", Odometry, queue=50)
         self._publish_delay = node.publisher("command_delay", Float64)
         self._sent: deque[tuple[float, float]] = deque(maxlen=20)  # stamp and wall time
         self._delays = np.zeros(_BINS, int)

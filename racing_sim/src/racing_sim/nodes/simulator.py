@@ -35,9 +35,9 @@ class SimulatorNode:
         )
         self._rotor_speeds = np.zeros(4)
         self._frames: deque[tuple[float, Array]] = deque()
-        self._publish_clock = node.publisher("/clock", Clock, queue=None)
-        self._publish_truth = node.publisher("ground_truth/odometry", Odometry, queue=None)
-        self._publish_imu = node.publisher("imu", Imu, queue=None)
+        self._publish_clock = node.publisher("/clock", Clock, queue=50)
+        self._publish_truth = node.publisher("ground_truth/odometry", Odometry, queue=50)
+        self._publish_imu = node.publisher("imu", Imu, queue=50)
         self._publish_image = node.publisher("camera/image_raw", Image)
         self._publish_info = node.publisher("camera/camera_info", CameraInfo)
         # First, as rospy decodes a topic by the type of its first subscriber.

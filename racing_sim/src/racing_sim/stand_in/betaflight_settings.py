@@ -101,7 +101,9 @@ class BetaflightSettings:
         name = _AXES[axis]
         return RateCurve(
             RatesType[self.values["rates_type"]],
-            *(self[f"{name}_{part}"] for part in ("rc_rate", "srate", "expo")),
+            rc_rate=self[f"{name}_rc_rate"],
+            srate=self[f"{name}_srate"],
+            expo=self[f"{name}_expo"],
             limit=self[f"{name}_rate_limit"],
             centre=self["mid_rc"],
             deadband=self["yaw_deadband" if name == "yaw" else "deadband"],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Sequence
+from typing import Sequence, SupportsInt
 
 import cv2
 import numpy as np
@@ -130,7 +130,7 @@ class Joiner:
         elif kind < 0.8:
             self._view(inside, rng.uniform(0.03, 0.3))
         else:
-            inside[:] = painter.stains(*inside.shape[1::-1], self._finish(), 8)
+            inside[:] = painter.stains(inside.shape[1], len(inside), self._finish(), 8)
             if painter.chance(0.5):
                 painter.lettering(inside[: max(len(inside) // 3, 2)], painter.colour())
         self._bevel(inside)
@@ -190,7 +190,7 @@ class Joiner:
         return tuple((self._rng.uniform(170, 240) - self._rng.uniform(0, (6, 12, 35))).tolist())
 
     @staticmethod
-    def _grid(area: Array, rows: int | np.integer, columns: int | np.integer) -> list[list[Array]]:
+    def _grid(area: Array, rows: SupportsInt, columns: SupportsInt) -> list[list[Array]]:
         rows, columns = (
             min(int(count), max(side // _MIN_PANEL, 1))
             for count, side in zip((rows, columns), area.shape)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -61,13 +62,15 @@ class Trunk(nn.Module):
 
         This saves most of the training. ``images`` give the statistics for the normalisations.
         """
-        stem, stem_norm = finder.stem
+        stem: Any = finder.stem[0]
+        stem_norm: Any = finder.stem[1]
         signs = stem_norm.weight.sign()[:, None, None, None]
         kernels = functional.avg_pool2d(stem.weight[:, :3] * signs, 2, 1)
         self.stem.weight.copy_(kernels)
         features = self.train().pooled(images)
         scale, shift = stem_norm.weight.abs(), stem_norm.bias
-        for block, model in zip(self.blocks, finder.blocks):
+        pairs: list[tuple[Any, Any]] = list(zip(self.blocks, finder.blocks))
+        for block, model in pairs:
             block.first_norm.weight.copy_(scale)
             block.first_norm.bias.copy_(shift)
             block.first.load_state_dict(model.first[0].state_dict())

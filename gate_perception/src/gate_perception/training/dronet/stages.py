@@ -60,7 +60,7 @@ class TrunkTrainer:
         )
         count = max(len(errors), len(cells))
         terms = {"cells": entropy / count, "poses": errors.abs().sum() / count}
-        (terms["cells"] + terms["poses"]).backward()  # type: ignore[no-untyped-call]
+        (terms["cells"] + terms["poses"]).backward()
         nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT, foreach=True)
         self.optimiser.step(rate)
         return {name: term.item() for name, term in terms.items()}
@@ -103,7 +103,9 @@ def train_variance_head(
 ) -> None:
     """Fits the variance head by ``Σ log σ² + (y - z)² / σ²``, on images with and without a gate."""
     with torch.no_grad():
-        errors = torch.cat([dronet.means(part.float()) for part in features.split(1024)]) - poses
+        errors = (
+            torch.cat([dronet.means(part.float()) for part in torch.split(features, 1024)]) - poses
+        )
     squares = torch.where(errors.isfinite(), errors, torch.tensor(_NO_GATE_SCATTER)).square()
 
     def loss(batch: Array) -> Tensor:
