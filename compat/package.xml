@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>racing_compat</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Wire-compatible Python messages for mav_msgs and the like, where upstream's are missing.</description>
   <maintainer email="maintainers@drone-racing.invalid">The drone_racing authors</maintainer>
   <license>MIT</license>

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>drone_racing</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Autonomous drone racing by camera: perception, mapping, control and simulation.</description>
   <maintainer email="maintainers@drone-racing.invalid">The drone_racing authors</maintainer>
   <license>MIT</license>

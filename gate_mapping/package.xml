@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>gate_mapping</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Keeps a map of the gates, with one Kalman filter to a gate.</description>
   <maintainer email="maintainers@drone-racing.invalid">The drone_racing authors</maintainer>
   <license>MIT</license>

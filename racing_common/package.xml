@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>racing_common</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Frames, tracks, cameras, vehicles and settings: the types that the racing packages share.</description>
   <maintainer email="maintainers@drone-racing.invalid">The drone_racing authors</maintainer>
   <license>MIT</license>

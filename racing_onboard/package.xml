@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>racing_onboard</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The flight software as one object, its odometry input, autopilot links and pre-flight checks.</description>
   <maintainer email="maintainers@drone-racing.invalid">The drone_racing authors</maintainer>
   <license>MIT</license>

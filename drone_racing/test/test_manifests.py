@@ -7,6 +7,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from racing_bringup import __version__
+
 if sys.version_info < (3, 10):
     pytest.skip("needs sys.stdlib_module_names", allow_module_level=True)
 
@@ -47,6 +49,12 @@ def declared(package):
 @pytest.mark.parametrize("package", PACKAGES)
 def test_every_import_is_declared(package):
     assert not imported(package) - declared(package)
+
+
+def test_there_is_one_version():
+    versions = {ElementTree.parse(path).findtext("version") for path in ROOT.glob("*/package.xml")}
+    assert versions == {__version__}
+    assert f'\nversion = "{__version__}"\n' in (ROOT / "pyproject.toml").read_text("utf-8")
 
 
 def test_the_metapackage_holds_them_all():

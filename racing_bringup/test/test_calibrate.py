@@ -36,7 +36,10 @@ def calibrate(bag, out, *more):
 def test_it_finds_what_the_flight_shows_and_leaves_the_rest(bag, tmp_path, capsys):
     assert calibrate(bag, tmp_path / "mine.yaml") == 0
     old, new = load_vehicle(), load_vehicle(tmp_path / "mine.yaml")
-    assert new.air.thrust_scale == pytest.approx(1 / 1.1, abs=0.03)
+    # One short sprint shows the thrust at speed well, and its split into scale and loss less well.
+    at_speed = new.air.thrust_scale - 6 * new.air.inflow_loss
+    assert at_speed == pytest.approx((1 - 6 * 0.04) / 1.1, abs=0.03)
+    assert new.air.thrust_scale == pytest.approx(1 / 1.1, abs=0.045)
     assert new.air.inflow_loss == pytest.approx(0.04 / 1.1, abs=0.008)
     assert new.command_delay == pytest.approx(0.03, abs=0.005)
     assert new.camera.time_offset == pytest.approx(0.015, abs=0.004)

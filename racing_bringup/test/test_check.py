@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from racing_bringup.cli import main
+from racing_onboard.preflight.computer import check_speed
+from racing_sim.scenario import make_scenario
 
 WITHOUT_AVX2 = """
 import sys
@@ -32,6 +34,14 @@ def test_it_passes_and_the_generic_blasfeo_gives_the_same_answer(tmp_path, capsy
     generic, library = solver_line(output)
     assert library.endswith("casadi/libblasfeo.so")
     assert generic == pytest.approx(usual, abs=1e-6)
+
+
+@pytest.mark.parametrize(("slowdown", "cap"), [(1, "17.2"), (6, "12.5"), (30, "3.7")])
+def test_slower_timings_give_a_lower_speed_cap(slowdown, cap):
+    mission = make_scenario({"vehicle": "upboard"}).mission
+    timings = {"an image": 0.007, "a plan": 0.0045, "a solve": 0.0008}
+    (finding,) = check_speed(mission, {name: slowdown * each for name, each in timings.items()})
+    assert f"speed:={cap} " in finding.text
 
 
 def test_broken_weights_fail_it_and_the_rest_is_still_checked(tmp_path, capsys):

@@ -50,6 +50,16 @@ class Desk:
         return self
 
 
+def test_it_counts_as_airborne_when_the_odometry_has_drifted_below_the_floor(rig):
+    desk = Desk(rig).racing()
+    assert desk.supervisor.is_airborne(rig.state(desk.now, (9, 0, -1), (15, 0, 0)))
+    hovering = rig.state(desk.now, (9, 0, -1))
+    assert not desk.supervisor.is_airborne(hovering)
+    drifted = replace(rig.gate_map(desk.mission, desk.now), start_pose=np.array([0, 0, -2.0, 0]))
+    desk.controller.health.add_gate_map(drifted)
+    assert desk.supervisor.is_airborne(hovering)
+
+
 def test_nothing_spins_until_the_operator_asks(rig):
     desk = Desk(rig)
     assert desk.tick(100) is None

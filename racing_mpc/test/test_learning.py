@@ -113,6 +113,20 @@ def test_running_out_of_thrust_costs_speed_and_not_height(rig):
     assert min(state.position[2] for state in states) > 2.6
 
 
+def test_odometry_that_slips_sideways_is_no_tracking_error(rig):
+    class Slipping(Plant):
+        @property
+        def state(self):
+            slip = np.array([0, 0.04 * self.position[0], 0])
+            return replace(super().state, position=self.position + slip)
+
+    predictor, states = fly(rig, Slipping(), [(0, 0), (110, 0)], 18, 9)
+    late = next(state for state in states if state.position[0] > 80)
+    slip = 0.04 * late.velocity[0]
+    assert late.position[1] == pytest.approx(0.2 * slip, abs=0.04)  # where the gates slip to
+    assert predictor._slip_filter.velocity(late)[1] == pytest.approx(slip, rel=0.1)
+
+
 def governed(rig, errors, thrust=20.0):
     """The envelope after flying each leg of a three-gate track for 1 s at an error."""
     mission = rig.mission(rig.gate(9, 0), rig.gate(18, 0), rig.gate(27, 0))

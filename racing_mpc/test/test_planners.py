@@ -182,10 +182,12 @@ def test_an_uncertain_gate_is_looked_for_from_a_distance(rig, planner):
 def test_the_margin_follows_the_gates_covariance(rig):
     def offset(sigma):
         gates = rig.gate(8, 0), rig.gate(16, 5, yaw_deg=45), rig.gate(16, 14, yaw_deg=120)
+        gates = [replace(gate, size=(2.4, 2.4)) for gate in gates]
         rows, _, _ = follow(rig, rig.mission(*gates), sigma)
         return gates[1].clearance(rows[:, :3]).min()
 
-    assert offset(0.15) > offset(0.0) + 0.05
+    assert offset(0.35) > offset(0.2) + 0.05
+    assert offset(0.0) == pytest.approx(offset(0.2))  # the first lap trusts no gate more than that
 
 
 @pytest.mark.parametrize("speed", [0.0, 2.0])

@@ -1,1 +1,3 @@
 """Launch files and the command line."""
+
+__version__ = "0.2.0"

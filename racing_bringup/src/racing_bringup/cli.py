@@ -10,6 +10,7 @@ import signal
 import sys
 from typing import Sequence
 
+from racing_bringup import __version__
 from racing_common.errors import InputError
 
 _COMMANDS = {
@@ -41,6 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         description="Autonomous drone racing by camera.",
         epilog="In a checkout, ./race also has: setup, test, and exec COMMAND.",
     )
+    parser.add_argument("--version", action="version", version=f"race {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {name: commands.add_parser(name, help=text) for name, text in _COMMANDS.items()}
     name = parser.parse_args(words[:1]).command

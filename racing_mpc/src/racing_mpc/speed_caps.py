@@ -11,7 +11,7 @@ from racing_common.mission import Mission
 from racing_common.signals import GateMap
 
 _COARSE_SIGMA = 1.2  # m, the map's sigma at which `first_lap_speed` applies
-_LEAST_SIGMA = 0.2  # m; in the first lap, the camera's calibration is no better
+FIRST_LAP_SIGMA = 0.2  # m, the least for a gate, as the camera's calibration is still being learnt
 
 
 def gate_sigmas(mission: Mission, gate_map: GateMap) -> Array:
@@ -45,5 +45,5 @@ def _first_lap_speed(mission: Mission, sigma: float) -> float:
     settings, stated = mission.settings, mission.track.map_sigma
     if stated is None:
         return settings.racing.first_lap_speed
-    sigma = max(stated, min(sigma, _COARSE_SIGMA), _LEAST_SIGMA)
+    sigma = max(stated, min(sigma, _COARSE_SIGMA), FIRST_LAP_SIGMA)
     return settings.racing.first_lap_speed * math.sqrt(_COARSE_SIGMA / sigma)

@@ -9,6 +9,7 @@ from racing_msgs import msg
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Float64, String
 
+from gate_perception.shedding import Shedder, thread_times
 from gate_perception.stage import PerceptionStage, make_detector
 from racing_common.camera import Camera
 from racing_common.errors import InputError
@@ -30,7 +31,7 @@ class PerceptionNode:
         self._mission = node.wait_for_mission()
         file = self._input.file
         self._mount_doubt = file.mount_disagreement(self._mission.vehicle) if file else None
-        self._stage = PerceptionStage(self._mission, detector)
+        self._stage, self._shedder = PerceptionStage(self._mission, detector), Shedder()
         self._publish_fault = node.publisher("stage_fault", String)
         self._diagnostics = node.Diagnostics()
         self._publish = node.publisher("gate_measurements", msg.GateMeasurements)
@@ -39,10 +40,10 @@ class PerceptionNode:
             return
         node.publisher("time_shift", Float64, latch=True)(Float64(self._input.time_shift))
         node.subscribe("camera/camera_info", CameraInfo, self._input.add_info)
+        source: tuple[str, Any] = "camera/image_raw", Image
         if rospy.get_param("~compressed", False):
-            node.subscribe(f"{topic}/compressed", CompressedImage, self._on_image)
-        else:
-            node.subscribe("camera/image_raw", Image, self._on_image)
+            source = f"{topic}/compressed", CompressedImage
+        node.subscribe(*source, self._on_image, pause=lambda: self._shedder.pause)
 
     def _on_image(self, message: Any) -> None:
         if not self._input.is_calibrated:
@@ -58,12 +59,14 @@ class PerceptionNode:
             self._report_fault(str(self._stage.fault))
             return
         self._publish(measurements_message(measurements))
+        self._shedder.add_image(*thread_times())
         if camera != self._in_use:
             self._in_use = camera
             self._publish_calibration(camera_info_message(camera, stamp))
         doubts = "; ".join(filter(None, [*self._input.warnings, self._mount_doubt]))
         level = node.WARN if doubts else node.OK
-        self._diagnostics.report(level, doubts or "detecting", image_age=rospy.get_time() - stamp)
+        age, pause = rospy.get_time() - stamp, self._shedder.pause
+        self._diagnostics.report(level, doubts or "detecting", image_age=age, pause=pause)
 
     def _report_fault(self, fault: str) -> None:
         self._publish_fault(String(fault))

@@ -11,10 +11,12 @@ from racing_common.errors import InputError
 from racing_common.geometry import GRAVITY
 from racing_onboard.preflight.betaflight import check_betaflight
 from racing_onboard.preflight.computer import (
+    Timings,
     check_network,
     check_planner,
     check_priority,
     check_solver,
+    check_speed,
 )
 from racing_onboard.preflight.findings import Finding, Grade
 from racing_sim.scenario import Scenario, make_scenario
@@ -42,11 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Returns 1 if anything failed. Warnings don't count."""
     scenario = make_scenario(vars(args))
+    timings: Timings = {}
     checks: dict[str, Callable[[], Iterable[Finding]]] = {
         "files": lambda: _describe_files(scenario),
-        "network": lambda: check_network(scenario.mission, scenario.parts.weights),
-        "solver": lambda: check_solver(scenario.mission),
-        "planner": lambda: check_planner(scenario.mission),
+        "network": lambda: check_network(scenario.mission, scenario.parts.weights, timings),
+        "solver": lambda: check_solver(scenario.mission, timings),
+        "planner": lambda: check_planner(scenario.mission, timings),
+        "speed": lambda: check_speed(scenario.mission, timings),
         "priority": check_priority,
         "sensors": lambda: _check_sensors(args, scenario),
     }

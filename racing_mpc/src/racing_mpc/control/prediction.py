@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from racing_common.geometry import Array
 from racing_common.signals import State
@@ -14,14 +15,17 @@ from racing_mpc.control import model
 from racing_mpc.control.commands import CommandHistory
 from racing_mpc.control.force_filter import ForceFilter
 from racing_mpc.control.response_filter import ResponseFilter
+from racing_mpc.control.slip import SlipFilter
 from racing_mpc.native import NativeFunction
 
 _MAX_STEP = 0.02  # s for which one command is integrated at a time
 _MAX_SPAN = 0.5  # s of prediction
+# The gates slip with the odometry, and the path was aimed at them about this long ago.
+_PLAN_AGE = 0.2  # s
 
 
 class Predictor:
-    """The MPC's model run on past commands, and the two filters that correct that model."""
+    """The MPC's model run on past commands, and the filters that correct that model."""
 
     def __init__(self, vehicle: Vehicle, bandwidth: float) -> None:
         self.forces, self.response = ForceFilter(vehicle, bandwidth), ResponseFilter(vehicle)
@@ -40,6 +44,8 @@ class Predictor:
         """Forgets the commands and the disturbance, and keeps what it has learnt of the vehicle."""
         self._commands = CommandHistory()
         self._last: State | None = None
+        self._slip_filter, self._slip = SlipFilter(), np.zeros(3)
+        self.parameters[model.WIND] = self.forces.wind
         self.forces.disturbance[:] = self.parameters[model.DISTURBANCE] = 0.0
 
     def sent(self, now: float, command: Array) -> None:
@@ -50,6 +56,7 @@ class Predictor:
         """The state when a command sent ``now`` takes effect."""
         delay = self.response.delay
         self._state[:] = model.state_vector(state)
+        self._state[model.VELOCITY] += self._slip
         start = max(state.stamp - delay, now - _MAX_SPAN)
         for duration, command in self._commands.between(start, now):
             self._command[:] = command
@@ -59,8 +66,8 @@ class Predictor:
                 self._state[:] = self._advance.outputs[0]
                 duration -= _MAX_STEP
         x = self._state.copy()
-        parts = x[model.POSITION], x[model.ORIENTATION], x[model.VELOCITY], x[model.RATES]
-        return State(now + delay, *parts)
+        position = x[model.POSITION] - self._slip * _PLAN_AGE
+        return State(now + delay, position, x[model.ORIENTATION], x[model.VELOCITY], x[model.RATES])
 
     def learn(self, state: State) -> None:
         """Compares the next state of free flight with what the commands should have done."""
@@ -71,8 +78,10 @@ class Predictor:
         command = self._commands.mean(last.stamp - delay, state.stamp - delay)
         self.forces.update(last, state, command[model.THRUST])
         self.response.update(last, state, self._commands)
+        self._slip_filter.update(last, state)
+        self._slip = self._slip_filter.velocity(state)
         parameters, forces = self.parameters, self.forces
-        parameters[model.AIR], parameters[model.WIND] = forces.air, forces.wind
+        parameters[model.AIR], parameters[model.WIND] = forces.air, forces.wind + self._slip[:2]
         parameters[model.DISTURBANCE] = forces.disturbance
         parameters[model.RATE_LAGS] = self.response.lags
 

@@ -13,6 +13,7 @@ from racing_mpc import aerodynamics
 from racing_mpc.planning import piece
 from racing_mpc.planning.course import Course
 from racing_mpc.planning.line import lowest_height, speed_limit
+from racing_mpc.speed_caps import FIRST_LAP_SIGMA
 
 _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
@@ -30,6 +31,7 @@ class Leg:
     number: int  # the gate; one past the last for the run-out
     via: int | None  # one of that gate's via points, or else the gate itself
     arrives: bool  # whether this piece ends there
+    leaves: int | None = None  # the gate at which this piece began, if any
 
     def target(self, course: Course) -> Array:
         """Where it leads."""
@@ -75,6 +77,10 @@ def line_parameters(
         elif leg.arrives:
             row[piece.ENDS_AT_POINT] = 1.0
             row[piece.TARGET][:3] = leg.target(course)
+        elif leg.leaves is not None:
+            gate = course.gate(leg.leaves)
+            row[piece.ENDS_BEHIND] = 1.0
+            row[piece.TARGET][:4] = *gate.position, gate.yaw
 
     nearest = np.argsort(course.frame_gaps(points[:-1], points[1:]), axis=1)[:, :2]
     obstacles = {index: _frame(mission, course, index) for index in set(nearest.ravel().tolist())}
@@ -111,6 +117,8 @@ def _set_room(parameters: Array, mission: Mission, course: Course, points: Array
 
 def _clearance(mission: Mission, gate: Gate, sigma: float, course: Course) -> float:
     racing = mission.settings.racing
+    if course.passed < len(mission.track.gates) and mission.settings.race.vision:
+        sigma = max(sigma, FIRST_LAP_SIGMA)
     margin = racing.gate_margin + racing.margin_sigmas * sigma + course.envelope.margin
     wanted = mission.vehicle.radius + margin
     return min(wanted, _MAX_CLEARANCE_SHARE * min(gate.size) / 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -101,8 +102,9 @@ class RacingLine:
         speed = min(_SEED_SPEED, self._mission.settings.race.speed)
         via = None
         way = [start[:3]]
-        if self._legs and self._legs[-1].via is None:  # leave the last gate along its axis
-            way.append(course.on_axis(self._legs[-1].number, planning.waypoint_offset))
+        left = self._legs[-1].number if self._legs and self._legs[-1].via is None else None
+        if left is not None:  # leave the last gate along its axis
+            way.append(course.on_axis(left, planning.waypoint_offset))
         if number == course.passes:
             run_out = (way[-1] - way[0]) * (_RUN_OUT / planning.waypoint_offset - 1)
             approach = [course.free_end(way[-1], way[-1] + run_out)]
@@ -122,7 +124,8 @@ class RacingLine:
         self._knots = np.vstack([self._knots, knots])
         self._durations = np.append(self._durations, durations)
         arrives = number < course.passes
-        self._legs += [Leg(number, via, False)] * (len(knots) - 1) + [Leg(number, via, arrives)]
+        legs = [Leg(number, via, False)] * (len(knots) - 1) + [Leg(number, via, arrives)]
+        self._legs += [replace(legs[0], leaves=left), *legs[1:]]
         self._targets[self._legs[-1]] = way[-1]
         self._next = (number + 1, 0) if via is None else (number, via + 1)
 

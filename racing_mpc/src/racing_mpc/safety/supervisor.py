@@ -23,6 +23,7 @@ from racing_mpc.safety.touchdown import TouchdownWatch
 _GENTLE = 2.0  # m/s², to take off and land
 _SETTLED = 0.5  # m/s, slow enough to start the next manoeuvre
 _AIRBORNE = 0.3  # m above where the flight began
+_FAST = 3.0  # m/s, at which it can only be flying
 _ARMING_PATIENCE = 10.0  # s
 _CLIMB_PATIENCE = 4.0  # s more than the take-off should need
 _SETTLING_PATIENCE = 2.0  # s after the end of a stop, at which a landing begins anyway
@@ -74,8 +75,8 @@ class Supervisor:
 
     def is_airborne(self, state: State) -> bool:
         """Whether the vehicle is in free flight, clear of the ground."""
-        is_clear = state.position[2] > self._ground + _AIRBORNE
-        return bool(is_clear) and not self.touchdown.probe.is_running
+        is_clear = norm(state.velocity) > _FAST or self._height(state) > self._ground + _AIRBORNE
+        return is_clear and not self.touchdown.probe.is_running
 
     def warning(self, now: float) -> str | None:
         """What will soon end the flight, if anything."""
@@ -97,7 +98,7 @@ class Supervisor:
         if problem or state is None:
             return problem
         self.flight += 1
-        self._ground, self._has_lifted_off = float(state.position[2]), False
+        self._ground, self._has_lifted_off = self._height(state), False
         health.battery.restart()
         self._enter(Phase.TAKEOFF, _ASKED, now)
         self._climb(now, state)
@@ -132,9 +133,7 @@ class Supervisor:
                 self._enter(Phase.IDLE, _HANDED_BACK, now)
                 return
             self._has_lifted_off = True
-            self._ground = float(state.position[2]) - self._health.surroundings.height(
-                state.position
-            )
+            self._ground = self._height(state) - self._health.surroundings.height(state.position)
             self.stop(Phase.HOLD, _HANDED_BACK, now, state)
             self.touchdown.after_hand_back(now, state)
 
@@ -196,6 +195,10 @@ class Supervisor:
             self.interrupt("too far from the path", now, state)
         else:
             self._carry_on(now, state, self.follower)
+
+    def _height(self, state: State) -> float:
+        """Above the floor as the map has it, since the odometry's own height drifts."""
+        return float(self._health.surroundings.floor_distance(state.position))
 
     def _landing_fault(self, state: State) -> str | None:
         if self._has_lifted_off and self._health.forces.impact_stamp > self._since:

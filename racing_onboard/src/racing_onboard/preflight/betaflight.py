@@ -14,6 +14,7 @@ from racing_onboard.autopilots.betaflight.port import Port
 from racing_onboard.preflight.findings import Finding, Grade
 
 _PATIENCE = 8.0  # s; at the factory's serial rate, reading everything can take several
+_SENSOR_PATIENCE = 2.0  # s more, for readings of the accelerometer and the battery
 _POLL_PERIOD = 0.005  # s
 
 
@@ -23,7 +24,10 @@ def check_betaflight(address: str, vehicle: Vehicle) -> list[Finding]:
     with contextlib.closing(Port(address, exclusive=True)) as port:
         deadline = time.monotonic() + _PATIENCE
         while time.monotonic() < deadline:
-            if client.configuration or client.refusal or port.error:
+            if client.configuration:
+                deadline = min(deadline, time.monotonic() + _SENSOR_PATIENCE)
+            has_sensors = client.one_g and client.battery is not Battery.UNKNOWN
+            if (client.configuration and has_sensors) or client.refusal or port.error:
                 break
             client.receive(time.monotonic(), port.read(time.monotonic()))
             port.write(client.requests(time.monotonic()))

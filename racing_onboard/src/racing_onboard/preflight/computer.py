@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import time
 from pathlib import Path
 from statistics import median
-from typing import Callable, Iterator
+from typing import Callable, Dict, Iterator
 
 import cv2
 import numpy as np
@@ -28,9 +29,14 @@ _REPEATS = 5
 _BUSY_SHARE = 0.6  # of its period, beyond which a stage leaves too little for the rest
 _OPENING, _BAR = 64, 8  # px, of the test picture's gate
 _RANGE_TOLERANCE = 0.15
+_REACTION_DISTANCE = 3.0  # m that may be flown between a gate showing and the answer to it
+_SOLVES_PER_TICK = 2.5  # a tick's whole cost in the MPC node, in solves
+_IMAGE, _PLAN, _SOLVE = "an image", "a plan", "a solve"
+
+Timings = Dict[str, float]  # s, by what was timed
 
 
-def check_network(mission: Mission, weights: Path | None) -> Iterator[Finding]:
+def check_network(mission: Mission, weights: Path | None, timings: Timings) -> Iterator[Finding]:
     """Finds a gate in a drawn picture."""
     detector, camera = GateDetector(weights), Camera.pinhole(320, 240)
     image, expected = _test_picture(), camera.focal[0] / _OPENING
@@ -43,14 +49,15 @@ def check_network(mission: Mission, weights: Path | None) -> Iterator[Finding]:
         error < _RANGE_TOLERANCE, grade, "score the weights with race evaluate"
     )
     yield _timed(
-        "an image",
+        timings,
+        _IMAGE,
         lambda: detector.detect(image, camera, Mount(), (1.0, 1.0)),
         mission.vehicle.camera.rate,
         "frames will be dropped; lower the camera's rate",
     )
 
 
-def check_solver(mission: Mission) -> Iterator[Finding]:
+def check_solver(mission: Mission, timings: Timings) -> Iterator[Finding]:
     """Solves a return to hover. Every digit of the answer is printed, to compare computers by."""
     mpc, state = Mpc(mission.vehicle, mission.settings.mpc), _hovering(np.array([-0.2, 0.1, 0.9]))
     hover = straight_stop(0.0, UP, np.zeros(3), 1.0, heading_point(UP, 0.0))
@@ -68,10 +75,10 @@ def check_solver(mission: Mission) -> Iterator[Finding]:
     yield Finding("solver", text).unless(
         is_right, Grade.FAILED, "it should climb, roll right and pitch down; check mpc.weights"
     )
-    yield _timed("a solve", tick, mission.settings.mpc.rate, "lower mpc.steps or mpc.rate")
+    yield _timed(timings, _SOLVE, tick, mission.settings.mpc.rate, "lower mpc.steps or mpc.rate")
 
 
-def check_planner(mission: Mission) -> Iterator[Finding]:
+def check_planner(mission: Mission, timings: Timings) -> Iterator[Finding]:
     """Plans from the start, with the map taken as certain."""
     state = _hovering(mission.track.start_position + mission.settings.safety.takeoff_height * UP)
     mapper = Mapper(mission)
@@ -83,7 +90,24 @@ def check_planner(mission: Mission) -> Iterator[Finding]:
     def plan() -> None:
         GatePlanner(mission).plan(state, gate_map, ControllerStatus.before_flight())
 
-    yield _timed("a plan", plan, mission.settings.planning.rate, "lower racing.iterations")
+    yield _timed(timings, _PLAN, plan, mission.settings.planning.rate, "lower racing.iterations")
+
+
+def check_speed(mission: Mission, timings: Timings) -> Iterator[Finding]:
+    """Turns the other checks' timings into a speed cap. Each stage takes its time, after a wait of
+    up to its period, or of that time again if it can't keep up."""
+    settings = mission.settings
+    if timings.keys() != {_IMAGE, _PLAN, _SOLVE}:
+        return
+    stages = (
+        (timings[_IMAGE], mission.vehicle.camera.rate),
+        (timings[_PLAN], settings.planning.rate),
+        (timings[_SOLVE] * _SOLVES_PER_TICK, settings.mpc.rate),
+    )
+    reaction = sum(seconds + max(seconds, 1 / rate) for seconds, rate in stages)
+    cap = math.floor(10 * _REACTION_DISTANCE / reaction) / 10
+    text = f"it reacts to a gate within {1000 * reaction:.0f} ms: fly with speed:={cap:g} at most"
+    yield Finding("speed", text)
 
 
 def check_priority() -> Iterator[Finding]:
@@ -106,11 +130,14 @@ def _test_picture() -> Array:
     return image
 
 
-def _timed(what: str, work: Callable[[], object], rate: float, fix: str) -> Finding:
+def _timed(
+    timings: Timings, what: str, work: Callable[[], object], rate: float, fix: str
+) -> Finding:
     seconds = []
     for _ in range(_REPEATS):
         began = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - began)
-    text = f"{what} takes {1000 * median(seconds):.1f} ms of its {1000 / rate:.0f} ms"
-    return Finding("timing", text).unless(median(seconds) * rate < _BUSY_SHARE, Grade.WARNING, fix)
+    timings[what] = median(seconds)
+    text = f"{what} takes {1000 * timings[what]:.1f} ms of its {1000 / rate:.0f} ms"
+    return Finding("timing", text).unless(timings[what] * rate < _BUSY_SHARE, Grade.WARNING, fix)

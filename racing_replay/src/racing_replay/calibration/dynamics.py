@@ -17,6 +17,7 @@ from racing_replay.calibration.motion import STEP, Stretch
 
 _DELAY_SIGMA, _LAG_SIGMA_SHARE, _MIN_LAG = 0.015, 0.4, 0.02  # s, none, s
 _MIN_MOTOR_LAG = 0.001  # s
+_DELAY_SHARE = 0.4  # of the motors' lag, as in the shipped vehicle files
 _WINDOW = 20  # samples that are averaged, against noise
 _SKIPPED = 60  # samples in which a simulated rate forgets where it began
 # What differs between stretches: the wind (m/s), a bias from tilted odometry (m/s²), and the
@@ -43,17 +44,17 @@ def fit_response(flights: Sequence[Stretch], vehicle: Vehicle) -> Fit:
     """The delay and the three time constants with which body rates follow their commands.
 
     The fitted model is a pure delay, and a proportional rate loop around motors that lag. The MPC
-    has no motor lag, so half of that counts as delay and the rest stays in the time constants.
+    has no motor lag, so part of that counts as delay and the rest stays in the time constants.
     """
     measured = np.vstack([each.rates_body[_SKIPPED:] for each in flights])
 
     def predicted(values: Array) -> Array:
         delay, *lags, motor_lag = values
-        loops = np.array(lags) + motor_lag / 2
+        loops = np.array(lags) + _DELAY_SHARE * motor_lag
         filters = [bilinear([1], [loop * motor_lag, loop, 1], 1 / STEP) for loop in loops]
         rates = []
         for flight in flights:
-            commands = flight.acting(delay - motor_lag / 2)[:, 1:]
+            commands = flight.acting(delay - _DELAY_SHARE * motor_lag)[:, 1:]
             following = [lfilter(*each, axis) for each, axis in zip(filters, commands.T)]
             rates.append(np.transpose(following)[_SKIPPED:])
         return np.vstack(rates)

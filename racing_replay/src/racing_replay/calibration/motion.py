@@ -13,6 +13,7 @@ from racing_common.signals import Command, Imu, State
 
 STEP = 0.005  # s between samples
 _MIN_HEIGHT = 0.5  # m above the start, under which the ground affects the flight
+_FAST = 3.0  # m/s at which it flies, even if the odometry's height has drifted
 _MAX_GAP = 0.05  # s without a command or odometry, which ends a stretch
 _MIN_DURATION = 2.0  # s of a stretch
 _SETTLING = 0.3  # s that are dropped from its start, as earlier commands still act
@@ -52,7 +53,9 @@ def stretches(
     stamps, sent = (np.array([each.stamp for each in signal]) for signal in (states, commands))
     heights = np.array([state.position[2] for state in states])
     last_command = sent[np.maximum(np.searchsorted(sent, stamps, side="right") - 1, 0)]
-    is_flying = (heights > heights[0] + _MIN_HEIGHT) & (np.abs(stamps - last_command) < _MAX_GAP)
+    speeds = np.linalg.norm([state.velocity for state in states], axis=1)
+    is_clear = (heights > heights[0] + _MIN_HEIGHT) | (speeds > _FAST)
+    is_flying = is_clear & (np.abs(stamps - last_command) < _MAX_GAP)
     is_flying[1:] &= np.diff(stamps) < _MAX_GAP
     edges = np.flatnonzero(np.diff(np.concatenate([[0], is_flying, [0]]))).reshape(-1, 2)
     inputs = np.array([[each.thrust / mass, *each.rates_body] for each in commands])
