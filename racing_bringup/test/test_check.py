@@ -36,7 +36,7 @@ def test_it_passes_and_the_generic_blasfeo_gives_the_same_answer(tmp_path, capsy
     assert generic == pytest.approx(usual, abs=1e-6)
 
 
-@pytest.mark.parametrize(("slowdown", "cap"), [(1, "17.2"), (6, "12.5"), (30, "3.7")])
+@pytest.mark.parametrize(("slowdown", "cap"), [(1, "17.2"), (6, "12.3"), (30, "3.7")])
 def test_slower_timings_give_a_lower_speed_cap(slowdown, cap):
     mission = make_scenario({"vehicle": "upboard"}).mission
     timings = {"an image": 0.007, "a plan": 0.0045, "a solve": 0.0008}

@@ -34,9 +34,9 @@ planning:
   search_time: 8                       # s, after which the map is trusted
 
 racing:
-  thrust_share: 0.9                    # of full thrust, at most; the rest is the controller's reserve
-  rate_share: 0.6                      # of the vehicle's roll and pitch rate limit
-  min_lift: 4.5                        # m/s², the least upward part of the thrust
+  thrust_share: 0.92                   # of full thrust, at most; the rest is the controller's reserve
+  rate_share: 0.65                     # of the vehicle's roll and pitch rate limit
+  min_lift: 4.0                        # m/s², the least upward part of the thrust
   gate_margin: 0.25                    # m between the rotors and the frame of a known gate
   margin_sigmas: 1                     # the margin grows by this many sigmas of the gate's position
   scouting_speed: 5                    # m/s towards gates that are not found yet
@@ -46,7 +46,7 @@ racing:
 
 mpc:
   rate: 100                            # Hz
-  steps: 16                            # in the horizon
+  steps: 12                            # in the horizon
   step: 0.05                           # s
   thrust_shares: [0.04, 0.97]          # least and most, of full thrust
   observer_bandwidth: 3.0              # rad/s, for forces that the learnt model lacks; 0 learns no forces

@@ -34,6 +34,7 @@ _VIA_RADIUS = 0.4  # m
 _PASS_DEPTH = 0.4  # m behind a gate, before the line may turn back
 _FAR = 100.0  # m, at which nothing is felt
 _BAR_REACH = 0.2  # m from a frame's plane, within which a line is pushed off a bar sideways
+_DEPTH_SHARE = 0.8  # of a distance from that plane that counts, as a gate's range is least certain
 _SMOOTHING = 2e-5  # s of lap time that (1 m/s³)² costs per second
 
 # The coefficients of 1, s, … s⁵ from (p₀, v₀T, a₀T², p₁, v₁T, a₁T²), with s = t / T.
@@ -167,7 +168,7 @@ def _to_bar(point_gate: Any, frame: Any) -> Any:
     beyond = ca.fmax(ca.fabs(y) - half_width, ca.fabs(z) - half_height)
     across = ca.fabs(beyond - width / 2) - width / 2
     depth = -ca.fmin(across, 0) * ca.exp(-((x / _BAR_REACH) ** 2))
-    return length(ca.vertcat(x, ca.fmax(across, 0))) - depth
+    return length(ca.vertcat(_DEPTH_SHARE * x, ca.fmax(across, 0))) - depth
 
 
 def _at_end(position: Any, velocity: Any, acceleration: Any, parameters: Any) -> Any:
