@@ -34,6 +34,14 @@ def test_every_visible_gate_is_updated(bench):
     assert mapper.estimate().poses[:, :3] == pytest.approx(expected, abs=0.1)
 
 
+@pytest.mark.parametrize(("offset", "sigma"), [(0.1, 0.2), (1.2, 0.85)])
+def test_a_gate_that_belies_the_map_s_sigma_widens_that_of_unseen_gates(bench, offset, sigma):
+    mission = bench.mission(bench.gate(6, 0), bench.gate(-12, 5))
+    mapper = Mapper(replace(mission, track=replace(mission.track, map_sigma=0.2)))
+    watch(bench, mapper, [bench.gate(6, offset)])
+    assert math.sqrt(mapper.estimate().covariances[1, 0, 0]) == pytest.approx(sigma, rel=0.3)
+
+
 def test_the_papers_rule_updates_only_the_next_gate(bench):
     gates = bench.gate(6, 0), bench.gate(12, 5)
     mapper = Mapper(bench.mission(*gates, assignment=Assignment.NEXT_GATE, share_drift=False))

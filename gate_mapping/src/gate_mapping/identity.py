@@ -103,7 +103,7 @@ class Identities:
     def estimates(self) -> tuple[Array, Array]:
         """Each gate's pose (n, 4) and covariance, which includes the doubt about its identity."""
         poses, _, covariances = self.places()
-        covariances += self._prior
+        covariances += self._shown_prior()
         gates = np.flatnonzero(self.slots != NONE)
         slots = self.slots[gates]
         offsets = _offsets(self._filters.poses[slots], poses[gates])
@@ -212,6 +212,13 @@ class Identities:
         factor = max((_PRIOR_GATES + errors.sum()) / (_PRIOR_GATES + len(errors)), _MIN_MAP_FACTOR)
         scaled: Array = self._prior * (factor, factor, 1.0, 1.0)
         return scaled
+
+    def _shown_prior(self) -> Array:
+        """The prior, widened if the gates that were found prove the stated sigma too small."""
+        errors = self._map_errors[~np.isnan(self._map_errors)]
+        factor = max(errors.sum() / max(len(errors), 1), 1.0)
+        widened: Array = self._prior * (factor, factor, 1.0, 1.0)
+        return widened
 
     def _anchor(self, gate: int, place: Array, jacobian: Array) -> None:
         """Fuses, once, that a gate's landmark stands near its place. This corrects the others'."""
