@@ -34,14 +34,6 @@ def test_every_visible_gate_is_updated(bench):
     assert mapper.estimate().poses[:, :3] == pytest.approx(expected, abs=0.1)
 
 
-@pytest.mark.parametrize(("offset", "sigma"), [(0.1, 0.2), (1.2, 0.85)])
-def test_a_gate_that_belies_the_map_s_sigma_widens_that_of_unseen_gates(bench, offset, sigma):
-    mission = bench.mission(bench.gate(6, 0), bench.gate(-12, 5))
-    mapper = Mapper(replace(mission, track=replace(mission.track, map_sigma=0.2)))
-    watch(bench, mapper, [bench.gate(6, offset)])
-    assert math.sqrt(mapper.estimate().covariances[1, 0, 0]) == pytest.approx(sigma, rel=0.3)
-
-
 def test_the_papers_rule_updates_only_the_next_gate(bench):
     gates = bench.gate(6, 0), bench.gate(12, 5)
     mapper = Mapper(bench.mission(*gates, assignment=Assignment.NEXT_GATE, share_drift=False))
@@ -132,12 +124,14 @@ def test_a_detector_that_is_always_vague_still_finds_gates(bench):
     assert mapper.estimate().poses[0, 1] == pytest.approx(2, abs=0.15)
 
 
-def test_the_tracks_map_sigma_is_the_prior_and_a_gate_beyond_it_is_still_found(bench):
+@pytest.mark.parametrize(("offset", "sigma"), [(0.1, 0.2), (2, 1.4)])
+def test_the_map_s_sigma_holds_for_unseen_gates_until_a_found_one_belies_it(bench, offset, sigma):
     mission = bench.mission(bench.gate(6, 0), bench.gate(0, 6))
     mapper = Mapper(replace(mission, track=replace(mission.track, map_sigma=0.15)))
-    watch(bench, mapper, [bench.gate(6, 2)])
-    assert mapper.estimate().poses[:, :2] == pytest.approx(np.array([[6, 2], [0, 6]]), abs=0.05)
-    assert 0.15 < sigmas(mapper)[1] < 0.25
+    watch(bench, mapper, [bench.gate(6, offset)])
+    expected = np.array([[6, offset], [0, 6]])
+    assert mapper.estimate().poses[:, :2] == pytest.approx(expected, abs=0.05)
+    assert sigmas(mapper)[1] == pytest.approx(sigma, rel=0.25)
 
 
 def test_a_gate_that_moves_at_half_a_metre_a_second_is_followed(bench):

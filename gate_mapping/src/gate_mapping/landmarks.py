@@ -28,6 +28,7 @@ _VAGUE_EVIDENCE = 1.5  # the most that the vaguest detections can give
 _REFUTED = -2.0  # at which it is deleted, unless it is a gate of the track
 _MIN_EVIDENCE = -7.0
 _ABSENCE = 0.2  # s without a detection, before a gate may count as replaced
+_PRECISE = 0.5  # m, the largest sigma of a landmark that replaces it
 _FORGET_AFTER = 1.0  # s without a detection, for a landmark with little evidence
 
 _UNMATCHED_COST = 7.0  # minus the logarithm of the density of false and new detections, in 1/m³
@@ -111,6 +112,7 @@ class Landmarks:
         """
         records, poses = self.records, self.filters.poses
         is_new = (records["last_seen"] == view.stamp) & (records["evidence"] >= PLAUSIBLE)
+        is_new &= np.einsum("nii->n", self.filters.covariances[:, :3, :3]) < _PRECISE**2
         is_new[held] = False
         if not is_new.any():
             return
