@@ -26,7 +26,7 @@ PLAUSIBLE = 4.0
 MAX_EVIDENCE = 7.0
 _VAGUE_EVIDENCE = 1.5  # the most that the vaguest detections can give
 _REFUTED = -2.0  # at which it is deleted, unless it is a gate of the track
-_MIN_EVIDENCE = -7.0
+_MIN_EVIDENCE = -4.0  # that misses alone can give
 _ABSENCE = 0.2  # s without a detection, before a gate may count as replaced
 _PRECISE = 0.5  # m, the largest sigma of a landmark that replaces it
 _FORGET_AFTER = 1.0  # s without a detection, for a landmark with little evidence
@@ -121,7 +121,7 @@ class Landmarks:
         absent = absent[(gaps < self._settings.max_move**2).any(axis=1)]
         plainness = self.visibility.of(view, poses[absent], self._widths[records["kind"][absent]])
         lowered = records["evidence"][absent] - _REPLACED * view.weight * plainness
-        records["evidence"][absent] = np.maximum(lowered, _MIN_EVIDENCE)
+        records["evidence"][absent] = np.maximum(lowered, -MAX_EVIDENCE)
 
     def distinct(self, slots: Array) -> Array:
         """Those of these landmarks that have no likelier one in their place."""
@@ -194,5 +194,7 @@ class Landmarks:
         before = evidence[hit]
         quick = np.minimum(before + _HIT * view.weight, PLAUSIBLE)
         raised = np.minimum(np.maximum(quick, before + _LATE_HIT * view.weight), ceilings)
-        evidence[:] = np.maximum(evidence - losses * view.weight, _MIN_EVIDENCE)
+        evidence[:] = np.maximum(
+            evidence - losses * view.weight, np.minimum(evidence, _MIN_EVIDENCE)
+        )
         evidence[hit] = np.maximum(before, raised)
