@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from racing_common.advice import OdometryAdvice
 from racing_common.geometry import UP, quaternion_from_euler
 from racing_common.signals import Command, Phase
 from racing_mpc.control.fallback import input_bounds
@@ -58,6 +59,16 @@ def test_it_counts_as_airborne_when_the_odometry_has_drifted_below_the_floor(rig
     drifted = replace(rig.gate_map(desk.mission, desk.now), start_pose=np.array([0, 0, -2.0, 0]))
     desk.controller.health.add_gate_map(drifted)
     assert desk.supervisor.is_airborne(hovering)
+
+
+@pytest.mark.parametrize(("fault", "speeds"), [("", (0.6, 0.6, 0.6)), ("lost", (1.6, 0.6, 1.7))])
+def test_on_failing_odometry_it_sinks_faster_when_high_or_overdue(rig, fault, speeds):
+    desk = Desk(rig).racing()
+    desk.controller.health.add_odometry_advice(OdometryAdvice(fault=fault))
+    desk.supervisor._descend(desk.now, rig.state(desk.now, (0, 0, 5)))
+    path = desk.supervisor.follower.reference
+    sinking = np.interp([-3, -0.5, 3], -path.positions[:, 2], -path.velocities[:, 2])
+    assert sinking == pytest.approx(speeds, abs=0.12)
 
 
 def test_nothing_spins_until_the_operator_asks(rig):

@@ -266,3 +266,12 @@ def test_garbage_among_the_inputs_does_no_harm(make_flight):
         images.append((time, GateMeasurements(rng.choice(extremes), image.gates)))
     assert flight.rms_error(imu, images) < 2 * ACCURACY
     assert flight.odometry.now == pytest.approx(12, abs=0.02)
+
+
+@pytest.mark.parametrize(("phase", "is_used"), [(Phase.RACE, True), (Phase.LAND, False)])
+def test_a_landing_ignores_gates_after_a_long_spell_without_one(make_flight, phase, is_used):
+    flown = make_flight()
+    for state in flown.run(images=blind(flown.images(), 4, 7)):
+        if state.stamp > 5:
+            flown.odometry.add_status(replace(ControllerStatus.before_flight(), phase=phase))
+    assert (flown.odometry.estimate.landmarks.last_seen.max() > 7) == is_used

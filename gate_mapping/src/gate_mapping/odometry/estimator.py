@@ -27,6 +27,7 @@ _MAX_OUTCOMES = 30  # that are kept until they are taken
 _MAX_RATE, _MAX_FORCE = 100.0, 1000.0  # rad/s and m/s², beyond any IMU's range
 _REST_PERIOD = 0.05  # s between two tests for rest
 _AIRBORNE = 0.5  # m above the start, where a vehicle that seems still is hovering
+_BLIND = 2.5  # s without a gate, after which a landing takes no more images
 _FRESH = 0.5  # s since a gate was seen, for that height to count
 
 
@@ -50,7 +51,7 @@ class GateOdometry:
         self.in_reserve = in_reserve
         self._mission = mission
         self._period = 1 / mission.settings.mpc.rate
-        self._is_idle, self._has_flown = True, False
+        self._is_idle, self._is_landing, self._has_flown = True, False, False
         self._reset()
 
     def _reset(self) -> None:
@@ -82,8 +83,9 @@ class GateOdometry:
         return self._is_idle and self._rest.is_resting
 
     def add_status(self, status: ControllerStatus) -> None:
-        """Learns whether the motors are off."""
+        """Learns whether the motors are off, and whether the vehicle is landing."""
         self._is_idle = status.phase is Phase.IDLE
+        self._is_landing = status.phase in (Phase.LAND, Phase.FAILSAFE)
         self._has_flown |= not self._is_idle
 
     def add_external(self, state: State) -> None:
@@ -111,7 +113,8 @@ class GateOdometry:
         if not abs(stamp - self.now) < MAX_LATENESS:
             return
         self.image_stamp = max(self.image_stamp, stamp)
-        if measurements.gates and abs(stamp - self._last_used) > self._effort.image_period:
+        is_due = abs(stamp - self._last_used) > self._effort.image_period
+        if measurements.gates and is_due and not self._is_landing_blind():
             self._last_used = stamp
             self._waiting.append(measurements)
             if self._history is not None:
@@ -132,6 +135,14 @@ class GateOdometry:
     @property
     def _effort(self) -> _Effort:
         return _IN_RESERVE if self.in_reserve else _FLYING
+
+    def _is_landing_blind(self) -> bool:
+        """After a long spell a gate is easily mistaken for another, and would pull the vehicle
+        metres aside. A landing needs only the velocity, which the drag shows."""
+        estimate = self.estimate
+        if not self._is_landing or self.in_reserve or estimate is None:
+            return False
+        return bool(estimate.landmarks.last_seen.max() < self.now - _BLIND)
 
     def _is_next(self, stamp: float) -> bool:
         """One stray stamp is dropped. If the next follows it, time has jumped: it restarts."""

@@ -11,7 +11,7 @@ from racing_mpc.control import fallback
 from racing_mpc.follower import POSITION, VELOCITY, Follower
 from racing_mpc.safety.contact import ContactProbe, DescentWatch
 from racing_mpc.safety.forces import Forces
-from racing_mpc.safety.landing import GAP, landing_spot
+from racing_mpc.safety.landing import GAP, landing_spot, urgent_sink_rate
 from racing_mpc.safety.stopping import StopPlanner
 from racing_mpc.safety.surroundings import Surroundings
 
@@ -21,10 +21,6 @@ _SHIFT_GAIN, _SHIFT_SPEED = 2.0, 1.5  # 1/s and m/s, of moving over the landing 
 _OVER_SPOT = 0.4  # m from it at which the descent begins
 _SHIFT_TIME = 2.0  # s after which it begins anyway
 _BLIND_GAP = 1.2  # m kept from frames on the IMU alone, which drifts
-_FLARE_HEIGHT = 1.2  # m under which it sinks at the landing speed
-_HURRY, _MAX_HURRY = 1.0, 1.0  # 1/s and m/s: the extra sink rate above that height
-_FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
-_HASTE = 0.4  # 1/s: the extra sink rate for each metre beyond that
 _PROBE_PAUSE = 0.3  # s between two probes
 
 
@@ -91,14 +87,9 @@ class EmergencyLanding:
             if norm(offset) < _OVER_SPOT or self._shifted > _SHIFT_TIME:
                 self._descent = DescentWatch(self._forces, now)
             return self._fly_at(state, clip_norm(_SHIFT_GAIN * offset, _SHIFT_SPEED))
-        return self._fly_at(state, clip_norm(offset, _OVER_SPOT) - self._sink_rate(state) * UP)
-
-    def _sink_rate(self, state: State) -> float:
-        """Dead reckoning that seems to be under the floor may hide a climb, so it sinks faster."""
         height = self._surroundings.height(state.position)
-        hurry = min(_HURRY * max(height - _FLARE_HEIGHT, 0.0), _MAX_HURRY)
-        haste = _HASTE * max(-height - _FLOOR_DOUBT, 0.0)
-        return self._mission.settings.safety.landing_speed + hurry + haste
+        sinking = urgent_sink_rate(height, self._mission.settings.safety.landing_speed)
+        return self._fly_at(state, clip_norm(offset, _OVER_SPOT) - sinking * UP)
 
     def _fly_at(self, state: State, velocity: Array) -> Array:
         target = np.zeros(15)

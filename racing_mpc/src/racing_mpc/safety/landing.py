@@ -1,4 +1,4 @@
-"""Where to come down."""
+"""Where to come down, and how fast."""
 
 from __future__ import annotations
 
@@ -14,6 +14,16 @@ _BEARINGS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _DIRECTIONS = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS), np.zeros(len(_BEARINGS))])
 _DETOURS = np.vstack([np.zeros(3), *(reach * _DIRECTIONS for reach in (0.4, 0.8, 1.2, 1.8))])  # m
 _WAY_SHARES = np.linspace(0.1, 1, 8)[:, None, None]
+_FLARE_HEIGHT = 1.2  # m under which it sinks at the landing speed
+_HURRY, _MAX_HURRY = 1.0, 1.0  # 1/s and m/s: the extra sink rate above that height
+_FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
+_HASTE = 0.4  # 1/s: the extra sink rate for each metre beyond that
+
+
+def urgent_sink_rate(height: float, landing_speed: float) -> float:
+    """For a state that is getting worse. One that seems to be under the floor may hide a climb."""
+    hurry = min(_HURRY * max(height - _FLARE_HEIGHT, 0.0), _MAX_HURRY)
+    return landing_speed + hurry + _HASTE * max(-height - _FLOOR_DOUBT, 0.0)
 
 
 def landing_spot(

@@ -16,7 +16,7 @@ from racing_mpc.paths import TimedPolyline, heading_point
 from racing_mpc.safety.contact import PilotWatch
 from racing_mpc.safety.guard import CUT
 from racing_mpc.safety.health import Health
-from racing_mpc.safety.landing import landing_spot
+from racing_mpc.safety.landing import landing_spot, urgent_sink_rate
 from racing_mpc.safety.stopping import StopPlanner
 from racing_mpc.safety.touchdown import TouchdownWatch
 
@@ -28,6 +28,7 @@ _ARMING_PATIENCE = 10.0  # s
 _CLIMB_PATIENCE = 4.0  # s more than the take-off should need
 _SETTLING_PATIENCE = 2.0  # s after the end of a stop, at which a landing begins anyway
 _HOLD_WARNING = 0.75  # of the time for which it holds
+_DESCENT_STEP = 0.25  # m between two changes of the sink rate, on failing odometry
 _BELOW_FLOOR = 30.0  # m to which a landing is planned, since height drifts
 
 FLYING = (Phase.TAKEOFF, Phase.RACE, Phase.HOLD, Phase.LAND)
@@ -267,10 +268,18 @@ class Supervisor:
         spot = state.position
         if self.is_airborne(state):
             spot = landing_spot(self._health.surroundings, spot, self._mission.vehicle.radius)
-        self._move(now, state, [spot, spot - _BELOW_FLOOR * UP], self._safety.landing_speed)
+        speed, height = self._safety.landing_speed, self._health.surroundings.height(spot)
+        if self._health.odometry_fault() is None:
+            self._move(now, state, [spot, spot - _BELOW_FLOOR * UP], speed)
+            return
+        drops = np.arange(0.0, _BELOW_FLOOR, _DESCENT_STEP)
+        speeds = np.array([speed, *(urgent_sink_rate(height - drop, speed) for drop in drops[1:])])
+        self._move(now, state, [spot - drop * UP for drop in drops], speeds, _DESCENT_STEP / 10)
 
-    def _move(self, now: float, state: State, points: list[Array], speed: float) -> None:
-        path = TimedPolyline(np.array([state.position, *points]), speed, _GENTLE)
+    def _move(
+        self, now: float, state: State, points: list[Array], speeds: Array | float, cut: float = 0.0
+    ) -> None:
+        path = TimedPolyline(np.array([state.position, *points]), speeds, _GENTLE, corner_cut=cut)
         ahead = heading_point(state.position, yaw_of(state.orientation))
         self.follower = Follower(path.reference(now, ahead), now)
 
