@@ -20,7 +20,7 @@ def fly(out, *words):
 def test_the_demo_finishes_and_finds_the_gates(tmp_path):
     status, result = fly(tmp_path, "--laps", 2)
     assert (status, result["gates_passed"], len(result["lap_times"])) == (0, 17, 2)
-    assert result["pace"] > 8.6
+    assert result["pace"] > 12
     real, found = (frame_poses(load_track(tmp_path / name)) for name in ("world.yaml", "map.yaml"))
     assert np.linalg.norm((real - found)[:, :3], axis=1).max() < 1.0
     path = np.genfromtxt(tmp_path / "flight.csv", delimiter=",", names=True)

@@ -22,6 +22,7 @@ from racing_common.signals import GateMeasurement
 # Gates are reported by hysteresis. Most views of a room have none, so the first needs clear
 # evidence; once it shows that this is a track, a missed gate costs more than a false one.
 _FIRST_LOGIT, _FURTHER_LOGIT = 1.0, -0.5
+_GHOST_SIGMA = 0.4  # of the range; a further gate that is vaguer is a mix of overlapping frames
 
 
 def _sigma_points(dimensions: int) -> Array:
@@ -68,6 +69,7 @@ class GateDetector:
         return tuple(
             GateMeasurement(means[i], variances[i], float(scores[i]), centres[i], rays_body[i, 0])
             for i in np.argsort(means[:, 0])
+            if i == 0 or variances[i, 0] < (_GHOST_SIGMA * means[i, 0]) ** 2
         )
 
 

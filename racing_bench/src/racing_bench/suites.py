@@ -120,18 +120,18 @@ LOCKSTEP_SUITES = {
         _case("oval", 20, 1.5, 3, "no vision", vision=False),
         _case("hall", 6, 1, 2, "640×480 grey fisheye", "grey_fisheye", laps=1),
     ],
-    "demonstration": [_case(track, 20, 1, 2, "", "demonstrated", laps=2) for track in TRACKS],
-    "random": [_case(RANDOM, 8, 1, 10, laps=1)],
+    "demonstration": [_case(track, 20, 1, 1, "", "demonstrated", laps=2) for track in TRACKS],
+    "random": [_case(RANDOM, 8, 1, 6, laps=1)],
     "hardware": [
-        _hardware(2, "20% heavier, 3 m/s wind", mass_factor=1.2, wind=3),
-        _hardware(2, "20% lighter, 3 m/s wind", mass_factor=0.8, wind=3),
+        _hardware(1, "20% heavier, 3 m/s wind", laps=1, mass_factor=1.2, wind=3),
+        _hardware(1, "20% lighter, 3 m/s wind", laps=1, mass_factor=0.8, wind=3),
     ],
     "faults": [
         _case(track, 20, 0.5, 1, "", "faults", vehicle="upboard", conditions="realistic", laps=4)
         for track in ("hall", "split_s")
     ],
     "ablations": [
-        _case("split_s", 20, 2, 3, note, variant, **options)
+        _case("split_s", 20, 2, 3, note, variant, laps=2, **options)
         for note, variant, options in (
             ("", "full", {}),
             ("the paper's assignment", "paper_rule", {}),

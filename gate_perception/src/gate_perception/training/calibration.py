@@ -25,7 +25,7 @@ _EPOCHS = 30
 _RATE = 3e-3
 _VARIANCE_DECAY, _VERIFIER_DECAY = 0.3, 0.1  # of the weights
 _NO_GATE_ERROR = 0.25  # of a side: the scatter that stands for the corners of what is no gate
-_NO_GATE_LOGIT = 0.0  # only below it; above, a rare mistake would swamp all true gates' variance
+_NO_GATE_LOGIT = -2.5  # only below it; what looks more like a gate would swamp true gates' variance
 
 
 @dataclass(frozen=True, eq=False)
