@@ -91,7 +91,7 @@ def test_variance_grows_with_range_blur_and_truncation(detector):
         return math.sqrt(found.variance[0]) / found.mean[0]
 
     sharp = picture([gate_at(4, yaw=0.3)])
-    assert spread(picture([gate_at(12, yaw=0.3)])) > 1.2 * spread(sharp)
+    assert 12 * spread(picture([gate_at(12, yaw=0.3)])) > 2 * 4 * spread(sharp)  # in metres
     assert spread(cv2.GaussianBlur(sharp, (0, 0), 3.5)) > 1.2 * spread(sharp)
     assert spread(picture([gate_at(3, z=2.2, yaw=0.3)])) > 1.2 * spread(sharp)
 

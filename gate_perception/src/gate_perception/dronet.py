@@ -16,30 +16,25 @@ import numpy as np
 from gate_perception.detector import check_image
 from gate_perception.pyramid import MID_GREY, standardise
 from gate_perception.runtime import open_session, trial_run
-from gate_perception.weights_file import read_weights
+from gate_perception.weights_file import SHIPPED, read_weights
 from racing_common.camera import Camera, Mount
-from racing_common.errors import InputError
 from racing_common.geometry import Array, from_spherical, to_spherical, wrap_angle
 from racing_common.signals import GateMeasurement
 from racing_common.track import Gate
 
 LENS = Camera.pinhole(320, 240, 100)
 LINK_FROM_OPTICAL = Mount().body_from_optical
-NO_WEIGHTS = (
-    "no weights are shipped for the detector dronet; make some with "
-    "`race train --detector dronet --scratch`, and give them with --weights"
-)
+SHIPPED_DRONET = SHIPPED.with_name("dronet.zip")
 _GRID_STEP = 16  # px between the points at which a warp is computed exactly
 _MAX_SHRINK = 1.6  # beyond which an image is halved before it is sampled
 _MAX_BEARING_SIGMA = 0.12  # rad; a larger variance is the network's way to say "no gate"
 
 
 class DronetDetector:
-    """Runs a weights file from `race train`; none is shipped. It reports one gate at most."""
+    """Runs a weights file, by default the shipped one. It reports one gate at most."""
 
     def __init__(self, weights: Path | None = None) -> None:
-        if weights is None:
-            raise InputError(NO_WEIGHTS)
+        weights = weights or SHIPPED_DRONET
         graph = read_weights(weights, ("dronet",))["dronet"]
         with trial_run(weights, [(4,), (4,)]) as results:
             self._session = open_session(graph)

@@ -8,6 +8,7 @@ from typing import Any, Mapping
 from racing_sim.realism import EFFECTS
 
 TRACKS = ("oval", "figure8", "hall", "split_s")
+LARGEST = TRACKS[:2]
 # The pace (m/s) of a point mass with the Hummingbird's thrust, a true map and no drag.
 IDEAL_LIMITS = {"oval": 22.8, "figure8": 20.3, "hall": 17.2, "split_s": 12.2}
 # The same with each vehicle's thrust and drag in realistic conditions.
@@ -104,11 +105,14 @@ LOCKSTEP_SUITES = {
     "pace": [
         *(_ideal(track, 0.5, 10) for track in TRACKS),
         *(_ideal(track, 0.5, 2, "`map_sigma: 0.3`", "surveyed") for track in TRACKS),
-        *(_ideal(track, 2, 3) for track in TRACKS[:2]),
+        *(_ideal(track, 2, 3) for track in LARGEST),
     ],
     "paper": [
-        *(_waypoints(track, 4, 2, 10, "dronet", detector="dronet") for track in TRACKS[:2]),
-        *(_waypoints(track, 4, 2, 2, "corners") for track in TRACKS[:2]),
+        *(
+            _waypoints(each, 4, 2, 10, "dronet", "paper_rule", detector="dronet")
+            for each in LARGEST
+        ),
+        *(_waypoints(track, 4, 2, 2, "corners") for track in LARGEST),
         _waypoints("hall", 3.5, 0, 3, "a gate moved 3 m after lap 1", "moved_gate", laps=2),
         _waypoints("hall", 3.5, 0, 2, "a gate sways at 0.5 m/s", "swaying_gate", laps=1),
     ],

@@ -9,7 +9,7 @@ from typing import Sequence
 import numpy as np
 import torch
 
-from gate_perception.dronet import NO_WEIGHTS
+from gate_perception.dronet import SHIPPED_DRONET
 from gate_perception.runtime import OnnxNetworks
 from gate_perception.training import calibration
 from gate_perception.training.dronet import stages
@@ -20,7 +20,6 @@ from gate_perception.training.means import BATCH, MeanTrainer, best_device
 from gate_perception.training.network import GateNetwork, Verifier
 from gate_perception.training.session import Recipe, draw, train
 from gate_perception.weights_file import SHIPPED
-from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing
 from racing_common.formats.dataset import Sample
 
@@ -69,9 +68,7 @@ class DronetTraining:
 
     def __init__(self, start: Path | None, scratch: bool) -> None:
         self._scratch = scratch
-        if start is None and not scratch:
-            raise InputError(NO_WEIGHTS)
-        self._network = load_dronet(start) if start else Dronet()
+        self._network = Dronet() if scratch else load_dronet(start or SHIPPED_DRONET)
 
     def run(
         self, datasets: Sequence[Sequence[Sample]], recipe: Recipe, checkpoint: Path, out: Path

@@ -27,7 +27,7 @@ class _Defaults:
 _FINE_TUNING = _Defaults(steps=600, rate=1e-3, rendered=4000)
 _FROM_SCRATCH = {
     "corners": _Defaults(steps=28_000, rate=3e-3, rendered=64_000),
-    "dronet": _Defaults(steps=6000, rate=2e-3, rendered=48_000),
+    "dronet": _Defaults(steps=4000, rate=2e-3, rendered=48_000),
 }
 _MIXES = {"corners": "varied", "dronet": "half_simulated"}
 
