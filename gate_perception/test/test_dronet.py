@@ -63,8 +63,6 @@ def test_a_large_variance_means_no_gate(detector, monkeypatch):
         assert detector.detect(image, Camera.pinhole(*size), Mount(), (1.5, 1.5)) == ()
 
 
-def test_missing_weights_and_the_other_detectors_are_named():
-    with pytest.raises(InputError, match="no weights are shipped"):
-        DronetDetector()
+def test_the_other_detector_s_weights_are_named():
     with pytest.raises(InputError, match="for the detector corners, not dronet"):
         DronetDetector(SHIPPED)

@@ -49,7 +49,7 @@ def test_it_resumes_and_forgets_results_of_other_code(tmp_path, sprint, monkeypa
     table = (tmp_path / "vision.md").read_text()
     assert page.read_text() == f"above\n<!-- bench vision -->\n{table}<!-- end -->\nbelow\n"
     monkeypatch.setattr(journal, "_fingerprint", lambda: "other")
-    assert journal.Journal(tmp_path / "flights.jsonl").get(case, 3000) is None
+    assert journal.Journal(tmp_path / "flights.jsonl").get(case, 4000) is None
 
 
 @pytest.mark.parametrize("package", ["racing_mpc", "racing_onboard", "racing_bench"])

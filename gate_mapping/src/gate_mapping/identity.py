@@ -198,9 +198,11 @@ class Identities:
         costs[rows, columns] = heading_costs(offsets[:, 3], spreads[:, 3, 3])
         costs[rows, columns] -= np.logaddexp(-in_place, -moved)
         costs += _ADOPTION_COST - records["evidence"] - _LOYALTY * is_held
-        costs[~is_held & (records["evidence"] <= 0)] = math.inf
-        # A gate that was found keeps its landmark while that is missing, until there is a better.
-        is_kept = is_held & ~np.isnan(self._map_errors[gates, None])
+        # A gate that was found keeps its landmark while that is missing, until one is plausible.
+        was_found = ~np.isnan(self._map_errors[gates, None])
+        least = np.where(was_found & (held != NONE)[:, None], PLAUSIBLE - MISS, 0.0)
+        costs[~is_held & (records["evidence"] <= least)] = math.inf
+        is_kept = is_held & was_found
         costs = np.where(is_kept, np.minimum(costs, self._overdue[gates, None] - _LOYALTY), costs)
         is_moved = np.zeros((len(gates), len(slots) + 1), bool)
         is_moved[rows, columns] = moved < in_place

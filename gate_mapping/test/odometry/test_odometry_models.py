@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -6,8 +8,9 @@ from gate_mapping.odometry import filter as states
 from gate_mapping.odometry.corners import CornerModel
 from gate_mapping.odometry.filter import ErrorStateFilter
 from gate_mapping.odometry.preintegration import Preintegrator
+from gate_mapping.odometry.smoothing import Smoother
 from racing_common.geometry import rotation_matrix
-from racing_common.signals import Imu
+from racing_common.signals import Imu, State
 
 
 def integrate(samples):
@@ -91,3 +94,15 @@ def test_the_covariance_is_carried_as_errors_are(make_flight):
     carried[states.ATTITUDE] = Rotation.from_matrix(wrong.rotation @ nominal.rotation.T).as_rotvec()
     grown = nominal.covariance - exact.covariance
     assert grown == pytest.approx(np.outer(carried, carried), abs=1.5e-5)
+
+
+def test_a_correction_of_the_position_can_be_held_back_while_the_velocity_s_fades_in():
+    smoother, before = Smoother(), State(0.0, np.zeros(3), np.eye(4)[0], np.zeros(3), np.zeros(3))
+    after = replace(before, position=np.ones(3), velocity=np.ones(3))
+    smoother.absorb(before, after)
+    for step in range(100):
+        state = smoother.smooth(replace(after, stamp=step / 100), corrects_position=False)
+    assert (state.position, state.velocity) == (
+        pytest.approx([0] * 3),
+        pytest.approx([1] * 3, abs=1e-3),
+    )

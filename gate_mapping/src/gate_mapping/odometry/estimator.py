@@ -137,8 +137,8 @@ class GateOdometry:
         return _IN_RESERVE if self.in_reserve else _FLYING
 
     def _is_landing_blind(self) -> bool:
-        """After a long spell a gate is easily mistaken for another, and would pull the vehicle
-        metres aside. A landing needs only the velocity, which the drag shows."""
+        """After a long spell without gates, a correction of the position is large and unreliable,
+        and would pull the vehicle aside. A landing needs only the velocity, which drag shows."""
         estimate = self.estimate
         if not self._is_landing or self.in_reserve or estimate is None:
             return False
@@ -210,7 +210,7 @@ class GateOdometry:
         state, shown, self._shown = self._extrapolate(belief, stamp), self._shown, belief
         if shown is not None and shown is not belief and shown.stamp >= self._imu.oldest:
             self._smoother.absorb(self._extrapolate(shown, stamp), state)
-        return self._smoother.smooth(state)
+        return self._smoother.smooth(state, corrects_position=not self._is_landing_blind())
 
     def _extrapolate(self, belief: ErrorStateFilter, stamp: float) -> State:
         return belief.extrapolate(stamp, self._imu.between(belief.stamp, stamp))

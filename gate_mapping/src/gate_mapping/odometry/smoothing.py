@@ -33,11 +33,11 @@ class Smoother:
         self._offset[3:6] += before.velocity - after.velocity
         self._offset[6:] += turn[1:] * math.copysign(2, turn[0])
 
-    def smooth(self, state: State) -> State:
-        """Takes the next corrected state."""
+    def smooth(self, state: State, corrects_position: bool = True) -> State:
+        """Takes the next corrected state. Corrections of the position can be held back."""
         span, self._stamp = min(state.stamp - self._stamp, _BLEND_TIME), state.stamp
         fading: Array = self._offset * -math.expm1(-span / _BLEND_TIME)
-        fading[:3] = clip_norm(fading[:3], _MAX_SLIP * span)
+        fading[:3] = clip_norm(fading[:3], _MAX_SLIP * span * corrects_position)
         self._offset = offset = self._offset - fading
         return State(
             state.stamp,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, Array
+from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.mission import Mission
 from racing_common.track import Gate
 from racing_mpc import aerodynamics
@@ -16,6 +16,7 @@ from racing_mpc.planning.line import lowest_height, speed_limit
 from racing_mpc.speed_caps import FIRST_LAP_SIGMA
 
 _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
+_PASS_DEPTH, _LAST_DEPTH = 0.4, 2.0  # m behind a gate, and the last, before the line may turn back
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _MIN_ACCELERATION = 4.0  # m/s²
@@ -79,7 +80,10 @@ def line_parameters(
             row[piece.TARGET][:3] = leg.target(course)
         elif leg.leaves is not None:
             gate = course.gate(leg.leaves)
-            row[piece.ENDS_BEHIND] = 1.0
+            row[piece.DEPTH] = _PASS_DEPTH
+            if leg.number == course.passes:
+                run_out = norm(course.on_axis(leg.leaves, _LAST_DEPTH) - gate.position)
+                row[piece.DEPTH] = max(run_out, _PASS_DEPTH)
             row[piece.TARGET][:4] = *gate.position, gate.yaw
 
     nearest = np.argsort(course.frame_gaps(points[:-1], points[1:]), axis=1)[:, :2]

@@ -26,12 +26,11 @@ TIME_WEIGHT = 34  # the weight of this piece's duration
 AIR, WIND = slice(35, 42), slice(42, 44)
 WALLS, PILLARS = slice(44, 54), slice(54, 62)  # the two nearest of each: see `RoomGeometry`
 CEILING, WALL_GAP = 62, 63  # its height, and the distance to keep from all three
-ENDS_BEHIND = 64  # whether it ends behind the gate at `TARGET`, so that a pass is no mere touch
+DEPTH = 64  # m behind the gate at `TARGET` at which it ends, at least; 0 for no such rule
 PARAMETER_SIZE = 65
 
 _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
-_PASS_DEPTH = 0.4  # m behind a gate, before the line may turn back
 _FAR = 100.0  # m, at which nothing is felt
 _BAR_REACH = 0.2  # m from a frame's plane, within which a line is pushed off a bar sideways
 _DEPTH_SHARE = 0.8  # of a distance from that plane that counts, as a gate's range is least certain
@@ -183,7 +182,7 @@ def _at_end(position: Any, velocity: Any, acceleration: Any, parameters: Any) ->
         for side in (-1, 1)
     ]
     at_gate = ca.vertcat(3 * x, *(0.15 * _excess(clearance - gap, 0.02) for gap in gaps))
-    behind = parameters[ENDS_BEHIND] * 0.15 * _excess(_PASS_DEPTH - x, 0.02)
+    behind = (parameters[DEPTH] > 0) * 0.15 * _excess(parameters[DEPTH] - x, 0.02)
     at_point = 0.15 * _excess(length(position - target[:3]) - _VIA_RADIUS, 0.05)
     slow = 0.1 * _excess(length(velocity) - parameters[END_SPEED], 0.2)
     at_rest = (parameters[END_SPEED] == 0) * ca.vertcat(2 * velocity, 0.5 * acceleration)
