@@ -17,13 +17,15 @@ _WAY_SHARES = np.linspace(0.1, 1, 8)[:, None, None]
 _FLARE_HEIGHT = 1.2  # m under which it sinks at the landing speed
 _HURRY, _MAX_HURRY = 1.0, 1.0  # 1/s and m/s: the extra sink rate above that height
 _FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
-_HASTE = 0.4  # 1/s: the extra sink rate for each metre beyond that
+_HASTE, _MAX_HASTE = 0.4, 1.4  # 1/s and m/s: the extra sink rate for each metre beyond that
+_RUNAWAY_DEPTH = 20.0  # m under the floor, from which it grows again: the vehicle must be climbing
 
 
 def urgent_sink_rate(height: float, landing_speed: float) -> float:
     """For a state that is getting worse. One that seems to be under the floor may hide a climb."""
     hurry = min(_HURRY * max(height - _FLARE_HEIGHT, 0.0), _MAX_HURRY)
-    return landing_speed + hurry + _HASTE * max(-height - _FLOOR_DOUBT, 0.0)
+    haste = min(_HASTE * max(-height - _FLOOR_DOUBT, 0.0), _MAX_HASTE)
+    return landing_speed + hurry + haste + _HASTE * max(-height - _RUNAWAY_DEPTH, 0.0)
 
 
 def landing_spot(
