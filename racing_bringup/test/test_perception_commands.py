@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from gate_perception.detector import GateDetector
+from gate_perception.dronet import DronetDetector
 from racing_bringup.cli import main
 from racing_common.formats.dataset import read_dataset
 from racing_common.formats.pictures import read_image, write_image
-from racing_common.geometry import UP, quaternion_from_euler
+from racing_common.geometry import UP, quaternion_from_euler, to_spherical
 from racing_common.mission import load_vehicle
 from racing_common.signals import State
 from racing_common.track import Gate, Track
@@ -115,6 +116,20 @@ def test_the_shipped_weights_find_thin_and_wide_frames(frame_width):
         error, sigma = abs(found[0].mean[0] - 5.94), found[0].variance[0] ** 0.5
         # The thinnest frame is about a pixel wide. If it is further off, its sigma must say so.
         assert error < 0.04 * 5.94 or (frame_width < 0.1 and error < min(sigma, 0.08 * 5.94))
+
+
+def test_the_paper_s_network_measures_a_gate_with_its_shipped_weights():
+    gate, onboard = Gate(np.array([5, 1, 1.8]), 0.3, (1.5, 1.5)), load_vehicle().camera
+    track = Track("one", False, np.zeros(3), 0.0, gate.size, (gate,))
+    state = State(0.0, 1.5 * UP, quaternion_from_euler(0, 0.2), np.zeros(3), np.zeros(3))
+    with closing(CameraRenderer(track, onboard.lens, onboard.mount, 0)) as renderer:
+        view = renderer.render(state)
+    detect = DronetDetector().detect
+    (found,) = detect(view, onboard.lens, onboard.mount, gate.size)
+    truth = to_spherical((gate.position - state.position) @ state.rotation - onboard.mount.position)
+    assert found.mean[:3] == pytest.approx(truth, rel=0.15, abs=0.06)
+    assert found.mean[1] == pytest.approx(truth[1], abs=0.06)
+    assert detect(0 * view + 128, onboard.lens, onboard.mount, gate.size) == ()
 
 
 def test_the_shipped_weights_on_held_out_images(tmp_path, capsys, monkeypatch):
