@@ -106,7 +106,8 @@ def test_one_nan_gives_a_finite_command_and_recovery_within_five_ticks(rig, wher
         desk.controller.health.add_reference(broken)
         assert desk.controller.health.reference is reference
     elif where == "solver":
-        desk.controller.tracking.mpc.prepare(np.full((17, 15), np.nan))
+        mpc = desk.controller.tracking.mpc
+        mpc.prepare(np.full((len(mpc.stage_times), 15), np.nan))
     assert desk.tick(**{"velocity": np.full(3, np.nan)} if where == "odometry" else {}).thrust > 0
     assert desk.controller.tracking.failures == (where == "solver")
     assert desk.tick(5).thrust == pytest.approx(usual.thrust, rel=0.05)
