@@ -88,3 +88,16 @@ def test_a_landing_spot_is_clear_of_a_room_that_has_drifted(rig, seed):
     assert track.free_distance(way).min() > radius
     assert track.free_distance(way[30:]).min() > radius + 0.3
     assert track.frames[0].clearance(way).min() > radius + 0.2
+
+
+@pytest.mark.parametrize(("distance", "is_gentle"), [(4, True), (17, False), (30, True)])
+def test_a_stop_is_hard_rather_than_pass_close_by_a_far_frame(rig, distance, is_gentle):
+    mission = rig.mission(rig.gate(distance, 0.15), rig.gate(50, 0))
+    times = np.arange(121)[:, None] * STEP
+    velocities = np.tile([17.0, 0, 0], (121, 1))
+    positions = 2 * UP + velocities * times
+    path = Reference(0.0, STEP, positions, velocities, 0 * velocities, positions + velocities)
+    state = rig.state(0.0, positions[0], velocities[0])
+    stop = StopPlanner(mission, Surroundings(mission)).plan(state, GRAVITY * UP, path)
+    assert (stop.positions[-1, 0] > 18) == is_gentle
+    assert is_gentle or stop.positions[-1, 0] < distance - 1

@@ -16,7 +16,7 @@ from racing_mpc.safety.surroundings import Surroundings
 _SWING_TIME = 0.2  # s in which the thrust is turned from flying on to braking
 _ON_PATH = 1.0  # m from a path, within which the vehicle can still follow it
 _VELOCITY_WEIGHT = 0.1  # m of that distance for each m/s of velocity error
-_HARD_SHARE = 0.6  # of the level acceleration at full thrust, for a hard stop
+_HARD_SHARE = 0.7  # of the level acceleration at full thrust, for a hard stop
 _MIN_DURATION, _MAX_DURATION = 0.5, 20.0  # s of a free stop
 _SWERVE_SHARE = 0.5  # of the braking, for moving aside meanwhile
 _SWERVE_PEAK = 5.77  # the peak acceleration of a minimum-jerk move of 1 m in 1 s
@@ -25,6 +25,7 @@ _FLOOR_GAP = 0.3  # m under the vehicle's centre that count as touching
 _PATH_ERROR, _FREE_ERROR = 0.1, 0.5  # m by which each kind of stop may be missed, at speed
 _ERROR_TIME = 0.5  # s in which that error builds up
 _DRIFT = 0.2  # m/s²: dead reckoning is off by this times the time squared
+_MAP_DOUBT = 0.035  # m for each metre ahead: the drift of odometry, and the error of a far gate
 _RISK_SCALE = 0.15  # m of margin over which the risk falls by a factor e
 _PREFERENCE = 0.02  # of risk that is accepted to keep to an earlier, gentler candidate
 
@@ -98,7 +99,7 @@ class StopPlanner:
     def _is_clear(self, stop: Reference) -> bool:
         """A stop that begins near something is clear if it gets no nearer."""
         margins = self._margins(stop.positions)
-        return bool(margins.min() >= min(_PATH_ERROR, margins[0]))
+        return bool((margins - _map_doubt(stop.positions)).min() >= min(_PATH_ERROR, margins[0]))
 
     def _risks(self, stops: list[Reference], error: float, is_blind: bool) -> list[float]:
         """For stops of one duration: how likely each is to touch something, on a rough scale."""
@@ -106,9 +107,15 @@ class StopPlanner:
         times = np.arange(positions.shape[1]) * STEP
         pace = min(norm(stops[0].velocities[0]) / 10, 1.0)
         doubt = error * pace * np.minimum(times / _ERROR_TIME, 1.0) + is_blind * _DRIFT * times**2
-        shortfall = (doubt - self._margins(positions)) / _RISK_SCALE
+        shortfall = (doubt + _map_doubt(positions) - self._margins(positions)) / _RISK_SCALE
         risks = np.where(shortfall < 0, np.exp(np.minimum(shortfall, 0.0)), 1 + shortfall)
         return list(risks.max(axis=1) + risks.mean(axis=1))
+
+
+def _map_doubt(positions: Array) -> Array:
+    """A stop is not planned again as the map improves, so what lies far ahead is uncertain."""
+    doubt: Array = _MAP_DOUBT * np.linalg.norm(positions - positions[..., :1, :], axis=-1)
+    return doubt
 
 
 def _free_stops(state: State, acceleration: Array, braking: float) -> list[Reference]:
