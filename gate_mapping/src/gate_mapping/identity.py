@@ -198,7 +198,7 @@ class Identities:
         costs[rows, columns] = heading_costs(offsets[:, 3], spreads[:, 3, 3])
         costs[rows, columns] -= np.logaddexp(-in_place, -moved)
         costs += _ADOPTION_COST - records["evidence"] - _LOYALTY * is_held
-        # A gate that was found keeps its landmark while that is missing, until one is plausible.
+        # A found gate keeps its landmark through misses, and changes only to a plausible one.
         was_found = ~np.isnan(self._map_errors[gates, None])
         least = np.where(was_found & (held != NONE)[:, None], PLAUSIBLE - MISS, 0.0)
         costs[~is_held & (records["evidence"] <= least)] = math.inf

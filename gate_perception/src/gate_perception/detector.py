@@ -22,7 +22,9 @@ from racing_common.signals import GateMeasurement
 # Gates are reported by hysteresis. Most views of a room have none, so the first needs clear
 # evidence; once it shows that this is a track, a missed gate costs more than a false one.
 _FIRST_LOGIT, _FURTHER_LOGIT = 1.0, -0.5
-_GHOST_SIGMA = 0.4  # of the range; a further gate that is vaguer is a mix of overlapping frames
+# Overlapping frames give false gates with a large range sigma. Any but the likeliest detection is
+# dropped if that sigma exceeds this share of its range.
+_GHOST_SIGMA = 0.4
 
 
 def _sigma_points(dimensions: int) -> Array:

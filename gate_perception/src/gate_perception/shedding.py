@@ -19,7 +19,7 @@ def thread_times() -> tuple[float, float]:
 
 
 class Shedder:
-    """If the detector has to wait for a core, so do the other nodes. It then rests in return."""
+    """If the detector has to wait for a core, so do the other nodes, so it pauses to free one."""
 
     def __init__(self) -> None:
         self.pause = 0.0  # s for which images should be dropped after each one

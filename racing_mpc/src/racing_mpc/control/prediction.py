@@ -20,7 +20,8 @@ from racing_mpc.native import NativeFunction
 
 _MAX_STEP = 0.02  # s for which one command is integrated at a time
 _MAX_SPAN = 0.5  # s of prediction
-# The gates slip with the odometry, and the path was aimed at them about this long ago.
+# The gates drift in the odometry frame at the slip velocity, and the path was planned for where
+# they stood about this long ago. Offsetting the position by that drift aims the vehicle at them.
 _PLAN_AGE = 0.2  # s
 
 

@@ -16,7 +16,8 @@ from racing_mpc.planning.line import lowest_height, speed_limit
 from racing_mpc.speed_caps import FIRST_LAP_SIGMA
 
 _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
-_PASS_DEPTH, _LAST_DEPTH = 0.4, 2.0  # m behind a gate, and the last, before the line may turn back
+_PASS_DEPTH = 0.4  # m that the line must go through a gate before it may turn back
+_LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is room
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _MIN_ACCELERATION = 4.0  # m/s²

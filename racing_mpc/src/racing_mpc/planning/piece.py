@@ -33,7 +33,8 @@ _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
 _FAR = 100.0  # m, at which nothing is felt
 _BAR_REACH = 0.2  # m from a frame's plane, within which a line is pushed off a bar sideways
-_DEPTH_SHARE = 0.8  # of a distance from that plane that counts, as a gate's range is least certain
+# A gate's range is less certain than its bearing, so distances along its normal count for less.
+_DEPTH_SHARE = 0.8
 _SMOOTHING = 2e-5  # s of lap time that (1 m/s³)² costs per second
 
 # The coefficients of 1, s, … s⁵ from (p₀, v₀T, a₀T², p₁, v₁T, a₁T²), with s = t / T.
