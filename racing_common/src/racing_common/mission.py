@@ -14,7 +14,7 @@ from racing_common.formats.schema import build, to_plain
 from racing_common.formats.track_file import dump_track, parse_track
 from racing_common.geometry import GRAVITY
 from racing_common.hardware import Hardware
-from racing_common.settings import Settings
+from racing_common.settings import OdometryKind, Settings
 from racing_common.track import Track
 from racing_common.vehicle import Vehicle
 
@@ -36,6 +36,11 @@ class Mission:
     def passes(self) -> int:
         """The gate passes that finish the race."""
         return self.track.passes(self.settings.race.laps)
+
+    @property
+    def is_on_gates(self) -> bool:
+        """Whether the odometry comes from the camera and the IMU alone."""
+        return self.settings.race.odometry_source is OdometryKind.GATES
 
     def to_texts(self) -> tuple[str, str, str]:
         """The track, vehicle and settings files."""

@@ -11,6 +11,7 @@ from racing_common.mission import Mission
 from racing_common.signals import GateMap
 
 _COARSE_SIGMA = 1.2  # m, the map's sigma at which `first_lap_speed` applies
+_SIGHT = 8.0  # m from a gate, within which its caps apply in full
 FIRST_LAP_SIGMA = 0.2  # m, the least for a gate, as the camera's calibration is still being learnt
 
 
@@ -24,17 +25,28 @@ def gate_sigmas(mission: Mission, gate_map: GateMap) -> Array:
     return sigmas
 
 
-def speed_cap(mission: Mission, sigmas: Array, number: int) -> tuple[float, str]:
-    """The cap on the way to a gate of the race, and its reason."""
+def speed_cap(
+    mission: Mission, sigmas: Array, number: int, distances: tuple[float, float] = (0.0, 0.0)
+) -> tuple[float, str]:
+    """The cap on the way to a gate of the race, and its reason.
+
+    ``distances`` (m) are left to that gate and to the one after it. Flying slowly only helps once a
+    gate is near enough to be measured; before that it gives the odometry more time to drift.
+    """
     settings, track = mission.settings, mission.track
-    numbers = (min(each, mission.passes - 1) for each in (number, number + 1))
-    sigma = max(sigmas[track.frame_of[each % len(track.gates)]] for each in numbers)
-    cap = settings.race.speed, "the speed cap"
-    if number < len(track.gates) and settings.race.vision:
-        cap = min(cap, (_first_lap_speed(mission, sigma), "the first lap"))
-    unsure, slow = settings.planning.unsure_sigma, min(cap[0], settings.racing.scouting_speed)
-    speed = float(np.interp(sigma, [unsure, 1.4 * unsure], [cap[0], slow]))
-    return cap if speed == cap[0] else (speed, "the map's uncertainty")
+    unsure, scouting = settings.planning.unsure_sigma, settings.racing.scouting_speed
+    caps = [(settings.race.speed, "the speed cap")]
+    for ahead, distance in enumerate(distances):
+        entry = min(number + ahead, mission.passes - 1) % len(track.gates)
+        sigma = float(sigmas[track.frame_of[entry]])
+        gain = settings.safety.braking * max(distance - _SIGHT, 0.0)  # v², at half the braking
+        speed = settings.race.speed
+        if number < len(track.gates) and settings.race.vision:
+            speed = min(speed, _first_lap_speed(mission, sigma))
+            caps.append((math.sqrt(speed**2 + gain), "the first lap"))
+        speed = speed - max(speed - scouting, 0.0) * min(max((sigma / unsure - 1) / 0.4, 0.0), 1.0)
+        caps.append((math.sqrt(speed**2 + gain), "the map's uncertainty"))
+    return min(caps, key=lambda cap: cap[0])
 
 
 def _first_lap_speed(mission: Mission, sigma: float) -> float:

@@ -14,7 +14,6 @@ from racing_common.anchor import Anchor
 from racing_common.errors import InputError
 from racing_common.geometry import Array
 from racing_common.mission import Mission
-from racing_common.settings import OdometryKind
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
 from racing_mpc.safety.odometry_monitor import OdometryMonitor
 
@@ -33,7 +32,7 @@ class OdometrySource:
     """
 
     def __init__(self, mission: Mission) -> None:
-        self.is_external = mission.settings.race.odometry_source is OdometryKind.EXTERNAL
+        self.is_external = not mission.is_on_gates
         if not (self.is_external or mission.settings.race.vision):
             raise InputError("odometry_source: 'gates' needs the camera, but vision is false")
         self.estimator = GateOdometry(mission, in_reserve=self.is_external)

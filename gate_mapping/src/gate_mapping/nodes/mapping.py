@@ -11,7 +11,6 @@ from racing_msgs import msg
 from gate_mapping.calibration import Calibration
 from gate_mapping.mapper import Mapper
 from racing_common.ros import conversions, node, wire
-from racing_common.settings import OdometryKind
 
 _CALIBRATION_PERIOD = 0.5  # s
 
@@ -30,7 +29,7 @@ class MappingNode:
 
     def __init__(self) -> None:
         mission = node.wait_for_mission()
-        if mission.settings.race.odometry_source is OdometryKind.GATES:
+        if mission.is_on_gates:
             return  # the gate_odometry node publishes the map
         self._mapper = Mapper(mission)
         self._lock = threading.Lock()

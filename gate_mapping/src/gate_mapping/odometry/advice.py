@@ -11,6 +11,7 @@ from racing_common.advice import OdometryAdvice
 _IN_VIEW = 1.0  # s since a gate was last recognised, for a take-off
 _FULL_SPEED_DRIFT = 0.3  # m, the sigma of the position relative to the gates up to which it races
 _SPEED_AT_A_METRE = 4.0  # m/s; the limit is inversely proportional to that sigma
+_LEAST_LIMIT = 8.0  # m/s; flying slower between gates only lengthens the time without one
 _MAX_DRIFT = 1.5  # m, at which it lands
 _MAX_SINK_SIGMA = 0.45  # m/s of vertical speed; much later, a landing would no longer be soft
 
@@ -35,5 +36,5 @@ def advise(odometry: GateOdometry, is_idle: bool) -> OdometryAdvice:
     if not (drift < _MAX_DRIFT and sink_variance < _MAX_SINK_SIGMA**2):
         return OdometryAdvice(fault="no gate in view for too long")
     if drift > _FULL_SPEED_DRIFT:
-        return OdometryAdvice(_SPEED_AT_A_METRE / drift, "no gate in view")
+        return OdometryAdvice(max(_SPEED_AT_A_METRE / drift, _LEAST_LIMIT), "no gate in view")
     return OdometryAdvice()

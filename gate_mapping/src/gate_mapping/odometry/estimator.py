@@ -28,7 +28,7 @@ _MAX_RATE, _MAX_FORCE = 100.0, 1000.0  # rad/s and m/s², beyond any IMU's range
 _REST_PERIOD = 0.05  # s between two tests for rest
 _AIRBORNE = 0.5  # m above the start, where a vehicle that seems still is hovering
 _FRESH = 0.5  # s since a gate was seen, for that height to count
-_BLIND = 2.5  # s without a gate, after which a landing takes no more images
+_BLIND = 3.5  # s without a gate, after which a landing takes no more images
 
 
 @dataclass(frozen=True)

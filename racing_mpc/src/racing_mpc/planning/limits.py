@@ -22,6 +22,7 @@ _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique cr
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
+_HEIGHT_DRIFT = 0.15  # m more above the floor for each metre from a gate, if only gates give height
 _IDLE_RESERVE = 0.09  # of full thrust; near idle, the rotors have no torque left to steer with
 _FIRST_THRUST = 1.8  # times the hover thrust, which a plan may use without proof
 
@@ -54,19 +55,22 @@ def line_parameters(
     parameters[:, piece.TIME_WEIGHT] = np.where(racing_on, 1.0, _RUN_OUT_TIME_WEIGHT)
 
     numbers = [min(leg.number, course.passes - 1) for leg in legs]
-    limits = {n: speed_limit(mission, course, n) for n in set(numbers)}
+    gates = [course.gate(number).position for number in numbers]
+    distances = np.linalg.norm(points[1:] - gates, axis=1).tolist()
+    speeds = np.array([speed_limit(mission, course, *each) for each in zip(numbers, distances)])
     # When the speed limit drops, allow for the distance that braking to it takes.
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     braked = knots[0, 3:6].dot(knots[0, 3:6])
     braked -= 2 * mission.settings.safety.braking * (np.cumsum(lengths) - lengths)
-    speeds = np.array([limits[number] for number in numbers])
     speeds = np.where(braked > (1.1 * speeds) ** 2, np.sqrt(np.abs(braked)), speeds)
     parameters[:, piece.SPEED] = speeds
     parameters[:, piece.ACCELERATION] = np.maximum(racing.agility * speeds, _MIN_ACCELERATION)
     parameters[:, piece.END_SPEED] = 2 * mission.settings.race.speed + 10
     parameters[-1, piece.END_SPEED] = end_speed
-    gates = [course.gate(number).position for number in limits]
-    parameters[:, piece.LOWEST] = lowest_height(mission, course, *gates)
+    gaps = course.frame_gaps(points[:-1], points[1:])
+    drift = _HEIGHT_DRIFT * np.maximum(gaps.min(axis=1), 0.0) * mission.is_on_gates
+    lowest = lowest_height(mission, course, *gates)
+    parameters[:, piece.LOWEST] = np.clip(np.array(gates)[:, 2] - 0.5, lowest, lowest + drift)
 
     for row, leg in zip(parameters, legs):
         if leg.arrives and leg.via is None:
@@ -87,7 +91,7 @@ def line_parameters(
                 row[piece.DEPTH] = max(run_out, _PASS_DEPTH)
             row[piece.TARGET][:4] = *gate.position, gate.yaw
 
-    nearest = np.argsort(course.frame_gaps(points[:-1], points[1:]), axis=1)[:, :2]
+    nearest = np.argsort(gaps, axis=1)[:, :2]
     obstacles = {index: _frame(mission, course, index) for index in set(nearest.ravel().tolist())}
     for slot, indices in zip(piece.FRAMES, (nearest[:, 0], nearest[:, -1])):
         parameters[:, slot] = [obstacles[index] for index in indices.tolist()]

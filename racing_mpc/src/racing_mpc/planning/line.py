@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from racing_common.geometry import Array
+from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
 from racing_mpc.paths import STEP
 from racing_mpc.planning.course import Course
@@ -46,6 +46,8 @@ def way_between(start: Array, end: Array, mission: Mission, course: Course) -> l
     return [*detour(start, end, course, clearance, lowest_height(mission, course, end)), end]
 
 
-def speed_limit(mission: Mission, course: Course, number: int) -> float:
-    """The lowest of the caps on the way to a gate."""
-    return min(speed_cap(mission, course.frame_sigmas, number)[0], course.envelope.speed_limit)
+def speed_limit(mission: Mission, course: Course, number: int, distance: float = 0.0) -> float:
+    """The lowest of the caps on the way to a gate, at ``distance`` metres from it."""
+    onward = norm(course.gate(number + 1).position - course.gate(number).position)
+    cap, _ = speed_cap(mission, course.frame_sigmas, number, (distance, distance + onward))
+    return min(cap, course.envelope.speed_limit)

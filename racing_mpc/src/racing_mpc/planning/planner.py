@@ -14,6 +14,7 @@ from racing_common.mission import Mission
 from racing_common.settings import PlannerKind
 from racing_common.signals import ControllerStatus, GateMap, Phase, Reference, State
 from racing_mpc.follower import POSITION, VELOCITY, Follower
+from racing_mpc.lookout import watch_a_gate
 from racing_mpc.paths import STEP, TimedPolyline, heading_point, stop_along
 from racing_mpc.planning.course import Course
 from racing_mpc.planning.line import TIMES, Line, Stretch, way_between
@@ -70,6 +71,8 @@ class GatePlanner:
             reference = self._set_off(state.stamp, follower.here()[POSITION], course)
         else:
             return follower.remainder(state.stamp, TIMES)
+        if course.passed >= course.passes and self._mission.is_on_gates:
+            reference = watch_a_gate(reference, state, gate_map, self._mission.track)
         self._follower = Follower(reference, state.stamp)
         return reference
 

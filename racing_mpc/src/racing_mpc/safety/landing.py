@@ -17,7 +17,7 @@ _WAY_SHARES = np.linspace(0.1, 1, 8)[:, None, None]
 _FLARE_HEIGHT = 1.2  # m under which it sinks at the landing speed
 _HURRY, _MAX_HURRY = 1.0, 1.0  # 1/s and m/s: the extra sink rate above that height
 _FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
-_HASTE, _MAX_HASTE = 0.4, 1.4  # 1/s and m/s: the extra sink rate for each metre beyond that
+_HASTE, _MAX_HASTE = 0.25, 1.4  # 1/s and m/s: the extra sink rate for each metre beyond that
 _RUNAWAY_DEPTH = 20.0  # m under the floor, from which it grows again: the vehicle must be climbing
 
 

@@ -12,6 +12,7 @@ from racing_common.mission import Mission
 from racing_common.signals import Phase, Reference, State
 from racing_mpc.control.fallback import input_bounds
 from racing_mpc.follower import Follower
+from racing_mpc.lookout import watch_a_gate
 from racing_mpc.paths import TimedPolyline, heading_point
 from racing_mpc.safety.contact import PilotWatch
 from racing_mpc.safety.guard import CUT
@@ -154,7 +155,7 @@ class Supervisor:
         is_blind = self._health.odometry_fault() is not None
         stop = self._stops.plan(state, self._health.forces.force_body, path, is_blind)
         self._enter(phase, reason, now)
-        self.follower = Follower(stop, state.stamp)
+        self.follower = Follower(self._watching_a_gate(stop, state), state.stamp)
 
     def interrupt(self, reason: str, now: float, state: State) -> None:
         """The path can't be flown on: stops, then carries on with what it was doing."""
@@ -269,7 +270,7 @@ class Supervisor:
         if self.is_airborne(state):
             spot = landing_spot(self._health.surroundings, spot, self._mission.vehicle.radius)
         speed, height = self._safety.landing_speed, self._health.surroundings.height(spot)
-        if self._health.odometry_fault() is None:
+        if self._health.odometry_fault() is None and not self._mission.is_on_gates:
             self._move(now, state, [spot, spot - _BELOW_FLOOR * UP], speed)
             return
         drops = np.arange(0.0, _BELOW_FLOOR, _DESCENT_STEP)
@@ -281,7 +282,16 @@ class Supervisor:
     ) -> None:
         path = TimedPolyline(np.array([state.position, *points]), speeds, _GENTLE, corner_cut=cut)
         ahead = heading_point(state.position, yaw_of(state.orientation))
-        self.follower = Follower(path.reference(now, ahead), now)
+        reference = path.reference(now, ahead)
+        if self.phase is Phase.LAND:
+            reference = self._watching_a_gate(reference, state)
+        self.follower = Follower(reference, now)
+
+    def _watching_a_gate(self, path: Reference, state: State) -> Reference:
+        gate_map = self._health.gate_map
+        if gate_map is None or not self._mission.is_on_gates:
+            return path
+        return watch_a_gate(path, state, gate_map, self._mission.track)
 
     def _adopt_reference(self, now: float, current: Reference, state: State) -> None:
         newest = self._health.reference

@@ -15,7 +15,6 @@ from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node, wire
 from racing_common.ros.poses import PoseReader, subscribe_poses
-from racing_common.settings import OdometryKind
 from racing_common.signals import Imu, State
 from racing_onboard.odometry import OdometryAdapter, hardware_of
 from racing_onboard.sensor_agreement import stated_axes_fault
@@ -33,7 +32,7 @@ class OdometryAdapterNode:
     def __init__(self) -> None:
         mission = node.wait_for_mission()
         self._adapter, self._hardware = OdometryAdapter(mission), hardware_of(mission.vehicle)
-        self._has_source = mission.settings.race.odometry_source is OdometryKind.EXTERNAL
+        self._has_source = not mission.is_on_gates
         self._reader = PoseReader(rospy.get_param("~body_frame", ""))
         self._source_frame = SensorFrame(
             self._hardware.odometry_axes, self._hardware.odometry_mount

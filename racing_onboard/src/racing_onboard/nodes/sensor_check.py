@@ -16,7 +16,6 @@ from racing_common.mission import Mission
 from racing_common.ros import conversions, node
 from racing_common.ros.camera_input import CameraInput
 from racing_common.ros.poses import POSE_CLASSES, PoseReader, subscribe_poses
-from racing_common.settings import OdometryKind
 from racing_onboard.preflight.findings import Finding, Grade
 from racing_onboard.preflight.sensors import judge_gravity, judge_timing
 
@@ -67,7 +66,7 @@ def check_sensors(
         yield Finding("sensors", f"not checked: no ROS master at {rosgraph.get_master_uri()}")
         return
     rospy.init_node("check", anonymous=True, disable_signals=True, disable_rosout=True)
-    needs_odometry = mission.settings.race.odometry_source is OdometryKind.EXTERNAL
+    needs_odometry = not mission.is_on_gates
     sensors = [name for name in _TYPES if needs_odometry or name != "odometry"]
     taps = {name: _taps(_TYPES[name], named[name], published, body_frame) for name in sensors}
     time.sleep(_LISTENING_TIME)

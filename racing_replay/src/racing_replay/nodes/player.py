@@ -21,7 +21,6 @@ from racing_common.ros import conversions, node
 from racing_common.ros.camera_info import camera_info_message
 from racing_common.ros.camera_input import Frame
 from racing_common.ros.images import image_message
-from racing_common.settings import OdometryKind
 from racing_common.signals import ControllerStatus, Imu, State
 from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames
@@ -77,7 +76,7 @@ class PlayerNode:
         for received, event in self._source.events():
             self._advance_to(received)
             if isinstance(event, State):
-                if self._source.mission.settings.race.odometry_source is OdometryKind.EXTERNAL:
+                if not self._source.mission.is_on_gates:
                     self._publish_odometry(conversions.state_message(event))
             elif isinstance(event, Imu):
                 self._publish_imu(conversions.imu_message(event))

@@ -12,7 +12,6 @@ from std_msgs.msg import Float64
 
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node
-from racing_common.settings import OdometryKind
 from racing_common.signals import State
 from racing_sim.nodes.arguments import launched_scenario
 from racing_sim.nodes.truth import stamp_of, subscribe_to_truth
@@ -32,7 +31,7 @@ class OdometryDriftNode:
     def __init__(self) -> None:
         node.wait_for_mission("world")
         scenario = launched_scenario()
-        if scenario.mission.settings.race.odometry_source is OdometryKind.GATES:
+        if scenario.mission.is_on_gates:
             return  # the vehicle has no odometry of its own
         self._odometry = scenario.odometry()
         self._publish = node.publisher("odometry", Odometry, queue=50)
