@@ -29,7 +29,7 @@ class Shedder:
     def add_image(self, running: float, waiting: float) -> None:
         """Takes `thread_times` after an image."""
         last, self._totals = self._totals, (running, waiting)
-        if last is not None and running >= last[0]:  # or the camera's connection has a new thread
+        if last is not None:
             excess = waiting - last[1] - _TOLERATED * (running - last[0])
             self._excess += _SMOOTHING * (excess - self._excess)
             self.pause = min(max(2 * self._excess, 0.0), _MAX_PAUSE)

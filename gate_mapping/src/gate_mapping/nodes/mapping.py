@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from dataclasses import asdict
 
 from racing_msgs import msg
@@ -11,8 +10,10 @@ from racing_msgs import msg
 from gate_mapping.calibration import Calibration
 from gate_mapping.mapper import Mapper
 from racing_common.ros import conversions, node, wire
+from racing_common.ros.inbox import Inbox, Wait
 
 _CALIBRATION_PERIOD = 0.5  # s
+_PATIENCE = 0.035  # s for which odometry may wait for an image
 
 
 def calibration_message(stamp: float, calibration: Calibration) -> msg.Calibration:
@@ -29,30 +30,33 @@ class MappingNode:
 
     def __init__(self) -> None:
         mission = node.wait_for_mission()
+        self._inbox = Inbox()
         if mission.is_on_gates:
             return  # the gate_odometry node publishes the map
         self._mapper = Mapper(mission)
-        self._lock = threading.Lock()
         self._publish = node.publisher("gate_map", msg.GateMap, latch=True)
         self._publish_calibration = node.publisher("camera_estimate", msg.Calibration, latch=True)
         self._calibration_stamp = -math.inf
-        node.subscribe("odometry", wire.Odometry, self._on_odometry, queue=50)
-        node.subscribe("gate_measurements", msg.GateMeasurements, self._on_measurements, queue=5)
-        node.subscribe("controller_status", msg.ControllerStatus, self._on_status)
+        self._inbox.subscribe("odometry", wire.Odometry, self._on_odometry, queue=50)
+        self._inbox.subscribe(
+            "gate_measurements", msg.GateMeasurements, self._on_measurements, 5, urgent=True
+        )
+        self._inbox.subscribe("controller_status", msg.ControllerStatus, self._on_status)
+
+    def run(self) -> None:
+        """Until shutdown."""
+        self._inbox.spin(lambda: Wait(0.0, _PATIENCE))
 
     def _on_odometry(self, message: wire.Odometry) -> None:
-        with self._lock:
-            if self._mapper.add_odometry(message.value):
-                self._publish_map()
-
-    def _on_measurements(self, message: msg.GateMeasurements) -> None:
-        with self._lock:
-            self._mapper.add_measurements(conversions.measurements_from(message))
+        if self._mapper.add_odometry(message.value):
             self._publish_map()
 
+    def _on_measurements(self, message: msg.GateMeasurements) -> None:
+        self._mapper.add_measurements(conversions.measurements_from(message))
+        self._publish_map()
+
     def _on_status(self, message: msg.ControllerStatus) -> None:
-        with self._lock:
-            self._mapper.add_status(conversions.status_from(message))
+        self._mapper.add_status(conversions.status_from(message))
 
     def _publish_map(self) -> None:
         gate_map = self._mapper.estimate()

@@ -17,6 +17,9 @@ from racing_common.ros import node
 from racing_common.ros.camera_info import camera_info_message
 from racing_common.ros.camera_input import CameraInput
 from racing_common.ros.conversions import measurements_message
+from racing_common.ros.inbox import Inbox, Wait
+
+_PATIENCE = 0.2  # s without an image
 
 
 class PerceptionNode:
@@ -27,23 +30,33 @@ class PerceptionNode:
         detector = make_detector(name or "corners", weights, node.launch_folder())
         topic = rospy.resolve_name("camera/image_raw")
         self._input = CameraInput(topic, node.file_parameter("~calibration"))
+        self._pause = 0.0  # s before the next image is read
         self._in_use: Camera | None = None
         self._mission = node.wait_for_mission()
         file = self._input.file
         self._mount_doubt = file.mount_disagreement(self._mission.vehicle) if file else None
         self._stage, self._shedder = PerceptionStage(self._mission, detector), Shedder()
         self._publish_fault = node.publisher("stage_fault", String)
+        self._inbox = Inbox()
         self._diagnostics = node.Diagnostics()
         self._publish = node.publisher("gate_measurements", msg.GateMeasurements)
         self._publish_calibration = node.publisher("calibration", CameraInfo, latch=True)
         if not self._mission.settings.race.vision:
             return
         node.publisher("time_shift", Float64, latch=True)(Float64(self._input.time_shift))
-        node.subscribe("camera/camera_info", CameraInfo, self._input.add_info)
+        self._inbox.subscribe("camera/camera_info", CameraInfo, self._input.add_info)
         source: tuple[str, Any] = "camera/image_raw", Image
         if rospy.get_param("~compressed", False):
             source = f"{topic}/compressed", CompressedImage
-        node.subscribe(*source, self._on_image, pause=lambda: self._shedder.pause)
+        self._inbox.subscribe(*source, self._on_image, urgent=True)
+
+    def run(self) -> None:
+        """Until shutdown."""
+        self._inbox.spin(self._after_round)
+
+    def _after_round(self) -> Wait:
+        pause, self._pause = self._pause, 0.0
+        return Wait(pause, pause + _PATIENCE)
 
     def _on_image(self, message: Any) -> None:
         if not self._input.is_calibrated:
@@ -60,6 +73,7 @@ class PerceptionNode:
             return
         self._publish(measurements_message(measurements))
         self._shedder.add_image(*thread_times())
+        self._pause = self._shedder.pause
         if camera != self._in_use:
             self._in_use = camera
             self._publish_calibration(camera_info_message(camera, stamp))

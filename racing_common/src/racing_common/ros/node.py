@@ -35,7 +35,7 @@ _START_TIME = 10.0  # s
 def run_node(name: str, make: Callable[[], Any], priority: Priority | None = None) -> None:
     """Makes the node, and calls its ``run`` if it has one. Bad input ends it with one message."""
     ending.handle_signals()
-    threading.excepthook = lambda raised: _report_exception(raised.exc_value)
+    threading.excepthook = lambda raised: report_exception(raised.exc_value)
     try:
         rospy.init_node(name, disable_signals=True)
         node = make()
@@ -54,7 +54,7 @@ def run_node(name: str, make: Callable[[], Any], priority: Priority | None = Non
             ending.end_launch()
 
 
-def _report_exception(error: BaseException | None) -> None:
+def report_exception(error: BaseException | None) -> None:
     """Tells the log, /diagnostics and the supervisor, which would only see the node go silent."""
     if error is None or ending.is_ending():
         return
@@ -85,37 +85,17 @@ def wait_for_mission(topic: str = "mission") -> Mission:
     return mission_from(rospy.wait_for_message(topic, msg.Mission))
 
 
-def subscribe(
-    topic: str,
-    kind: Any,
-    callback: Callable[[Any], None],
-    queue: int = 1,
-    pause: Callable[[], float] | None = None,
-) -> Any:
-    """With a queue of 1, a slow callback gets the newest message.
-
-    Waking up costs more than most callbacks. So once all waiting messages have been handled, the
-    topic is left unread for as many seconds as ``pause`` returns.
-    """
-    newest = None
-
-    class Batched(kind):  # type: ignore[misc]
-        def deserialize(self, data: bytes) -> Any:
-            nonlocal newest
-            newest = self  # rospy decodes all waiting messages before it calls back
-            return super().deserialize(data)
+def subscribe(topic: str, kind: Any, callback: Callable[[Any], None], queue: int = 1) -> Any:
+    """With a queue of 1, a slow callback gets the newest message."""
 
     def reporting(message: Any) -> None:
         try:
             callback(message)
         except Exception as error:
-            _report_exception(error)
-        if pause and message is newest and (seconds := pause()):
-            time.sleep(seconds)
+            report_exception(error)
 
     size = _IMAGE_BUFFER if kind._type.endswith("Image") else _BUFFER
-    decoder = Batched if pause else kind
-    return rospy.Subscriber(topic, decoder, reporting, None, queue, size, tcp_nodelay=True)
+    return rospy.Subscriber(topic, kind, reporting, None, queue, size, tcp_nodelay=True)
 
 
 def publisher(topic: str, kind: Any, latch: bool = False, queue: int = 2) -> Callable[[Any], None]:

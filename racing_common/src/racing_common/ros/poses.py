@@ -93,7 +93,12 @@ class PoseReader:
             self._tree.add(each.header.frame_id, each.child_frame_id, _pose_from(each))
 
 
-def subscribe_poses(topic: str, callback: Callable[[Any], None], queue: int = 20) -> None:
+def subscribe_poses(
+    topic: str,
+    callback: Callable[[Any], None],
+    queue: int = 20,
+    subscribe: Callable[..., Any] = node.subscribe,
+) -> None:
     """Calls back with the messages of a topic of any type in `POSE_CLASSES`; for tf, with those
     of /tf_static too. A topic of another type is reported in the log."""
     static: list[Any] = []
@@ -107,10 +112,10 @@ def subscribe_poses(topic: str, callback: Callable[[Any], None], queue: int = 20
             rospy.logerr_throttle(5, f"{rospy.resolve_name(topic)} is {kind}, not one of {known}")
             return
         if isinstance(message, TFMessage) and not static:
-            static.append(node.subscribe("/tf_static", TFMessage, callback, queue))
+            static.append(subscribe("/tf_static", TFMessage, callback, queue))
         callback(message)
 
-    node.subscribe(topic, rospy.AnyMsg, on_message, queue)
+    subscribe(topic, rospy.AnyMsg, on_message, queue)
 
 
 def _pose_from(message: Any) -> Pose:

@@ -15,12 +15,14 @@ from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 from racing_common.link_status import LinkStatus
 from racing_common.mission import Mission
 from racing_common.ros import conversions, node, wire
+from racing_common.ros.inbox import Inbox, Wait
 from racing_common.ros.output_status import link_status_message
 from racing_common.signals import Command, Imu
 from racing_common.timeline import Timeline
 from racing_mpc.safety.guard import CUT, REPORT_PERIOD, Guard
 
-_WATCH_PERIOD = 0.01  # s
+_STEERING_PERIOD = 0.008  # s between two commands of the guard's own
+_PATIENCE = 0.013  # s of waiting for a command, a little more than they take
 _FAULT_PERIOD = 0.2  # s between two messages on output_fault
 _REPEAT_AFTER = 0.025  # s; any sooner, and the SBUS bridge would drop the fresh one that follows
 
@@ -32,10 +34,13 @@ class GuardedOutput(abc.ABC):
     `lock`, and their times are on a `Timeline`.
     """
 
+    needs_imu_at_once = False  # otherwise samples are read when a command comes
+
     def __init__(self, mission: Mission) -> None:
         self.lock = threading.Lock()
         self.guard = Guard(mission)
         self._timeline = Timeline()
+        self.inbox = Inbox()
         self._diagnostics = node.Diagnostics()
         self._publish_status = node.publisher("output_status", msg.OutputStatus, queue=10)
         self._publish_fault = node.publisher("output_fault", String)
@@ -50,12 +55,15 @@ class GuardedOutput(abc.ABC):
 
     def connect(self) -> None:
         """Starts the flow, once the subclass is ready to send."""
-        node.subscribe("command/rate_thrust", RateThrust, self._on_command)
-        node.subscribe("followed_path", wire.Reference, self._on_path)
-        node.subscribe("odometry", wire.Odometry, self._on_odometry, 10, self.sensor_pause)
-        node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
-        node.subscribe("imu", wire.Imu, self._on_imu, 50, self.sensor_pause)
-        rospy.Timer(rospy.Duration(_WATCH_PERIOD), self._on_timer, reset=True)
+        self.inbox.subscribe("command/rate_thrust", RateThrust, self._on_command, urgent=True)
+        self.inbox.subscribe("followed_path", wire.Reference, self._on_path)
+        self.inbox.subscribe("odometry", wire.Odometry, self._on_odometry, queue=10)
+        self.inbox.subscribe("gate_map", msg.GateMap, self._on_gate_map)
+        self.inbox.subscribe("imu", wire.Imu, self._on_imu, 50, self.needs_imu_at_once)
+
+    def run(self) -> None:
+        """Until shutdown."""
+        self.inbox.spin(self._after_round)
 
     def serve_cut_motors(self) -> None:
         """Offers the service, in place of any other node that has."""
@@ -71,9 +79,9 @@ class GuardedOutput(abc.ABC):
         """The sample along the body's axes."""
         return imu
 
-    def sensor_pause(self) -> float:
-        """The seconds for which odometry and IMU samples may wait, to be read in batches."""
-        return 0.0
+    def wait(self) -> Wait:
+        """How long to sleep after a round."""
+        return Wait(0.0, _STEERING_PERIOD if self.guard.is_steering else _PATIENCE)
 
     def status(self, now: float) -> LinkStatus | None:
         """What to report, if anything."""
@@ -142,8 +150,11 @@ class GuardedOutput(abc.ABC):
         with self.lock:
             self.guard.add_imu(self._timeline.retime("imu", self.on_imu(message.value)))
 
-    def _on_timer(self, _: rospy.timer.TimerEvent) -> None:
+    def _after_round(self) -> Wait:
         with self.lock:
-            if self.guard.is_steering or abs(self.now() - self._sent_at) > _REPEAT_AFTER:
+            now = self.now()
+            period = _STEERING_PERIOD / 2 if self.guard.is_steering else _REPEAT_AFTER
+            if abs(now - self._sent_at) > period:
                 self.update()
-            self.report(self.now())
+            self.report(now)
+            return self.wait()

@@ -18,19 +18,21 @@ from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 from racing_common.advice import OdometryAdvice
 from racing_common.priority import Priority
 from racing_common.ros import conversions, node, wire
+from racing_common.ros.inbox import Inbox, Wait
 from racing_common.ros.output_status import link_status_from
 from racing_common.signals import Command, Phase
 from racing_common.timeline import Timeline
 from racing_mpc.safety.controller import ControlStage
 
 _REPORT_PERIOD = 0.1  # s
+_MIN_WAIT = 0.002  # s; simulated time may be standing still
 _CLOCK_SKEW = 0.02  # s by which /clock may arrive after the odometry that it stamped
 _SERVICE_PATIENCE = 0.5  # s for the output to have offered cut_motors
 _AUTOSTART_DELAY = 1.0  # s of passing the pre-flight check, for every connection to come up
 
 
 class MpcNode:
-    """Ticks as soon as odometry arrives, and on a timer while none does.
+    """Ticks as soon as odometry arrives, and by the clock while none does.
 
     ``~imu`` names a topic whose samples are along the body's axes.
     """
@@ -47,24 +49,34 @@ class MpcNode:
         self._has_heard_output = False
         self._ready_since = math.inf
         self._phase: Phase | None = None
+        self._inbox = Inbox()
         self._diagnostics = node.Diagnostics()
         self._publish_command = node.publisher("command/rate_thrust", RateThrust)
         self._publish_status = node.publisher("controller_status", msg.ControllerStatus, latch=True)
         self._publish_envelope = node.publisher("flight_envelope", msg.FlightEnvelope, latch=True)
         self._publish_path = node.publisher("followed_path", wire.Reference, latch=True)
         self._publish_horizon = node.publisher("horizon", PoseArray)
-        node.subscribe("odometry", wire.Odometry, self._on_odometry)
-        node.subscribe(rospy.get_param("~imu", "imu"), wire.Imu, self._on_imu, queue=10)
-        node.subscribe("odometry_advice", msg.OdometryAdvice, self._on_advice, queue=5)
-        node.subscribe("reference", wire.Reference, self._on_reference)
-        node.subscribe("gate_map", msg.GateMap, self._on_gate_map)
-        node.subscribe("radio_override", Bool, self._on_radio, queue=5)
-        node.subscribe("output_status", msg.OutputStatus, self._on_output_status, queue=10)
-        node.subscribe("output_fault", String, self._on_output_fault)
-        node.subscribe("stage_fault", String, self._on_stage_fault)
+        self._inbox.subscribe("odometry", wire.Odometry, self._on_odometry, urgent=True)
+        self._inbox.subscribe(rospy.get_param("~imu", "imu"), wire.Imu, self._on_imu, queue=10)
+        self._inbox.subscribe("odometry_advice", msg.OdometryAdvice, self._on_advice, queue=5)
+        self._inbox.subscribe("reference", wire.Reference, self._on_reference)
+        self._inbox.subscribe("gate_map", msg.GateMap, self._on_gate_map)
+        self._inbox.subscribe("radio_override", Bool, self._on_radio, queue=5)
+        self._inbox.subscribe("output_status", msg.OutputStatus, self._on_output_status, queue=10)
+        self._inbox.subscribe("output_fault", String, self._on_output_fault)
+        self._inbox.subscribe("stage_fault", String, self._on_stage_fault)
         for name in ("start", "hold", "land"):
             self._offer(name)
-        rospy.Timer(rospy.Duration(self._period), self._on_timer, reset=True)
+
+    def run(self) -> None:
+        """Until shutdown."""
+        self._inbox.spin(self._after_round)
+
+    def _after_round(self) -> Wait:
+        with self._lock:
+            self._tick_if_due(self._now())
+            patience = self._controller.latest_tick - self._now()
+        return Wait(0.0, min(max(patience, _MIN_WAIT), 2 * self._period))
 
     def _now(self) -> float:
         """The caller holds the lock, so that times are in order."""
@@ -76,15 +88,10 @@ class MpcNode:
         with self._lock:
             self._odometry_stamp = state.stamp
             self._controller.add_odometry(self._timeline.retime("odometry", state))
-            self._tick_if_due(self._now())
 
     def _on_imu(self, message: wire.Imu) -> None:
         with self._lock:
             self._controller.add_imu(self._timeline.retime("imu", message.value))
-
-    def _on_timer(self, _: rospy.timer.TimerEvent) -> None:
-        with self._lock:
-            self._tick_if_due(self._now())
 
     def _on_reference(self, message: wire.Reference) -> None:
         reference = message.value
@@ -112,10 +119,13 @@ class MpcNode:
             self._controller.health.add_output_report(self._now(), message.data)
         if not self._has_heard_output:
             self._has_heard_output = True
-            try:
-                rospy.wait_for_service("cut_motors", _SERVICE_PATIENCE)
-            except rospy.ROSException:  # as in a replay, where no guard runs
-                self._offer("cut_motors")
+            threading.Thread(target=self._offer_cut_if_missing, daemon=True).start()
+
+    def _offer_cut_if_missing(self) -> None:
+        try:
+            rospy.wait_for_service("cut_motors", _SERVICE_PATIENCE)
+        except rospy.ROSException:  # as in a replay, where no guard runs
+            self._offer("cut_motors")
 
     def _on_advice(self, message: msg.OdometryAdvice) -> None:
         advice = OdometryAdvice(message.speed_limit, message.reason, message.fault)

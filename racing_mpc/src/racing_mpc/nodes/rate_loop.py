@@ -23,13 +23,15 @@ _FLUSH_TIME = 0.1  # s for the last message to leave
 class RateLoopNode(GuardedOutput):
     """RotorS holds the last rotor speeds for ever, so this sends zeros as it ends."""
 
+    needs_imu_at_once = True
+
     def __init__(self) -> None:
         mission = node.wait_for_mission()
         super().__init__(mission)
         self._loop = RateLoop(mission.vehicle)
         self._imu = Imu(0.0, np.zeros(3), np.zeros(3))
         self._publish = node.publisher("command/motor_speed", Actuators, queue=50)
-        node.subscribe("radio_override", Bool, self._on_radio, queue=5)
+        self.inbox.subscribe("radio_override", Bool, self._on_radio, queue=5)
         rospy.on_shutdown(self._on_shutdown)
         self.serve_cut_motors()
         self.connect()

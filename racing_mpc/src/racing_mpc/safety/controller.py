@@ -47,6 +47,11 @@ class ControlStage:
         """Takes the next inertial sample, along the body's axes."""
         self.health.forces.add_imu(imu)
 
+    @property
+    def latest_tick(self) -> float:
+        """The time at which a tick is due even if no odometry has come."""
+        return self._due + _LATE * self._period
+
     def is_due(self, now: float) -> bool:
         """Ticks follow odometry, for the least delay, and follow the clock while none comes."""
         lateness = (now - self._due) / self._period

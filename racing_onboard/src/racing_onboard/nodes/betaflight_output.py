@@ -37,7 +37,7 @@ class BetaflightOutput(LinkOutput):
         self._publish_imu = node.publisher("betaflight/imu", Imu, queue=10)
         self._publish_battery = node.publisher("betaflight/battery", BatteryState)
         self._publish_replies = node.publisher("betaflight/replies", String, latch=True, queue=10)
-        node.subscribe("betaflight/replies", String, self._on_replies, queue=10)
+        self.inbox.subscribe("betaflight/replies", String, self._on_replies, queue=10)
         self.connect()
         rospy.Timer(rospy.Duration(_POLL_PERIOD), self._on_poll, reset=True)
 

@@ -14,6 +14,7 @@ from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.link_status import Authority, LinkStatus
 from racing_common.mission import Mission
 from racing_common.ros import node
+from racing_common.ros.inbox import Wait
 from racing_common.ros.output_status import link_status_from
 from racing_common.signals import Command, Imu
 from racing_mpc.nodes.guarded import GuardedOutput
@@ -21,7 +22,7 @@ from racing_onboard.autopilots.link import AutopilotLink
 from racing_onboard.autopilots.standby import Twin
 from racing_onboard.odometry import hardware_of
 
-_SENSOR_PAUSE = 0.018  # s; less than the silence after which the guard begins to steer
+_STANDBY_PERIOD = 0.02  # s
 
 
 class LinkOutput(GuardedOutput):
@@ -61,8 +62,8 @@ class LinkOutput(GuardedOutput):
         if self.is_active:
             self.serve_cut_motors()
             self._activate()
-        node.subscribe("output_status", msg.OutputStatus, self._on_status, queue=10)
-        node.subscribe("output_cut", Empty, self._on_twin_cut)
+        self.inbox.subscribe("output_status", msg.OutputStatus, self._on_status, queue=10)
+        self.inbox.subscribe("output_cut", Empty, self._on_twin_cut)
         super().connect()
 
     def receive(self, message: Any) -> None:
@@ -83,9 +84,9 @@ class LinkOutput(GuardedOutput):
         """See `GuardedOutput`."""
         return self._imu_frame.imu_to_body(imu)
 
-    def sensor_pause(self) -> float:
-        """See `GuardedOutput`. The guard needs them at once only while it steers."""
-        return 0.0 if self.guard.is_steering else _SENSOR_PAUSE
+    def wait(self) -> Wait:
+        """See `GuardedOutput`. A twin that transmits nothing need not wake for each command."""
+        return super().wait() if self.is_active else Wait(_STANDBY_PERIOD, _STANDBY_PERIOD)
 
     def cut(self, now: float) -> None:
         """Tells the twin too, as either may be the one that transmits."""

@@ -7,6 +7,7 @@ from racing_msgs import msg
 
 from racing_common.ros import node
 from racing_common.ros.conversions import mission_message
+from racing_common.ros.inbox import Inbox, Wait
 from racing_onboard.options import load_mission
 
 
@@ -16,6 +17,10 @@ class MissionNode:
     def __init__(self) -> None:
         mission = load_mission(rospy.get_param("race"), node.launch_folder())
         node.publisher("mission", msg.Mission, latch=True)(mission_message(mission))
+
+    def run(self) -> None:
+        """Sleeps until shutdown, without waking for each message on /clock."""
+        Inbox().spin(lambda: Wait(0.2, 0.2))
 
 
 def main() -> None:

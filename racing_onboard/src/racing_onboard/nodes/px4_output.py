@@ -28,8 +28,8 @@ class Px4Output(LinkOutput):
         self._reader: threading.Thread | None = None
         self._has_parameters = False
         self._publish = node.publisher(f"{mavros}/setpoint_raw/attitude", AttitudeTarget)
-        node.subscribe(f"{mavros}/state", State, self._on_state, queue=5)
-        node.subscribe(f"{mavros}/battery", BatteryState, self._on_battery, queue=5)
+        self.inbox.subscribe(f"{mavros}/state", State, self._on_state, queue=5)
+        self.inbox.subscribe(f"{mavros}/battery", BatteryState, self._on_battery, queue=5)
         self.connect()
 
     def transmit(self, message: px4.Setpoint | px4.Request) -> None:

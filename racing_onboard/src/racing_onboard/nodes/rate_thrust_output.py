@@ -20,7 +20,9 @@ class RateThrustOutput(LinkOutput):
     def __init__(self, mission: Mission) -> None:
         super().__init__(mission, RateThrustLink(mission.vehicle))
         self._publish = node.publisher("autopilot/rate_thrust", RateThrust)
-        node.subscribe("radio_override", Bool, lambda it: self.receive(RadioOverride(it.data)), 5)
+        self.inbox.subscribe(
+            "radio_override", Bool, lambda it: self.receive(RadioOverride(it.data)), 5
+        )
         self.connect()
 
     def transmit(self, message: Command) -> None:

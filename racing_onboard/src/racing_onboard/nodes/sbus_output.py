@@ -30,8 +30,8 @@ class SbusOutput(LinkOutput):
         self._battery = Battery.UNKNOWN
         self._publish = node.publisher("control_command", ControlCommand)
         self._publish_arm = node.publisher("sbus_bridge/arm", Bool, latch=True)
-        node.subscribe("low_level_feedback", LowLevelFeedback, self._on_feedback)
-        node.subscribe("received_sbus_message", SbusRosMessage, self._on_radio)
+        self.inbox.subscribe("low_level_feedback", LowLevelFeedback, self._on_feedback)
+        self.inbox.subscribe("received_sbus_message", SbusRosMessage, self._on_radio)
         self.connect()
 
     def transmit(self, message: sbus.Arm | sbus.ControlCommand) -> None:
