@@ -42,6 +42,14 @@ def test_the_papers_rule_updates_only_the_next_gate(bench):
     assert mapper.estimate().poses[:, :2] == pytest.approx(np.array([[6.5, 1], [12, 5]]), abs=0.03)
 
 
+def test_the_papers_rule_does_not_draw_a_gate_far_from_its_place(bench):
+    gates = bench.gate(8, 0), bench.gate(8, 12)
+    mapper = Mapper(bench.mission(*gates, assignment=Assignment.NEXT_GATE, share_drift=False))
+    verdicts = watch(bench, mapper, lambda stamp: [bench.gate(8, min(stamp, 7))], frames=300)
+    assert verdicts != [Verdict.USED]
+    assert mapper.estimate().poses[0, 1] < 4.2
+
+
 def test_a_heading_across_the_wrap_stays_near_180_degrees(bench):
     mapper = Mapper(bench.mission(bench.gate(-6, 0, yaw_deg=179)))
     watch(bench, mapper, [bench.gate(-6, 0, yaw_deg=-179)], yaw=math.pi)

@@ -8,7 +8,7 @@ import pytest
 from gate_mapping.traversal import Traversal
 from racing_common.geometry import GRAVITY, UP
 from racing_common.room import Obstacle, Room
-from racing_common.settings import PlannerKind
+from racing_common.settings import OdometryKind, PlannerKind
 from racing_common.signals import ControllerStatus, Phase
 from racing_mpc.paths import TimedPolyline
 from racing_mpc.planning.planner import Activity
@@ -65,6 +65,15 @@ def test_the_path_passes_every_gate_and_touches_nothing(rig, planner, name):
     assert steps.max() < 1.1 * 0.025 * np.linalg.norm(rows[:, 3:6], axis=1).max()  # no jump
     thrust = np.linalg.norm(rows[:, 6:] + GRAVITY * UP, axis=1)
     assert thrust.max() < mission.vehicle.max_thrust / mission.vehicle.mass
+
+
+def test_on_gates_alone_a_long_leg_is_flown_well_above_the_floor(rig):
+    def lowest(source):
+        gates = rig.gate(5, 0, 2), rig.gate(45, 0, 2, 90), rig.gate(45, 40, 2, 180)
+        rows, *_ = follow(rig, rig.mission(*gates, vision=False, odometry_source=source))
+        return rows[rows[:, 0] > 10, 2].min()
+
+    assert lowest(OdometryKind.GATES) > 1.4 > lowest(OdometryKind.EXTERNAL)
 
 
 # Where the second gate of a pair stands, in outer widths of the first, and which way it is flown.

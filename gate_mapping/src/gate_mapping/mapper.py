@@ -142,7 +142,12 @@ class Mapper:
         return sightings
 
     def _fuse_next_gate(self, view: View, candidates: Detections) -> list[Sighting]:
-        """The paper's rule: a measurement goes to the nearest gate, and only if that is next."""
+        """The paper's rule: a measurement goes to the nearest gate, and only if that is next.
+
+        It must also lie near that gate's place on the map. A network with one output answers with
+        a blend when it sees two gates, and a run of those would draw the estimate to the other.
+        """
+        places = self._identities.places()[0]
         upcoming = self._track.frame_of[self._traversal.passed % len(self._track.gates)]
         sightings = []
         for each, frame in enumerate(self._nearest_gates(candidates).tolist()):
@@ -151,6 +156,8 @@ class Mapper:
                 verdict = Verdict.TOO_FAR
             elif frame != upcoming:
                 verdict = Verdict.NOT_NEXT
+            elif norm(seen.poses[0, :3] - places[frame, :3]) > self._settings.max_move:
+                verdict = Verdict.NO_GATE
             elif self._last_seen[frame] == view.stamp:
                 verdict = Verdict.DUPLICATE
             else:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -63,6 +65,12 @@ class _LocalContrast(nn.Module):
         scale = self._local_mean(deviations) + _CONTRAST_FLOOR
         blended: Tensor = self.blend(deviations / self._spread(scale))
         return blended
+
+    def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:
+        if not any(name.startswith(prefix) for name in state):
+            inputs, width = self.blend.get_parameter("0.weight").shape[1::-1]
+            state.update(_LocalContrast(inputs, width).state_dict(prefix=prefix))
+        super()._load_from_state_dict(state, prefix, *rest)  # type: ignore[no-untyped-call]
 
     @staticmethod
     def _local_mean(maps: Tensor) -> Tensor:
