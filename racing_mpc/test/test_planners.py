@@ -11,8 +11,10 @@ from racing_common.room import Obstacle, Room
 from racing_common.settings import OdometryKind, PlannerKind
 from racing_common.signals import ControllerStatus, Phase
 from racing_mpc.paths import TimedPolyline
+from racing_mpc.planning.course import Course
 from racing_mpc.planning.planner import Activity
 from racing_mpc.planning.stage import PlanningStage
+from racing_mpc.planning.waypoints import WaypointLine
 
 RACING = ControllerStatus(0.0, Phase.RACE, "", 0, 0.0, 1.0, 0.0)
 BOTH = pytest.mark.parametrize("planner", list(PlannerKind))
@@ -74,6 +76,18 @@ def test_on_gates_alone_a_long_leg_is_flown_well_above_the_floor(rig):
         return rows[rows[:, 0] > 10, 2].min()
 
     assert lowest(OdometryKind.GATES) > 1.4 > lowest(OdometryKind.EXTERNAL)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_waypoints_that_jitter_never_turn_the_path_back(rig, seed):
+    gates = [rig.gate(6 * number, 0) for number in range(1, 6)]
+    mission, rng = rig.mission(*gates, speed=4, vision=False), np.random.default_rng(seed)
+    line = WaypointLine(mission, np.array([0.0, 0.0, 2.0]), 0)
+    for step in range(140):
+        gate_map = rig.gate_map(mission, 0.0)
+        gate_map.poses[:, :3] += rng.normal(0, (0.15, 0.03, 0.03), (len(gates), 3))
+        stretch = line.advance(0.05, Course(mission, gate_map))
+        assert step < 20 or stretch.velocities[0, 0] > 3
 
 
 # Where the second gate of a pair stands, in outer widths of the first, and which way it is flown.

@@ -13,6 +13,8 @@ from racing_mpc.planning.course import Course
 from racing_mpc.planning.line import TIMES, Stretch, speed_limit, way_between
 
 _MAX_GATES_AHEAD = 4
+_NEAR = 1.0  # m along the path, within which a waypoint that moves is not turned back for
+_LEAD = 0.06  # s before such a waypoint at which it counts as reached
 
 
 class _Goal(NamedTuple):
@@ -30,12 +32,12 @@ class WaypointLine:
         self._position, self._speed = position, 0.0
         self._next = number, via_done  # the first goal that is not reached yet
         self._path: TimedPolyline | None = None
-        self._goal_arcs: list[tuple[_Goal, float]] = []
+        self._goal_arcs = np.zeros(0)  # m along that path
 
     def advance(self, elapsed: float, course: Course) -> Stretch:
         """See `Line`."""
         if self._path is not None:
-            self._move(self._path, elapsed)
+            self._move(self._path, elapsed, course)
         settings = self._mission.settings
         reach = (
             settings.race.speed * TIMES[-1]
@@ -69,19 +71,23 @@ class WaypointLine:
             self._speed,
             planning.corner_cut,
         )
-        goal_arcs = self._path.corner_arcs[corners]
-        self._goal_arcs = list(zip(goals, goal_arcs))
+        self._goal_arcs = self._path.corner_arcs[corners]
         arcs, positions, velocities = self._path.at(TIMES)
         numbers = [goal.number + (goal.left == 0) for goal in goals] or [course.passes]
-        heading_for = np.array(numbers)[np.searchsorted(goal_arcs[:-1], arcs)]
+        heading_for = np.array(numbers)[np.searchsorted(self._goal_arcs[:-1], arcs)]
         return Stretch(positions, velocities, np.zeros_like(positions), heading_for)
 
-    def _move(self, path: TimedPolyline, elapsed: float) -> None:
+    def _move(self, path: TimedPolyline, elapsed: float, course: Course) -> None:
+        """Waypoints move with their gate's estimate. One that has slipped behind or beside the
+        vehicle is dropped, as the path would otherwise double back or kink at full speed."""
         (arc,), (self._position,), (velocity,) = path.at(np.array([elapsed]))
         self._speed = norm(velocity)
-        for goal, goal_arc in self._goal_arcs:
-            if goal_arc <= arc + 1e-6:
-                self._next = (goal.number, goal.place + 1) if goal.left else (goal.number + 1, 0)
+        for goal, goal_arc in zip(self._goals(course), self._goal_arcs):
+            is_abeam = (goal.point - self._position).dot(velocity) < _LEAD * self._speed**2
+            is_last = (goal.number, goal.left) == (course.passes - 1, 0)
+            if goal_arc > arc + (_NEAR if is_abeam and not is_last else 1e-6):
+                break
+            self._next = (goal.number, goal.place + 1) if goal.left else (goal.number + 1, 0)
 
     def _goals(self, course: Course) -> Iterator[_Goal]:
         first, done = self._next
