@@ -70,7 +70,7 @@ class _LocalContrast(nn.Module):
         if not any(name.startswith(prefix) for name in state):
             inputs, width = self.blend.get_parameter("0.weight").shape[1::-1]
             state.update(_LocalContrast(inputs, width).state_dict(prefix=prefix))
-        super()._load_from_state_dict(state, prefix, *rest)  # type: ignore[no-untyped-call]
+        super()._load_from_state_dict(state, prefix, *rest)
 
     @staticmethod
     def _local_mean(maps: Tensor) -> Tensor:

@@ -39,8 +39,8 @@ racing:
   min_lift: 4.0                        # m/s², the least upward part of the thrust
   gate_margin: 0.25                    # m between the rotors and the frame of a known gate
   margin_sigmas: 1                     # the margin grows by this many sigmas of the gate's position
-  scouting_speed: 5                    # m/s towards gates that are not found yet
-  first_lap_speed: 8                   # m/s in the first lap; a track's map_sigma scales it by √(1.2 m / σ)
+  scouting_speed: 5                    # m/s near gates that are not found yet
+  first_lap_speed: 8                   # m/s near gates in lap 1; map_sigma scales it by √(1.2 m / σ)
   agility: 2.5                         # 1/s, acceleration allowed per m/s of speed limit
   iterations: 5                        # of the optimiser, per replan
 

@@ -46,8 +46,7 @@ class Inbox:
         self._new: deque[_Connection] = deque()
         self._buffer = memoryview(mmap.mmap(-1, _BUFFER))
         self._called_at: dict[Callable[[], None], float] = {}
-        receive_once = TCPROSTransport.receive_once
-        TCPROSTransport.receive_once = lambda it: self._take_over(it) or receive_once(it)
+        self._take_over_connections()
 
     def subscribe(
         self,
@@ -84,13 +83,19 @@ class Inbox:
             self._called_at[callback] = now
             callback()
 
-    def _take_over(self, transport: Any) -> None:
-        """Parks the thread of one of our topics until the connection ends. rospy still makes,
+    def _take_over_connections(self) -> None:
+        """Parks the thread of each of our topics until its connection ends. rospy still makes,
         closes and remakes connections."""
-        if isinstance(transport.protocol, TCPROSSub) and transport.name in self._ranks:
+        receive_once = TCPROSTransport.receive_once
+
+        def receive(transport: Any) -> Any:
+            if not (isinstance(transport.protocol, TCPROSSub) and transport.name in self._ranks):
+                return receive_once(transport)
             connection = _Connection(transport, self._ranks[transport.name])
             self._new.append(connection)
             raise connection.wait_for_end()
+
+        TCPROSTransport.receive_once = receive
 
     def _deliver(self) -> None:
         ready = [self._connections[number] for number, _ in self._any.poll(0, 64)]
