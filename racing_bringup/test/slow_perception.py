@@ -25,7 +25,7 @@ node.publisher("mission", msg.Mission, latch=True)(mission)
 info = camera_info_message(Camera.pinhole(640, 480), 0.0)
 node.publisher("camera/camera_info", CameraInfo, latch=True)(info)
 publish, answered, connected = node.publisher("camera/image_raw", Image), [], threading.Event()
-PerceptionNode()
+threading.Thread(target=PerceptionNode().run, daemon=True).start()
 
 
 def on_answer(message):

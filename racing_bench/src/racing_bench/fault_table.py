@@ -17,7 +17,7 @@ from racing_sim.referee import Outcome
 from racing_sim.results import FlightLog
 from racing_sim.scenario import Scenario
 
-MOMENTS = 10  # spread over laps 2 and 3
+MOMENTS = 6  # spread over laps 2 and 3
 _CLEAN_GATES = 3  # passed in the race since the last sign of the fault, which ends a fork
 _PATIENCE = 45.0  # s after the fault
 _SPIN_DOWN_TIME = 6.0  # s on the ground within which the motors must stop

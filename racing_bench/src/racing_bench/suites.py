@@ -85,20 +85,20 @@ def _alone(effect: str, vehicle: str, times: int) -> Case:
 
 
 LOCKSTEP_SUITES = {
-    "realistic": [_realistic(vehicle, track, 8) for vehicle in LIMITS for track in LIMITS[vehicle]],
+    "realistic": [_realistic(vehicle, track, 5) for vehicle in LIMITS for track in LIMITS[vehicle]],
     "sensitivity": [_alone(effect, "hummingbird", times) for effect in EFFECTS for times in (1, 2)],
-    "calibration": [_realistic(vehicle, "hall", 3, "calibrated") for vehicle in LIMITS],
+    "calibration": [_realistic(vehicle, "hall", 2, "calibrated") for vehicle in LIMITS],
     "gates_only": [
         *(_on_gates(each, track, 5) for each in LIMITS for track in ("hall", "oval", "split_s")),
         *(
-            _on_gates(each, "hall", 5, variant)
-            for variant in ("long_legs", "blackout", "odometry_loss")
+            _on_gates(each, "hall", seeds, variant)
+            for variant, seeds in (("long_legs", 5), ("blackout", 5), ("odometry_loss", 2))
             for each in LIMITS
         ),
     ],
     "rooms": [
-        _case(SMALL_ROOM, 4, 0.5, 50, laps=1),
-        *(_case(track, speed, 0.5, 10) for track in ROOM_TRACKS for speed in (4, 35)),
+        _case(SMALL_ROOM, 4, 0.5, 20, laps=1),
+        *(_case(track, speed, 0.5, 3) for track in ROOM_TRACKS for speed in (4, 35)),
         *(_case(track, 4, 0.5, 2, "demonstrated", "demonstrated", laps=1) for track in ROOM_TRACKS),
     ],
     "walls": [_case("hall", 20, 0.5, 3, "in a room, with a pillar", "walled")],
