@@ -61,13 +61,6 @@ def test_onnx_runtime_equals_torch():
     np.testing.assert_allclose(flown.verify(evidence), trained.verify(evidence), atol=2e-3)
 
 
-def test_weights_from_before_the_local_contrast_branch_load_with_it_silent():
-    network = shipped()
-    older = {name: each for name, each in network.state_dict().items() if "contrast" not in name}
-    network.load_state_dict(older)
-    assert not network.finder.contrast(torch.randn(1, 16, 8, 8)).any()
-
-
 def test_weights_survive_a_file(tmp_path):
     networks = GateNetwork(), Verifier()
     save_network(*networks, tmp_path / "gates.zip")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -13,7 +11,6 @@ from gate_perception import outputs, quads
 from gate_perception.pyramid import CROP_SIDE, MID_GREY
 
 _PRESENCE_PRIOR = -5.0  # logit
-_CONTRAST_FLOOR = 0.05  # of the stem's unit responses; fainter ones are not amplified further
 _OFFSET_UNIT = 0.1  # of an opening's side
 _LOG_VARIANCE_RANGE = (-14.0, 0.0)
 
@@ -42,45 +39,9 @@ class _Block(nn.Module):
         self.first = _convolution(inputs, width, stride=2)
         self.second = _convolution(width, width)
 
-    def forward(self, features: Tensor, extra: Tensor | None = None) -> Tensor:
-        halved = self.first(features)
-        halved = torch.relu_(halved if extra is None else halved + extra)
+    def forward(self, features: Tensor) -> Tensor:
+        halved = self.first(features).relu_()
         return torch.relu_(self.second(halved) + halved)
-
-
-class _LocalContrast(nn.Module):
-    """Divisive normalisation: each filter's response, relative to its responses nearby.
-
-    It brings out a faint frame in a dark or plain region, and suppresses regular textures. The
-    branch starts silent, so that it can be added to weights that were trained without it.
-    """
-
-    def __init__(self, inputs: int, width: int) -> None:
-        super().__init__()
-        self.blend = _convolution(inputs, width, stride=2)
-        nn.init.zeros_(self.blend.get_parameter("1.weight"))
-
-    def forward(self, responses: Tensor) -> Tensor:
-        deviations = (responses - self._spread(self._local_mean(responses))).abs()
-        scale = self._local_mean(deviations) + _CONTRAST_FLOOR
-        blended: Tensor = self.blend(deviations / self._spread(scale))
-        return blended
-
-    def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:
-        if not any(name.startswith(prefix) for name in state):
-            inputs, width = self.blend.get_parameter("0.weight").shape[1::-1]
-            state.update(_LocalContrast(inputs, width).state_dict(prefix=prefix))
-        super()._load_from_state_dict(state, prefix, *rest)
-
-    @staticmethod
-    def _local_mean(maps: Tensor) -> Tensor:
-        halved = functional.avg_pool2d(maps, 2)
-        return functional.avg_pool2d(halved, 3, stride=1, padding=1, count_include_pad=False)
-
-    @staticmethod
-    def _spread(halved: Tensor) -> Tensor:
-        maps: Tensor = functional.interpolate(halved, scale_factor=2.0)
-        return maps
 
 
 class _Grid(nn.Module):
@@ -113,13 +74,10 @@ class Finder(nn.Module):
             [_Block(16, 32), _Block(32, 64), _Block(64, 96), _Block(96, 96)]
         )
         self.grids = nn.ModuleList([_Grid(96, 96, 96), _Grid(64, 96, 64), _Grid(32, 64, 32)])
-        self.contrast = _LocalContrast(16, 32)
 
     def forward(self, overviews: Tensor) -> Tensor:
-        responses = self.stem(_channels(overviews))
-        first, *others = self.blocks
-        levels = [first(responses.relu(), self.contrast(responses))]
-        for block in others:
+        levels = [self.stem(_channels(overviews)).relu_()]
+        for block in self.blocks:
             levels.append(block(levels[-1]))
         coarser, rows = levels.pop(), []
         for grid in self.grids:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Callable, Container
+from typing import Any, Callable
 
 import numpy as np
 import torch
@@ -58,11 +58,12 @@ class Optimiser:
     """
 
     def __init__(self, network: nn.Module, precision: torch.dtype) -> None:
-        parameters = dict(network.named_parameters())
-        self._inner = {name: weight for name, weight in parameters.items() if _is_inner(weight)}
-        self._others = [name for name in parameters if name not in self._inner]
-        self._momenta = {name: torch.zeros_like(weight) for name, weight in self._inner.items()}
-        self._adam = torch.optim.Adam(map(parameters.__getitem__, self._others), betas=(0.9, 0.98))
+        parameters = list(network.parameters())
+        self._inner = [weight for weight in parameters if _is_inner(weight)]
+        self._momenta = [torch.zeros_like(weight) for weight in self._inner]
+        self._adam = torch.optim.Adam(
+            [weight for weight in parameters if not _is_inner(weight)], betas=(0.9, 0.98)
+        )
         self._precision = precision
 
     @torch.no_grad()
@@ -70,7 +71,7 @@ class Optimiser:
         """Follows the gradients."""
         self._adam.param_groups[0]["lr"] = rate
         self._adam.step()
-        for weight, momentum in zip(self._inner.values(), self._momenta.values()):
+        for weight, momentum in zip(self._inner, self._momenta):
             if weight.grad is not None:
                 momentum.lerp_(weight.grad, 1 - _MOMENTUM)
                 matrix = weight.grad.lerp(momentum, _MOMENTUM).flatten(1).to(self._precision)
@@ -80,15 +81,13 @@ class Optimiser:
 
     def state_dict(self) -> dict[str, Any]:
         """What a checkpoint must hold."""
-        return {"adam": self._adam.state_dict(), "momenta": list(self._momenta.values())}
+        return {"adam": self._adam.state_dict(), "momenta": self._momenta}
 
-    def load_state_dict(self, state: dict[str, Any], names: Container[str]) -> None:
-        """Resumes from a checkpoint of the parameters with these names. Others start afresh."""
-        indices = [index for index, name in enumerate(self._others) if name in names]
-        moments = {indices[index]: each for index, each in state["adam"]["state"].items()}
-        self._adam.load_state_dict({**self._adam.state_dict(), "state": moments})
-        for name, saved in zip(filter(names.__contains__, self._momenta), state["momenta"]):
-            self._momenta[name].copy_(saved)
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Resumes from a checkpoint."""
+        self._adam.load_state_dict(state["adam"])
+        for momentum, saved in zip(self._momenta, state["momenta"]):
+            momentum.copy_(saved)
 
 
 def _is_inner(weight: Tensor) -> bool:

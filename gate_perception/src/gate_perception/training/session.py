@@ -124,9 +124,9 @@ def _resume(trainer: Trainer, recipe: Recipe, path: Path) -> int:
         if state["format"] != _FORMAT:
             raise ValueError(f"its format is {state['format']}, not {_FORMAT}")
         trainer.network.load_state_dict(state["network"])
-        trainer.optimiser.load_state_dict(state["optimiser"], state["network"])
+        trainer.optimiser.load_state_dict(state["optimiser"])
         done = int(state["done"])
-    except (OSError, EOFError, LookupError, ValueError, RuntimeError, pickle.PickleError) as error:
+    except (OSError, EOFError, KeyError, ValueError, RuntimeError, pickle.PickleError) as error:
         raise InputError(
             f"{path}: not a checkpoint of this detector that this release can resume"
         ) from error
