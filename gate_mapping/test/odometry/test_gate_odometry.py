@@ -93,6 +93,23 @@ def test_clutter_never_moves_the_vehicle(make_flight):
     assert flight.rms_error(images=images) < ACCURACY
 
 
+@pytest.mark.parametrize(("range_sigma", "is_taken"), [(1.0, False), (0.1, True)])
+def test_only_precise_detections_claim_a_new_gate_far_off_the_map(
+    make_flight, range_sigma, is_taken
+):
+    flight, images = make_flight(), []
+    flight.mission = replace(flight.mission, track=replace(flight.mission.track, map_sigma=1.0))
+    told = flight.mission.track.gates[0]
+    poster = replace(told, position=told.position + np.array([1.0, -3.0, 0.0]))
+    for time, image in flight.images()[:45]:
+        [seen] = flight.see(image.stamp, [poster]).gates
+        seen = replace(seen, variance=np.array([range_sigma**2, *seen.variance[1:]]))
+        images.append((time, replace(image, gates=(seen,))))
+    for _ in flight.run(imu=flight.imu()[:320], images=images):
+        pass
+    assert (flight.odometry.estimate.landmarks.last_seen[0] > 0) == is_taken
+
+
 def test_precise_detections_soon_undo_a_run_of_biased_ones(make_flight):
     flight, images = make_flight(), []
     gate = flight.gates[2]
