@@ -164,10 +164,21 @@ def test_a_long_track_keeps_only_the_nearest_gates_in_the_filter(make_flight):
     assert np.isfinite(estimate.landmarks.last_seen).all()
 
 
+@pytest.mark.parametrize(("every", "limit"), [(1, math.inf), (3, 12.5), (6, 6.25)])
+def test_a_slow_camera_limits_the_speed_and_a_dropout_does_not(make_flight, every, limit):
+    flight = make_flight()
+    images = [each for each in flight.images()[::every] if not 3.4 < each[0] < 3.8]
+    for state in flight.run(images=images):
+        if state.stamp > 4.5:
+            break
+    advice = advise(flight.odometry, is_idle=False, speed_cap=20)
+    assert advice.speed_limit == pytest.approx(limit)
+
+
 def test_without_gates_it_slows_down_and_then_lands_while_it_knows_its_speed(make_flight):
     flight, limits = make_flight(), []
     for state in flight.run(images=blind(flight.images(), 4, 99)):
-        advice = advise(flight.odometry, is_idle=False)
+        advice = advise(flight.odometry, is_idle=False, speed_cap=20)
         if advice.fault:
             break
         if state.stamp > 3:
@@ -205,13 +216,13 @@ def stand(odometry, flight, start, end, rates=(0, 0, 0), force=(0, 0, 9.81), gat
 def test_take_off_needs_an_imu_at_rest_and_a_gate_in_view(make_flight):
     flight = make_flight()
     odometry = GateOdometry(flight.mission)
-    assert "no IMU" in advise(odometry, is_idle=True).fault
+    assert "no IMU" in advise(odometry, is_idle=True, speed_cap=20).fault
     assert stand(odometry, flight, 0, 1, rates=(0, 0, 0.5)) is None
-    assert "not at rest" in advise(odometry, is_idle=True).fault
+    assert "not at rest" in advise(odometry, is_idle=True, speed_cap=20).fault
     stand(odometry, flight, 1, 2, gates=[])
-    assert "no gate in view" in advise(odometry, is_idle=True).fault
+    assert "no gate in view" in advise(odometry, is_idle=True, speed_cap=20).fault
     stand(odometry, flight, 2, 2.5)
-    assert not advise(odometry, is_idle=True).fault
+    assert not advise(odometry, is_idle=True, speed_cap=20).fault
 
 
 def test_a_long_wait_on_a_slope_neither_drifts_nor_makes_the_gate_certain(make_flight):

@@ -36,7 +36,7 @@ class OdometrySource:
         if not (self.is_external or mission.settings.race.vision):
             raise InputError("odometry_source: 'gates' needs the camera, but vision is false")
         self.estimator = GateOdometry(mission, in_reserve=self.is_external)
-        self._safety = mission.settings.safety
+        self._safety, self._speed_cap = mission.settings.safety, mission.settings.race.speed
         self._monitor = OdometryMonitor(self._safety.odometry_jump)
         self._is_idle = True
         self._external: State | None = None  # the last that was passed on
@@ -81,7 +81,8 @@ class OdometrySource:
             is_lost = self._bridge is not None and now - self._bridge.since > _PATIENCE
             return OdometryAdvice(fault="odometry stopped" if is_lost else "")
         if self._is_idle or not 0 <= now - self._advised < _ADVICE_PERIOD:
-            self._advice, self._advised = advise(self.estimator, self._is_idle), now
+            self._advice = advise(self.estimator, self._is_idle, self._speed_cap)
+            self._advised = now
         return self._advice
 
     def _take_over_if_silent(self) -> None:

@@ -12,11 +12,12 @@ _IN_VIEW = 1.0  # s since a gate was last recognised, for a take-off
 _FULL_SPEED_DRIFT = 0.3  # m, the sigma of the position relative to the gates up to which it races
 _SPEED_AT_A_METRE = 4.0  # m/s; the limit is inversely proportional to that sigma
 _LEAST_LIMIT = 8.0  # m/s; flying slower between gates only lengthens the time without one
+_STRIDE = 1.25  # m between two images, at most; with more, a gate in a turn is seen too seldom
 _MAX_DRIFT = 1.5  # m, at which it lands
 _MAX_SINK_SIGMA = 0.45  # m/s of vertical speed; much later, a landing would no longer be soft
 
 
-def advise(odometry: GateOdometry, is_idle: bool) -> OdometryAdvice:
+def advise(odometry: GateOdometry, is_idle: bool, speed_cap: float) -> OdometryAdvice:
     """The advice for a vehicle that flies, or is about to fly, on this odometry."""
     estimate = odometry.estimate
     if estimate is None or (is_idle and not odometry.is_resting):
@@ -35,6 +36,8 @@ def advise(odometry: GateOdometry, is_idle: bool) -> OdometryAdvice:
     sink_variance = belief.covariance[VELOCITY, VELOCITY][2, 2]
     if not (drift < _MAX_DRIFT and sink_variance < _MAX_SINK_SIGMA**2):
         return OdometryAdvice(fault="no gate in view for too long")
+    limits = [(_STRIDE * odometry.image_rate, "too few images for more speed")]
     if drift > _FULL_SPEED_DRIFT:
-        return OdometryAdvice(max(_SPEED_AT_A_METRE / drift, _LEAST_LIMIT), "no gate in view")
-    return OdometryAdvice()
+        limits.append((max(_SPEED_AT_A_METRE / drift, _LEAST_LIMIT), "no gate in view"))
+    limit, reason = min(limits)
+    return OdometryAdvice(limit, reason) if limit < speed_cap else OdometryAdvice()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 from collections import deque
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase
 _LAG = 0.1  # s that the filter waits for an image before it moves on
 _MAX_GAP = 0.5  # s between two IMU samples, after which it starts afresh
 _MAX_WAITING = 10  # images held until the IMU has caught up with them
+_TIMED_IMAGES = 15  # from which the camera's rate is taken
 _MAX_OUTCOMES = 30  # that are kept until they are taken
 _MAX_RATE, _MAX_FORCE = 100.0, 1000.0  # rad/s and m/s², beyond any IMU's range
 _REST_PERIOD = 0.05  # s between two tests for rest
@@ -56,6 +58,7 @@ class GateOdometry:
 
     def _reset(self) -> None:
         self.image_stamp = -math.inf  # of the newest image, with or without gates
+        self._image_gaps: deque[float] = deque(maxlen=_TIMED_IMAGES)  # s
         self._outcomes: deque[Outcome] = deque(maxlen=_MAX_OUTCOMES)
         self._imu = Preintegrator()
         self._rest = RestDetector(self._imu)
@@ -76,6 +79,12 @@ class GateOdometry:
     def now(self) -> float:
         """The stamp of the newest IMU sample."""
         return self._imu.newest
+
+    @property
+    def image_rate(self) -> float:
+        """In Hz, by the median gap, so that a dropout does not count; infinite until known."""
+        is_known = len(self._image_gaps) == _TIMED_IMAGES
+        return 1 / statistics.median(self._image_gaps) if is_known else math.inf
 
     @property
     def is_resting(self) -> bool:
@@ -112,7 +121,9 @@ class GateOdometry:
         stamp = measurements.stamp
         if not abs(stamp - self.now) < MAX_LATENESS:
             return
-        self.image_stamp = max(self.image_stamp, stamp)
+        if stamp > self.image_stamp:
+            self._image_gaps.append(min(stamp - self.image_stamp, MAX_LATENESS))
+            self.image_stamp = stamp
         is_due = abs(stamp - self._last_used) > self._effort.image_period
         if measurements.gates and is_due and not self._is_landing_blind():
             self._last_used = stamp
