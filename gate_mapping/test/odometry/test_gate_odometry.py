@@ -93,10 +93,8 @@ def test_clutter_never_moves_the_vehicle(make_flight):
     assert flight.rms_error(images=images) < ACCURACY
 
 
-@pytest.mark.parametrize(("range_sigma", "is_taken"), [(1.0, False), (0.1, True)])
-def test_only_precise_detections_claim_a_new_gate_far_off_the_map(
-    make_flight, range_sigma, is_taken
-):
+@pytest.mark.parametrize(("range_sigma", "is_taken"), [(1.5, False), (0.1, True)])
+def test_only_precise_detections_claim_a_new_gate(make_flight, range_sigma, is_taken):
     flight, images = make_flight(), []
     flight.mission = replace(flight.mission, track=replace(flight.mission.track, map_sigma=1.0))
     told = flight.mission.track.gates[0]

@@ -25,7 +25,7 @@ _TRACKED = 0.35  # s since a gate was last used, or between two detections of a 
 _SURE_SIGMA = 0.5  # m; a gate that is known less well, and not tracked, needs a streak
 _TO_RESUME = 2  # detections in that streak
 _TO_CONFIRM = 3  # for a new gate, and one more for each unit of squared distance from the map
-_SURPRISING = 6.0  # that squared distance, beyond which it also needs the precision of a move
+_SIGMA_TO_CLAIM, _SHARE_TO_CLAIM = 1.0, 0.08  # m, or of the range: the precision that it needs
 _STREAK_SPEED = 1.5  # m/s at which a streak's detections may seem to move
 _TO_MOVE = 8  # detections in a streak that show a gate to be somewhere else,
 _SIGMA_TO_MOVE = 0.7  # m, and the precision that the last of them needs
@@ -117,8 +117,8 @@ class Associator:
             return Verdict.DUPLICATE
         is_sure = absence < _TRACKED or match.gate_sigma < _SURE_SIGMA
         is_new = absence == math.inf
-        if is_new and match.squared_distance > _SURPRISING and match.sigma > _SIGMA_TO_MOVE:
-            return Verdict.UNCONFIRMED  # clutter stays in view too, so no streak is long enough
+        if is_new and match.sigma > max(_SIGMA_TO_CLAIM, _SHARE_TO_CLAIM * match.range):
+            return Verdict.UNCONFIRMED  # vague clutter fits any gate, and stays in view too
         needed = _TO_CONFIRM + math.floor(match.squared_distance) if is_new else _TO_RESUME
         return Verdict.USED if is_sure or count >= needed else Verdict.UNCONFIRMED
 
