@@ -11,7 +11,7 @@ from racing_common.mission import Mission
 from racing_common.signals import GateMap
 
 _COARSE_SIGMA = 1.2  # m, the map's sigma at which `first_lap_speed` applies
-_SIGHT = 8.0  # m from a gate, within which its caps apply in full
+SIGHT = 8.0  # m from a gate, within which its caps apply in full
 FIRST_LAP_SIGMA = 0.2  # m, the least for a gate, as the camera's calibration is still being learnt
 
 
@@ -39,7 +39,7 @@ def speed_cap(
     for ahead, distance in enumerate(distances):
         entry = min(number + ahead, mission.passes - 1) % len(track.gates)
         sigma = float(sigmas[track.frame_of[entry]])
-        gain = settings.safety.braking * max(distance - _SIGHT, 0.0)  # v², at half the braking
+        gain = settings.safety.braking * max(distance - SIGHT, 0.0)  # v², at half the braking
         speed = settings.race.speed
         if number < len(track.gates) and settings.race.vision:
             speed = min(speed, _first_lap_speed(mission, sigma))

@@ -26,6 +26,7 @@ _SURE_SIGMA = 0.5  # m; a gate that is known less well, and not tracked, needs a
 _TO_RESUME = 2  # detections in that streak
 _TO_CONFIRM = 3  # for a new gate, and one more for each unit of squared distance from the map
 _SIGMA_TO_CLAIM, _SHARE_TO_CLAIM = 1.0, 0.08  # m, or of the range: the precision that it needs
+_UNLIKELY = 6.0  # a squared distance from the map, beyond which that is `_SIGMA_TO_MOVE`
 _STREAK_SPEED = 1.5  # m/s at which a streak's detections may seem to move
 _TO_MOVE = 8  # detections in a streak that show a gate to be somewhere else,
 _SIGMA_TO_MOVE = 0.7  # m, and the precision that the last of them needs
@@ -117,7 +118,7 @@ class Associator:
             return Verdict.DUPLICATE
         is_sure = absence < _TRACKED or match.gate_sigma < _SURE_SIGMA
         is_new = absence == math.inf
-        if is_new and match.sigma > max(_SIGMA_TO_CLAIM, _SHARE_TO_CLAIM * match.range):
+        if is_new and match.sigma > _sigma_to_claim(match):
             return Verdict.UNCONFIRMED  # vague clutter fits any gate, and stays in view too
         needed = _TO_CONFIRM + math.floor(match.squared_distance) if is_new else _TO_RESUME
         return Verdict.USED if is_sure or count >= needed else Verdict.UNCONFIRMED
@@ -163,3 +164,10 @@ class Associator:
         if belief.image_stamp - landmarks.last_seen.max() > _TRACKED:
             belief.loosen(VELOCITY, np.square(_LOST_SPEED))
         return self._update(belief, match, frame, math.inf)
+
+
+def _sigma_to_claim(match: Match) -> float:
+    """How precise a detection must be, in metres, to be taken for a gate that is still unseen."""
+    if match.squared_distance > _UNLIKELY:
+        return _SIGMA_TO_MOVE
+    return max(_SIGMA_TO_CLAIM, _SHARE_TO_CLAIM * match.range)

@@ -13,7 +13,7 @@ from racing_mpc import aerodynamics
 from racing_mpc.planning import piece
 from racing_mpc.planning.course import Course
 from racing_mpc.planning.line import lowest_height, speed_limit
-from racing_mpc.speed_caps import FIRST_LAP_SIGMA
+from racing_mpc.speed_caps import FIRST_LAP_SIGMA, SIGHT
 
 _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
 _PASS_DEPTH = 0.4  # m that the line must go through a gate before it may turn back
@@ -64,6 +64,9 @@ def line_parameters(
     braked -= 2 * mission.settings.safety.braking * (np.cumsum(lengths) - lengths)
     speeds = np.where(braked > (1.1 * speeds) ** 2, np.sqrt(np.abs(braked)), speeds)
     parameters[:, piece.SPEED] = speeds
+    parameters[:, piece.GOAL], parameters[:, piece.NEAR] = gates, np.maximum(distances, SIGHT)
+    parameters[:, piece.GAIN] = mission.settings.safety.braking
+    parameters[:, piece.TOP_SPEED] = min(mission.settings.race.speed, course.envelope.speed_limit)
     parameters[:, piece.ACCELERATION] = np.maximum(racing.agility * speeds, _MIN_ACCELERATION)
     parameters[:, piece.END_SPEED] = 2 * mission.settings.race.speed + 10
     parameters[-1, piece.END_SPEED] = end_speed

@@ -27,7 +27,9 @@ AIR, WIND = slice(35, 42), slice(42, 44)
 WALLS, PILLARS = slice(44, 54), slice(54, 62)  # the two nearest of each: see `RoomGeometry`
 CEILING, WALL_GAP = 62, 63  # its height, and the distance to keep from all three
 DEPTH = 64  # m behind the gate at `TARGET` at which it ends, at least; 0 for no such rule
-PARAMETER_SIZE = 65
+# Beyond `NEAR` metres from `GOAL`, the square of `SPEED` grows by `GAIN` a metre, up to `TOP_SPEED`.
+GOAL, NEAR, GAIN, TOP_SPEED = slice(65, 68), 68, 69, 70
+PARAMETER_SIZE = 71
 
 _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
@@ -105,20 +107,27 @@ def _residuals(piece: Any, parameters: Any) -> Any:
     for sample in (0.0, *_SAMPLES):
         bases = [sample ** np.arange(6) @ matrix for matrix in _DERIVATIVES]
         position, *motion = (knots @ basis / duration**n for n, basis in enumerate(bases))
-        on_motion = share * _on_motion(motion, parameters)
+        on_motion = share * _on_motion(motion, _speed_limit(position, parameters), parameters)
         # At the start, penalise only the rate: the previous piece covers the other terms.
         residuals += [on_motion, _on_step(last, position, parameters)] if sample else [on_motion[0]]
         last = position
     return ca.vertcat(*residuals)
 
 
-def _on_motion(motion: list[Any], parameters: Any) -> Any:
+def _speed_limit(position: Any, parameters: Any) -> Any:
+    """It depends on the place, as one piece can stretch over most of a long leg."""
+    beyond = ca.fmax(length(position - parameters[GOAL]) - parameters[NEAR], 0)
+    raised = ca.sqrt(parameters[SPEED] ** 2 + parameters[GAIN] * beyond)
+    return ca.fmin(raised, ca.fmax(parameters[TOP_SPEED], parameters[SPEED]))
+
+
+def _on_motion(motion: list[Any], speed_limit: Any, parameters: Any) -> Any:
     velocity, acceleration, jerk = motion
     airspeed = velocity - ca.vertcat(parameters[WIND], 0)
     thrust, force, _ = aerodynamics.required_thrust(acceleration, airspeed, parameters[AIR])
     return ca.vertcat(
         0.10 * _excess(length(jerk) / length(force) / parameters[RATE] - 1, 0.1),
-        0.30 * _excess(length(velocity) / parameters[SPEED] - 1, 0.02),
+        0.30 * _excess(length(velocity) / speed_limit - 1, 0.02),
         0.20 * _excess(length(acceleration) / parameters[ACCELERATION] - 1, 0.05),
         0.20 * _excess(thrust / parameters[THRUST] - 1, 0.03),
         0.15 * _excess(parameters[IDLE] - thrust, 0.6),
