@@ -218,3 +218,12 @@ def test_two_waypoints_at_one_place_give_a_finite_path(speed):
     points = np.array([[0.0, 0, 1], [0, 0, 1], [2, 0, 1], [2, 0, 1]])
     arcs, positions, velocities = TimedPolyline(points, speed, 2.0).at(np.linspace(0, 5, 50))
     assert np.isfinite(np.column_stack([arcs, positions, velocities])).all()
+
+
+def test_a_long_leg_to_an_unsure_gate_is_fast_until_the_gate_is_near(rig):
+    mission = rig.mission(rig.gate(6, 0), rig.gate(40, 0), speed=20)
+    rows, *_ = follow(rig, mission, sigma=0.3)
+    speeds, left = np.linalg.norm(rows[:, 3:6], axis=1), 40 - rows[:, 0]
+    first_lap = mission.settings.racing.first_lap_speed
+    assert speeds[(left > 18) & (left < 22)].min() > 1.4 * first_lap
+    assert speeds[(left > 0) & (left < 7)].max() < 1.1 * first_lap

@@ -93,7 +93,7 @@ def test_clutter_never_moves_the_vehicle(make_flight):
     assert flight.rms_error(images=images) < ACCURACY
 
 
-@pytest.mark.parametrize(("range_sigma", "is_taken"), [(1.5, False), (0.1, True)])
+@pytest.mark.parametrize(("range_sigma", "is_taken"), [(1.5, False), (0.85, False), (0.1, True)])
 def test_only_precise_detections_claim_a_new_gate(make_flight, range_sigma, is_taken):
     flight, images = make_flight(), []
     flight.mission = replace(flight.mission, track=replace(flight.mission.track, map_sigma=1.0))
@@ -171,6 +171,15 @@ def test_a_slow_camera_limits_the_speed_and_a_dropout_does_not(make_flight, ever
             break
     advice = advise(flight.odometry, is_idle=False, speed_cap=20)
     assert advice.speed_limit == pytest.approx(limit)
+
+
+@pytest.mark.parametrize(("blind_for", "limits"), [(0.2, (20, math.inf)), (0.5, (9, 13))])
+def test_it_slows_down_early_in_a_blackout(make_flight, blind_for, limits):
+    flight = make_flight()
+    for state in flight.run(images=blind(flight.images(), 4, 99)):
+        if state.stamp > 4 + blind_for:
+            break
+    assert limits[0] <= advise(flight.odometry, False, speed_cap=20).speed_limit <= limits[1]
 
 
 def test_without_gates_it_slows_down_and_then_lands_while_it_knows_its_speed(make_flight):

@@ -12,6 +12,8 @@ _IN_VIEW = 1.0  # s since a gate was last recognised, for a take-off
 _FULL_SPEED_DRIFT = 0.3  # m, the sigma of the position relative to the gates up to which it races
 _SPEED_AT_A_METRE = 4.0  # m/s; the limit is inversely proportional to that sigma
 _LEAST_LIMIT = 8.0  # m/s; flying slower between gates only lengthens the time without one
+_BRIEF = 0.3  # s without a gate that are usual at each pass
+_BLIND_RUN = 6.0  # m; after that, the limit is this divided by the time without a gate
 _STRIDE = 1.25  # m between two images, at most; with more, a gate in a turn is seen too seldom
 _MAX_DRIFT = 1.5  # m, at which it lands
 _MAX_SINK_SIGMA = 0.45  # m/s of vertical speed; much later, a landing would no longer be soft
@@ -39,5 +41,8 @@ def advise(odometry: GateOdometry, is_idle: bool, speed_cap: float) -> OdometryA
     limits = [(_STRIDE * odometry.image_rate, "too few images for more speed")]
     if drift > _FULL_SPEED_DRIFT:
         limits.append((max(_SPEED_AT_A_METRE / drift, _LEAST_LIMIT), "no gate in view"))
+    blind = odometry.now - landmarks.last_seen.max()
+    if blind > _BRIEF:
+        limits.append((max(_BLIND_RUN / blind, _LEAST_LIMIT), "no gate in view"))
     limit, reason = min(limits)
     return OdometryAdvice(limit, reason) if limit < speed_cap else OdometryAdvice()

@@ -32,7 +32,7 @@ _TABLES = {
     "faults": tables.faults,
 }
 _ON_REQUEST = ("grid", "endurance", "rotors")  # they take long, or need Gazebo
-_FIRST_SEED = 6000  # settings are tuned on those below
+_FIRST_SEED = 7000  # settings are tuned on those below
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -27,7 +27,7 @@ AIR, WIND = slice(35, 42), slice(42, 44)
 WALLS, PILLARS = slice(44, 54), slice(54, 62)  # the two nearest of each: see `RoomGeometry`
 CEILING, WALL_GAP = 62, 63  # its height, and the distance to keep from all three
 DEPTH = 64  # m behind the gate at `TARGET` at which it ends, at least; 0 for no such rule
-# Beyond `NEAR` metres from `GOAL`, the square of `SPEED` grows by `GAIN` a metre, up to `TOP_SPEED`.
+# Beyond `NEAR` metres from `GOAL`, the squared speed limit gains `GAIN` a metre, up to `TOP_SPEED`.
 GOAL, NEAR, GAIN, TOP_SPEED = slice(65, 68), 68, 69, 70
 PARAMETER_SIZE = 71
 
