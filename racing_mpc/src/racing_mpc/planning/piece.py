@@ -115,7 +115,7 @@ def _residuals(piece: Any, parameters: Any) -> Any:
 
 
 def _speed_limit(position: Any, parameters: Any) -> Any:
-    """It depends on the place, as one piece can stretch over most of a long leg."""
+    """The limit rises with the distance from the gate, as one piece can span most of a long leg."""
     beyond = ca.fmax(length(position - parameters[GOAL]) - parameters[NEAR], 0)
     raised = ca.sqrt(parameters[SPEED] ** 2 + parameters[GAIN] * beyond)
     return ca.fmin(raised, ca.fmax(parameters[TOP_SPEED], parameters[SPEED]))
