@@ -18,6 +18,7 @@
   <exec_depend>racing_onboard</exec_depend>
   <exec_depend>racing_replay</exec_depend>
   <exec_depend>racing_sim</exec_depend>
+  <exec_depend>racing_training</exec_depend>
   <exec_depend>rotors_worlds</exec_depend>
 
   <export>

@@ -10,7 +10,6 @@
   <buildtool_depend>python3-setuptools</buildtool_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
-  <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>racing_common</exec_depend>
   <exec_depend>racing_msgs</exec_depend>
   <exec_depend>rospy</exec_depend>

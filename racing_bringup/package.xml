@@ -19,6 +19,7 @@
   <exec_depend>racing_onboard</exec_depend>
   <exec_depend>racing_replay</exec_depend>
   <exec_depend>racing_sim</exec_depend>
+  <exec_depend>racing_training</exec_depend>
   <exec_depend>roslaunch</exec_depend>
   <exec_depend>rviz</exec_depend>
   <test_depend>rostest</test_depend>

@@ -18,7 +18,6 @@
   <exec_depend>racing_compat</exec_depend>
   <exec_depend>racing_mpc</exec_depend>
   <exec_depend>racing_msgs</exec_depend>
-  <exec_depend>racing_sim</exec_depend>
   <exec_depend>rosgraph</exec_depend>
   <exec_depend>rospy</exec_depend>
   <exec_depend>sbus_bridge</exec_depend>

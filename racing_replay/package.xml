@@ -25,6 +25,7 @@
   <exec_depend>racing_msgs</exec_depend>
   <exec_depend>racing_onboard</exec_depend>
   <exec_depend>racing_sim</exec_depend>
+  <exec_depend>racing_training</exec_depend>
   <exec_depend>rosbag</exec_depend>
   <exec_depend>rosgraph</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>

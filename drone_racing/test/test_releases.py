@@ -20,10 +20,10 @@ from racing_bringup.cli import main
 from racing_bringup.lockstep import Lockstep
 from racing_bringup.scenario import make_scenario
 from racing_common.errors import InputError
-from racing_common.formats.dataset import read_dataset
 from racing_common.formats.schema import to_plain
 from racing_common.mission import load_settings, load_vehicle
 from racing_common.track_file import load_track, save_track
+from racing_training.data.dataset import read_dataset
 
 ROOT = Path(__file__).parents[2]
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from gate_mapping.demonstration.recorder import Demonstration
 from racing_common.errors import InputError
 from racing_common.signals import GateMeasurements
+from racing_replay.demonstration.recorder import Demonstration
 
 
 def through(*gates):

@@ -21,7 +21,7 @@ BARREL = Camera(752, 400, (430.0, 430.0), (370.0, 205.0), "plumb_bob", (-0.28, 0
 def detector(tmp_path_factory):
     """With random weights."""
     pytest.importorskip("torch")
-    from gate_perception.training.dronet.network import Dronet, save_dronet
+    from racing_training.networks.dronet.network import Dronet, save_dronet
 
     path = tmp_path_factory.mktemp("dronet") / "gates.zip"
     save_dronet(Dronet(), path)

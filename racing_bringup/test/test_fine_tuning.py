@@ -12,7 +12,6 @@ import rosbag
 
 from racing_bringup.cli import main
 from racing_common.anchor import Anchor
-from racing_common.formats.dataset import label_gate, read_dataset
 from racing_common.geometry import quaternion_from_euler
 from racing_common.mission import load_vehicle
 from racing_common.ros.camera_info import camera_info_message
@@ -21,8 +20,9 @@ from racing_common.ros.images import image_message
 from racing_common.signals import State
 from racing_common.track import Gate
 from racing_sim.sensors import DriftingOdometry
-from racing_sim.training.canvas import Board, Canvas, pixel_rays
-from racing_sim.training.paint import Painter
+from racing_training.data.dataset import label_gate, read_dataset
+from racing_training.scenes.canvas import Board, Canvas, pixel_rays
+from racing_training.scenes.paint import Painter
 
 GATE = Gate(np.array([5.0, 0.0, 1.8]), 0.0, (1.5, 1.5), 0.5)
 FLAGS = ["--gate", "5", "0", "0.6", "0", "--gate-size", "1.5", "1.5", "--vehicle", "hummingbird"]

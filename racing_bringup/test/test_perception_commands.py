@@ -8,13 +8,13 @@ import pytest
 from gate_perception.detector import GateDetector
 from gate_perception.dronet import DronetDetector
 from racing_bringup.cli import main
-from racing_common.formats.dataset import read_dataset
-from racing_common.formats.pictures import read_image, write_image
 from racing_common.geometry import UP, quaternion_from_euler, to_spherical
 from racing_common.mission import load_vehicle
 from racing_common.signals import State
 from racing_common.track import Gate, Track
 from racing_sim.rendering import CameraRenderer
+from racing_training.data.dataset import read_dataset
+from racing_training.data.pictures import read_image, write_image
 
 CORNERS = [[279.5, 199.5], [359.5, 199.5], [359.5, 279.5], [279.5, 279.5]]
 
@@ -134,7 +134,7 @@ def test_the_paper_s_network_measures_a_gate_with_its_shipped_weights():
 
 def test_the_shipped_weights_on_held_out_images(tmp_path, capsys, monkeypatch):
     """Guards the documented figures, with room for a small sample and for having no photographs."""
-    monkeypatch.setattr("racing_bringup.datasets._PACKAGED_PHOTOS", tmp_path / "none")
+    monkeypatch.setattr("racing_training.data.sources._PACKAGED_PHOTOS", tmp_path / "none")
     data, out = tmp_path / "data", tmp_path / "out"
     assert main(["dataset", "--held-out", "--count", "850", "--out", str(data)]) == 0
     assert main(["dataset", "--out", str(data)]) == 2

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 import pytest
 
-from racing_common.formats.pictures import read_image
 from racing_common.formats.pixels import decode_compressed, decode_raw
+from racing_training.data.pictures import read_image
 
 HEIGHT, WIDTH = 12, 16
 RGB = np.dstack(np.broadcast_arrays(200 + np.arange(WIDTH), 120, 40 + np.arange(HEIGHT)[:, None]))

@@ -1,1 +1,1 @@
-"""Finds gates in images. Only `gate_perception.training` needs torch."""
+"""Finds gates in images."""

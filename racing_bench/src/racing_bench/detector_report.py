@@ -9,11 +9,11 @@ from typing import Any, List, Sequence, Tuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from gate_perception.drawing import annotated, contact_sheet, labelled
-from gate_perception.evaluation import GateOutcome, ImageOutcome, scored_gates, sigmas_off
 from racing_common.camera import Mount
 from racing_common.formats.atomic import replacing
-from racing_common.formats.pictures import write_image
+from racing_training.data.pictures import write_image
+from racing_training.drawing import annotated, contact_sheet, labelled
+from racing_training.evaluation import GateOutcome, ImageOutcome, scored_gates, sigmas_off
 
 _BIN = 2.0  # m
 _OUTPUTS = ("r", "θ", "ψ", "φ")

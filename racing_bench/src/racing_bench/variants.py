@@ -9,7 +9,6 @@ from typing import Any, Callable
 
 import numpy as np
 
-from gate_mapping.demonstration.recorder import Demonstration
 from gate_perception.detector import GateDetector
 from racing_bench.baseline import BaselineLockstep
 from racing_bench.calibration import CalibratedRace
@@ -23,6 +22,7 @@ from racing_common.room import Obstacle, Room
 from racing_common.settings import Assignment, PlannerKind
 from racing_common.signals import GateMeasurement
 from racing_common.track import Track
+from racing_replay.demonstration.recorder import Demonstration
 from racing_sim.conditions import GateMotion
 from racing_sim.lockstep import Lockstep
 from racing_sim.scenario import Scenario

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from gate_mapping.demonstration.recorder import Demonstration, SurveyedTrack
 from racing_common.errors import InputError
 from racing_common.settings import MappingSettings
 from racing_common.signals import GateMeasurements, State
 from racing_common.vehicle import Vehicle
+from racing_replay.demonstration.recorder import Demonstration, SurveyedTrack
 from racing_replay.diagnosis import Diagnosis
 
 MAX_START_HEIGHT = 100.0  # m

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from gate_mapping.demonstration.recorder import SurveyedTrack
 from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing
 from racing_common.formats.track_file import save_track
+from racing_replay.demonstration.recorder import SurveyedTrack
 from racing_sim.flight_report import draw_gates, number_gates, plain
 
 

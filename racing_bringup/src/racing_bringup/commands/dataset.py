@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from gate_perception.drawing import contact_sheet, labelled
-from gate_perception.importing import import_samples
-from racing_bringup.datasets import add_photos_argument, render_dataset
 from racing_bringup.flag_types import GATE_SIDE, SEED, bounded
 from racing_common.errors import InputError
 from racing_common.formats.calibration import load_calibration
-from racing_common.formats.corner_labels import read_corner_labels
-from racing_common.formats.dataset import LABELS, read_dataset, write_dataset
-from racing_common.formats.pictures import write_image
 from racing_common.track import Gate
 from racing_replay.bags.topics import TopicNames, add_topic_arguments
+from racing_training.data.corner_labels import read_corner_labels
+from racing_training.data.dataset import LABELS, read_dataset, write_dataset
+from racing_training.data.importing import import_samples
+from racing_training.data.pictures import write_image
+from racing_training.data.sources import add_photos_argument, render_dataset
+from racing_training.drawing import contact_sheet, labelled
 
 _PREVIEWED = 16  # images
 

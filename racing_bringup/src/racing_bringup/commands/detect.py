@@ -11,16 +11,16 @@ from typing import Iterator, Sequence
 
 import numpy as np
 
-from gate_perception.drawing import annotated
 from gate_perception.stage import make_detector
-from racing_bringup.datasets import add_detector_arguments
 from racing_bringup.flag_types import GATE_SIDE
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
 from racing_common.formats.calibration import Calibration, load_calibration
-from racing_common.formats.footage import Frame, footage_files, read_frames
-from racing_common.formats.pictures import write_image
 from racing_common.signals import GateMeasurement
+from racing_training.data.footage import Frame, footage_files, read_frames
+from racing_training.data.pictures import write_image
+from racing_training.data.sources import add_detector_arguments
+from racing_training.drawing import annotated
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

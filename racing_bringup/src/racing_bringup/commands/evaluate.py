@@ -13,14 +13,14 @@ import numpy as np
 from tqdm import tqdm
 
 from gate_perception.detector import GateDetector
-from gate_perception.evaluation import SCORED_RANGE, Scores, judge, summarise
 from gate_perception.stage import Detector, make_detector
 from gate_perception.weights_file import SHIPPED
 from racing_bench.detector_report import draw_errors, draw_pixel_errors, draw_worst
-from racing_bringup.datasets import add_detector_arguments, add_photos_argument, render_dataset
 from racing_common.errors import InputError
 from racing_common.formats.atomic import write_text
-from racing_common.formats.dataset import LABELS, Sample, read_dataset
+from racing_training.data.dataset import LABELS, Sample, read_dataset
+from racing_training.data.sources import add_detector_arguments, add_photos_argument, render_dataset
+from racing_training.evaluation import SCORED_RANGE, Scores, judge, summarise
 
 _FORMAT = 1  # of scores.json
 _HELD_OUT_IMAGES = 4000
@@ -67,7 +67,7 @@ def _race_torch(detector: Detector, weights: Path, samples: Sequence[Sample]) ->
     """The median milliseconds of both engines, on one thread and the same images, in turns."""
     import torch
 
-    from gate_perception.training.export import TorchNetworks, load_network
+    from racing_training.networks.export import TorchNetworks, load_network
 
     torch.set_num_threads(1)
     eager = GateDetector(networks=TorchNetworks(*load_network(weights)))

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import torch
 
-from gate_perception.training.recipes import CornersTraining, DronetTraining
-from gate_perception.training.session import Recipe
-from racing_bringup.datasets import add_photos_argument, render_dataset
 from racing_bringup.flag_types import SEED, bounded
 from racing_common.errors import InputError
-from racing_common.formats.dataset import LABELS, read_dataset
+from racing_training.data.dataset import LABELS, read_dataset
+from racing_training.data.sources import add_photos_argument, render_dataset
+from racing_training.networks.recipes import CornersTraining, DronetTraining
+from racing_training.networks.session import Recipe
 
 
 @dataclass(frozen=True)

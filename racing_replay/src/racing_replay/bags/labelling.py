@@ -8,14 +8,14 @@ from typing import Iterator
 
 from tqdm import tqdm
 
-from gate_perception.labelling import Labeller
 from racing_common.camera import Mount
 from racing_common.errors import InputError
-from racing_common.formats.dataset import Sample
-from racing_common.formats.pictures import write_image
 from racing_common.history import has_restarted
 from racing_common.track import Gate
 from racing_replay.bags.recording import Recording
+from racing_training.data.dataset import Sample
+from racing_training.data.labelling import Labeller
+from racing_training.data.pictures import write_image
 
 _MAX_BRIDGED_GAP = 0.15  # s; across a longer one, a jump can't be measured well enough for labels
 

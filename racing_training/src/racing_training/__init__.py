@@ -1,0 +1,1 @@
+"""Ground work for the detector: data sets, rendered scenes, training and scoring."""

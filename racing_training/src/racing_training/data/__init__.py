@@ -1,0 +1,1 @@
+"""Labelled images: their files, and where they come from."""
