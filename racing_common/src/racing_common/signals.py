@@ -6,9 +6,11 @@ import enum
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from racing_common.camera import Camera
 from racing_common.geometry import Array, norm, rotation_matrix
 from racing_common.vehicle import Air
 
@@ -56,6 +58,14 @@ class Imu:
     def is_finite(self) -> bool:
         """Whether every number is finite."""
         return math.isfinite(self.rates_body.dot(self.specific_force_body) + self.stamp)
+
+
+class Frame(NamedTuple):
+    """One image, 8-bit RGB (h, w, 3) or grey (h, w), and its lens."""
+
+    stamp: float  # s, the capture time
+    image: Array
+    camera: Camera
 
 
 @dataclass(frozen=True, eq=False)
