@@ -55,7 +55,7 @@ def test_black_images_slow_the_race_and_then_end_it():
     limits = set()
     while flight.log.referee.outcome is None and len(flight.log.referee.pass_times) <= 4:
         flight.step()
-        limits.add(flight.stack.control.supervisor.speed_limit[0])
+        limits.add(flight.stack.control.health.speed_limit().speed)
     flight.simulator.close()
     assert flight.log.referee.outcome is Outcome.LANDED_EARLY, flight.log.events
     assert min(limits) <= 3

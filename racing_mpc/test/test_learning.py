@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from racing_common.geometry import GRAVITY, UP
 from racing_common.mission import load_vehicle
 from racing_common.signals import State
+from racing_common.speed_limit import SpeedLimit
 from racing_mpc import aerodynamics
 from racing_mpc.control.commands import CommandHistory
 from racing_mpc.control.governor import Governor
@@ -136,7 +137,7 @@ def governed(rig, errors, thrust=20.0):
     for tick in range(100 * len(errors)):
         state = rig.state(tick / 100, (0.5, errors[tick // 100], 0))  # lag is no error
         governor.update(state, target, thrust, (tick + 1) // 100)
-    return governor.envelope(len(errors), rig.gate_map(mission, 0, len(errors)), (math.inf, ""))
+    return governor.envelope(len(errors), rig.gate_map(mission, 0, len(errors)), SpeedLimit())
 
 
 def test_effort_is_earned_by_good_tracking_and_lost_by_bad(rig):

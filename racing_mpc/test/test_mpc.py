@@ -21,7 +21,7 @@ from racing_mpc.control.mpc import Mpc
 from racing_mpc.control.prediction import Predictor
 from racing_mpc.control.rate_loop import RateLoop
 from racing_mpc.follower import Follower
-from racing_mpc.paths import heading_point, straight_stop
+from racing_mpc.paths import hover
 
 VEHICLE, SETTINGS = load_vehicle(), load_settings().mpc
 
@@ -33,10 +33,10 @@ def random_state(rng):
 
 
 def answer(mpc, state, goal=UP, yaw=0.0, ticks=1):
-    hover = straight_stop(0.0, goal, np.zeros(3), 1.0, heading_point(goal, yaw))
+    still = hover(goal, yaw)
     mpc.reset(state)
     for _ in range(ticks):
-        mpc.prepare(Follower(hover, 0.0).ahead(mpc.stage_times))
+        mpc.prepare(Follower(still, 0.0).ahead(mpc.stage_times))
         command = mpc.solve(state)
     return command
 
@@ -104,8 +104,8 @@ def test_negated_quaternions_and_three_full_turns_change_no_command(mpc, rig):
         for tick, yaw in enumerate(np.linspace(0, 6 * math.pi, 300)):
             state = rig.state(0.0, UP, yaw=yaw)
             state = replace(state, orientation=state.orientation * (-1) ** (tick * flips))
-            hover = straight_stop(0.0, UP, np.zeros(3), 1.0, heading_point(UP, yaw + 0.3))
-            mpc.prepare(Follower(hover, 0.0).ahead(mpc.stage_times))
+            still = hover(UP, yaw + 0.3)
+            mpc.prepare(Follower(still, 0.0).ahead(mpc.stage_times))
             yield mpc.solve(state)
 
     plain = np.array(list(commands(False)))

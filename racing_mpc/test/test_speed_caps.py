@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from racing_mpc.speed_caps import speed_cap
+from racing_mpc.speed_caps import speed_limit
 
 
 @pytest.mark.parametrize(
@@ -14,16 +14,19 @@ def test_the_map_s_certainty_sets_the_first_lap_s_speed(rig, map_sigma, gate_sig
     mission = rig.mission(rig.gate(9, 0), rig.gate(18, 0), speed=35)
     mission = replace(mission, track=replace(mission.track, map_sigma=map_sigma, closed=True))
     sigmas = np.full(2, gate_sigma)
-    assert speed_cap(mission, sigmas, 0) == (pytest.approx(speed, abs=0.05), "the first lap")
-    assert speed_cap(mission, sigmas, 2) == (35, "the speed cap")
+    assert speed_limit(mission, sigmas, 0, (0, 0)) == (
+        pytest.approx(speed, abs=0.05),
+        "the first lap",
+    )
+    assert speed_limit(mission, sigmas, 2, (0, 0)) == (35, "the speed cap")
 
 
 @pytest.mark.parametrize("sigma", [0.1, 0.8, 2.0])
 def test_a_cap_relaxes_with_distance_but_can_always_be_braked_to(rig, sigma):
     mission = rig.mission(rig.gate(60, 0), rig.gate(120, 0), speed=35)
     sigmas, distances = np.full(2, sigma), np.arange(0.0, 60.0)
-    caps = np.array([speed_cap(mission, sigmas, 0, (each, each + 60))[0] for each in distances])
-    assert caps[distances <= 8] == pytest.approx(speed_cap(mission, sigmas, 0)[0])
+    caps = np.array([speed_limit(mission, sigmas, 0, (each, each + 60))[0] for each in distances])
+    assert caps[distances <= 8] == pytest.approx(speed_limit(mission, sigmas, 0, (0, 0))[0])
     assert caps[-1] > 20
     assert np.diff(caps**2 / 2).max() <= mission.settings.safety.braking / 2 + 1e-9
 
@@ -31,5 +34,5 @@ def test_a_cap_relaxes_with_distance_but_can_always_be_braked_to(rig, sigma):
 def test_a_gate_that_is_not_found_slows_the_leg_before_it_only_if_it_is_near(rig):
     mission = rig.mission(rig.gate(9, 0), rig.gate(18, 0), speed=12, vision=False)
     sigmas = np.array([0.1, 2.0])
-    assert speed_cap(mission, sigmas, 0, (2, 6)) == (5, "the map's uncertainty")
-    assert speed_cap(mission, sigmas, 0, (2, 40)) == (12, "the speed cap")
+    assert speed_limit(mission, sigmas, 0, (2, 6)) == (5, "the map's uncertainty")
+    assert speed_limit(mission, sigmas, 0, (2, 40)) == (12, "the speed cap")

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, Array, norm
+from racing_common.geometry import GRAVITY, UP, Array
 from racing_common.signals import Reference
 from racing_mpc import follower
 from racing_mpc.follower import Follower
@@ -87,17 +87,17 @@ def heading_point(position: Array, yaw: float) -> Array:
     return point
 
 
-def straight_stop(
-    stamp: float, position: Array, velocity: Array, braking: float, look_at: Array
-) -> Reference:
-    """Brakes in a straight line, then hovers. A climb is braked gently enough to stay upright."""
-    duration = max(norm(velocity) / braking, 2 * velocity[2] / braking, STEP)
-    times = np.minimum(sample_times(duration), duration)[:, None]
-    slowing = -velocity / duration
-    positions = position + velocity * times + slowing * times**2 / 2
-    accelerations = slowing * (times < duration)
-    look = np.broadcast_to(look_at, positions.shape)
-    return Reference(stamp, STEP, positions, velocity + slowing * times, accelerations, look)
+def hover(position: Array, yaw: float) -> Reference:
+    """Stays where it is."""
+    still = np.zeros((2, 3))
+    return Reference(
+        0.0, STEP, still + position, still, still, still + heading_point(position, yaw)
+    )
+
+
+def straight_stop(stamp: float, at: Array, still: Array, braking: float, look: Array) -> Reference:
+    """The former name of `hover`."""
+    return hover(at, math.atan2(look[1] - at[1], look[0] - at[0]))
 
 
 def stop_along(

@@ -1,4 +1,4 @@
-"""The speed caps that follow from the settings and from the map's uncertainty."""
+"""The speed limit of the race: the least of the settings', the map's and the sensors'."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.signals import GateMap
+from racing_common.speed_limit import SpeedLimit, least
 
 _COARSE_SIGMA = 1.2  # m, the map's sigma at which `first_lap_speed` applies
 SIGHT = 8.0  # m from a gate, within which its caps apply in full
@@ -25,17 +26,17 @@ def gate_sigmas(mission: Mission, gate_map: GateMap) -> Array:
     return sigmas
 
 
-def speed_cap(
-    mission: Mission, sigmas: Array, number: int, distances: tuple[float, float] = (0.0, 0.0)
-) -> tuple[float, str]:
-    """The cap on the way to a gate of the race, and its reason.
+def speed_limit(
+    mission: Mission, sigmas: Array, number: int, distances: tuple[float, ...], *others: SpeedLimit
+) -> SpeedLimit:
+    """The least of all limits on the way to a gate of the race, ``others`` among them.
 
-    ``distances`` (m) are left to that gate and to the one after it. Flying slowly only helps once a
+    ``distances`` (m) are left to that gate and to those after it. Flying slowly only helps once a
     gate is near enough to be measured; before that it gives the odometry more time to drift.
     """
     settings, track = mission.settings, mission.track
     unsure, scouting = settings.planning.unsure_sigma, settings.racing.scouting_speed
-    caps = [(settings.race.speed, "the speed cap")]
+    limits = [SpeedLimit(settings.race.speed, "the speed cap"), *others]
     for ahead, distance in enumerate(distances):
         entry = min(number + ahead, mission.passes - 1) % len(track.gates)
         sigma = float(sigmas[track.frame_of[entry]])
@@ -43,10 +44,17 @@ def speed_cap(
         speed = settings.race.speed
         if number < len(track.gates) and settings.race.vision:
             speed = min(speed, _first_lap_speed(mission, sigma))
-            caps.append((math.sqrt(speed**2 + gain), "the first lap"))
+            limits.append(SpeedLimit(math.sqrt(speed**2 + gain), "the first lap"))
         speed = speed - max(speed - scouting, 0.0) * min(max((sigma / unsure - 1) / 0.4, 0.0), 1.0)
-        caps.append((math.sqrt(speed**2 + gain), "the map's uncertainty"))
-    return min(caps, key=lambda cap: cap[0])
+        limits.append(SpeedLimit(math.sqrt(speed**2 + gain), "the map's uncertainty"))
+    return least(*limits)
+
+
+def speed_cap(
+    mission: Mission, sigmas: Array, number: int, distances: tuple[float, float] = (0.0, 0.0)
+) -> SpeedLimit:
+    """`speed_limit` with no other limits."""
+    return speed_limit(mission, sigmas, number, distances)
 
 
 def _first_lap_speed(mission: Mission, sigma: float) -> float:

@@ -12,21 +12,19 @@ from racing_common.signals import State
 from racing_common.vehicle import Air, Vehicle
 from racing_mpc import aerodynamics
 from racing_mpc.control import model
-from racing_mpc.control.kalman import filter_step
+from racing_mpc.control.kalman import Layout, filter_step
 from racing_mpc.native import NativeFunction
 
-# The state. The disturbance is whatever acceleration the model does not explain.
-_VELOCITY, _AIR, _WIND, _DISTURBANCE = slice(0, 3), slice(3, 10), slice(10, 12), slice(12, 15)
-_SIZE = 15
+_AIR_BOUNDS = [0.5, 0, 0, 0, 0, 0, 0], [1.6, 4, 0.1, 2, 0.1, 0.1, 0.1]
+_AIR_WANDER = [0.012, 0.015, 0.0003, 0.004, 0.0002, 0.0002, 0.0002]
+_STATE = Layout()
+_VELOCITY = _STATE.add(3, sigma=0.0, wander=0.05)  # m/s
+_AIR = _STATE.add(aerodynamics.SIZE, aerodynamics.PRIOR_SIGMAS, _AIR_WANDER, _AIR_BOUNDS)
+_WIND = _STATE.add(2, sigma=2.0, wander=0.25, bounds=(-12, 12))  # m/s
+_DISTURBANCE = _STATE.add(3, sigma=0.0, wander=0.0, bounds=(-6, 6))  # m/s² that the model lacks
 
-# For each aerodynamic coefficient: its bounds, and how it may change.
-_AIR_BOUNDS = np.array([[0.5, 0, 0, 0, 0, 0, 0], [1.6, 4, 0.1, 2, 0.1, 0.1, 0.1]])
-_AIR_WANDER = np.array([0.012, 0.015, 0.0003, 0.004, 0.0002, 0.0002, 0.0002])  # per √s
 _CALIBRATED_SHARE = np.array([0.5, *[0.25] * 6])  # of the prior sigmas; the battery still varies
-_WIND_SIGMA, _WIND_WANDER, _MAX_WIND = 2.0, 0.25, 12.0  # m/s, m/s per √s, m/s
-_MAX_DISTURBANCE = 6.0  # m/s²
 _DISTURBANCE_SIGMA = 0.08  # m/s² for each rad/s of the observer's bandwidth, in hover
-_VELOCITY_WANDER = 0.05  # m/s per √s
 _MIN_NOISE, _NOISE_TIME = 0.02, 1.0  # m/s, and the s over which the odometry's noise is averaged
 _MAX_GAP = 0.15  # s between two states that are still compared
 
@@ -37,15 +35,12 @@ class ForceFilter:
     def __init__(self, vehicle: Vehicle, bandwidth: float) -> None:
         self._step = NativeFunction(force_step)
         self._state, covariance, self._inputs = (each[0] for each in self._step.inputs)
-        self._covariance = covariance.reshape(_SIZE, _SIZE)
+        self._covariance = covariance.reshape(_STATE.size, _STATE.size)
         self.air, self.wind = self._state[_AIR], self._state[_WIND]
         self.disturbance = self._state[_DISTURBANCE]
         self.air[:] = aerodynamics.coefficients(vehicle)
-        sigmas = np.zeros(_SIZE)
-        sigmas[_AIR] = aerodynamics.PRIOR_SIGMAS * (
-            1.0 if vehicle.air == Air() else _CALIBRATED_SHARE
-        )
-        sigmas[_WIND] = _WIND_SIGMA
+        sigmas = _STATE.sigmas.copy()
+        sigmas[_AIR] *= 1.0 if vehicle.air == Air() else _CALIBRATED_SHARE
         self._is_learning, self._bandwidth = bandwidth > 0, bandwidth
         self._covariance[:] = np.diag(sigmas**2) * self._is_learning
         self._variance = _MIN_NOISE**2
@@ -78,33 +73,22 @@ class ForceFilter:
 
 def force_step() -> Any:
     """A function of the state, its covariance and the inputs of `ForceFilter.update`."""
-    state, covariance = ca.SX.sym("x", _SIZE), ca.SX.sym("P", _SIZE, _SIZE)
+    state, covariance = ca.SX.sym("x", _STATE.size), ca.SX.sym("P", _STATE.size, _STATE.size)
     inputs = ca.SX.sym("inputs", 11)
-    rotation, measured = model.rotation_of(inputs[:4]), inputs[4:7]
-    thrust, span, variance, bandwidth = ca.vertsplit(inputs[7:])
+    orientation, measured, scalars = ca.vertsplit(inputs, [0, 4, 7, 11])
+    thrust, span, variance, bandwidth = ca.vertsplit(scalars)
+    rotation = model.rotation_of(orientation)
 
     airspeed = state[_VELOCITY] - ca.vertcat(state[_WIND], 0)
     force = rotation @ aerodynamics.specific_force(thrust, rotation.T @ airspeed, state[_AIR])
     decay = ca.exp(-span / model.DISTURBANCE_TIME)
-    predicted = ca.vertcat(
-        state[_VELOCITY] + span * (force + state[_DISTURBANCE] - GRAVITY * UP),
-        state[_AIR],
-        state[_WIND],
-        decay * state[_DISTURBANCE],
-    )
+    predicted = ca.SX(state)
+    predicted[_VELOCITY] += span * (force + state[_DISTURBANCE] - GRAVITY * UP)
+    predicted[_DISTURBANCE] *= decay
     # The model's error grows with the forces that it describes.
-    disturbance_sigma = (
-        _DISTURBANCE_SIGMA * bandwidth * (thrust / GRAVITY + ca.norm_2(measured) / 15)
-    )
-    growth = ca.vertcat(
-        span * np.square([*[_VELOCITY_WANDER] * 3, *_AIR_WANDER, _WIND_WANDER, _WIND_WANDER]),
-        ca.repmat((1 - decay**2) * disturbance_sigma**2, 3),
-    )
-    after, spread, innovations = filter_step(
-        state, covariance, predicted, growth, measured, variance
-    )
-    most = np.array([*[np.inf] * 3, *_AIR_BOUNDS[1], *[_MAX_WIND] * 2, *[_MAX_DISTURBANCE] * 3])
-    least = -most
-    least[_AIR] = _AIR_BOUNDS[0]
-    outputs = [ca.fmin(ca.fmax(after, least), most), spread, ca.sumsqr(innovations) / 3]
+    sigma = _DISTURBANCE_SIGMA * bandwidth * (thrust / GRAVITY + ca.norm_2(measured) / 15)
+    growth = span * _STATE.wander**2
+    growth[_DISTURBANCE] = (1 - decay**2) * sigma**2
+    after, spread, errors = filter_step(state, covariance, predicted, growth, measured, variance)
+    outputs = [ca.fmin(ca.fmax(after, _STATE.least), _STATE.most), spread, ca.sumsqr(errors) / 3]
     return ca.Function("force_step", [state, covariance, inputs], outputs)

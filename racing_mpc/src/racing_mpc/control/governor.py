@@ -9,10 +9,11 @@ import numpy as np
 from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
 from racing_common.signals import FlightEnvelope, GateMap, State
+from racing_common.speed_limit import SpeedLimit
 from racing_mpc import aerodynamics
 from racing_mpc.control.prediction import Predictor
 from racing_mpc.follower import POSITION, VELOCITY
-from racing_mpc.speed_caps import gate_sigmas, speed_cap
+from racing_mpc.speed_caps import gate_sigmas, speed_limit
 
 _PERIOD = 0.1  # s between two envelopes
 _FIRST_EFFORT, _MIN_EFFORT = 0.85, 0.25
@@ -51,7 +52,7 @@ class Governor:
         self._saturation = self._mean_square_error = self._thrust_share = self._proven_share = 0.0
         self._updated_at = self._published_at = -math.inf
         self._speed = 0.0
-        self._envelope = self._make_envelope(None, (math.inf, ""))
+        self._envelope = self._make_envelope(None, SpeedLimit())
 
     def update(self, state: State, target: Array, thrust: float, passed: int) -> None:
         """Takes one tick of the race: the state, its row of the path and its thrust command."""
@@ -72,12 +73,10 @@ class Governor:
         if passed != self._passed:
             self._judge_leg(passed)
 
-    def envelope(
-        self, now: float, gate_map: GateMap | None, speed_limit: tuple[float, str]
-    ) -> FlightEnvelope:
-        """What the planner may use. ``speed_limit`` is the supervisor's, with its reason."""
+    def envelope(self, now: float, gate_map: GateMap | None, limit: SpeedLimit) -> FlightEnvelope:
+        """What the planner may use. ``limit`` is the sensors'."""
         if not 0 <= now - self._published_at < _PERIOD:
-            self._published_at, self._envelope = now, self._make_envelope(gate_map, speed_limit)
+            self._published_at, self._envelope = now, self._make_envelope(gate_map, limit)
         return self._envelope
 
     def _adjust_effort(self, error: float, span: float) -> None:
@@ -98,9 +97,7 @@ class Governor:
         self._leg_efforts[leg] = min(max(self._leg_efforts[leg] * factor, 0.5), 1.0)
         self._passed, self._leg_error = passed, 0.0
 
-    def _make_envelope(
-        self, gate_map: GateMap | None, speed_limit: tuple[float, str]
-    ) -> FlightEnvelope:
+    def _make_envelope(self, gate_map: GateMap | None, limit: SpeedLimit) -> FlightEnvelope:
         forces, vehicle = self._predictor.forces, self._mission.vehicle
         sigmas = np.sqrt(np.maximum(forces.air_covariance.diagonal(), 0.0))
         air = np.maximum(forces.air + _PESSIMISM * sigmas, 0.0)
@@ -114,21 +111,17 @@ class Governor:
             thrust_share=self._proven_share + _UNPROVEN_SHARE,
             efforts=efforts,
             margin=_MARGIN_SIGMAS * excess_error,
-            speed_limit=speed_limit[0],
-            limited_by=self._limit(gate_map, speed_limit, efforts[self._passed % len(efforts)]),
+            speed_limit=limit.speed,
+            limited_by=self._limited_by(gate_map, limit, efforts[self._passed % len(efforts)]),
         )
 
-    def _limit(
-        self, gate_map: GateMap | None, speed_limit: tuple[float, str], effort: float
-    ) -> str:
-        """The lowest cap, if the vehicle flies at it; or else what holds its thrust back."""
-        caps = [speed_limit]
+    def _limited_by(self, gate_map: GateMap | None, limit: SpeedLimit, effort: float) -> str:
+        """The speed limit, if the vehicle flies at it; or else what holds its thrust back."""
         if gate_map is not None:
             sigmas = gate_sigmas(self._mission, gate_map)
-            caps.append(speed_cap(self._mission, sigmas, gate_map.passed))
-        speed, reason = min(caps)
-        if self._speed > 0.9 * speed:
-            return reason
+            limit = speed_limit(self._mission, sigmas, gate_map.passed, (0.0, 0.0), limit)
+        if self._speed > 0.9 * limit.speed:
+            return limit.reason
         if effort > 0.95:
             return "thrust"
         return self._cause if self._effort < 0.95 else "tracking error"

@@ -1,12 +1,28 @@
-"""One step of an extended Kalman filter, as casadi expressions that compile to C."""
+"""Extended Kalman filters of named variables, as casadi expressions that compile to C."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 _OUTLIER_SIGMAS = 3.0  # beyond which an innovation counts for less
+
+
+class Layout:
+    """Lays variables out in a state vector, each with its prior sigma, random walk and bounds."""
+
+    def __init__(self) -> None:
+        self.sigmas, self.wander, self.least, self.most = self._table = np.zeros((4, 0))
+        self.size = 0
+
+    def add(self, size: int, sigma: Any, wander: Any, bounds: Any = (-np.inf, np.inf)) -> slice:
+        """Appends a variable, and returns its place. ``wander`` is per √s."""
+        rows = [np.broadcast_to(each, size) for each in (sigma, wander, *bounds)]
+        self.sigmas, self.wander, self.least, self.most = self._table = np.c_[self._table, rows]
+        self.size += size
+        return slice(self.size - size, self.size)
 
 
 def filter_step(

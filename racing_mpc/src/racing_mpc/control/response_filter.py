@@ -11,14 +11,14 @@ import numpy as np
 from racing_common.signals import State
 from racing_common.vehicle import Vehicle
 from racing_mpc.control.commands import CommandHistory
-from racing_mpc.control.kalman import filter_step
+from racing_mpc.control.kalman import Layout, filter_step
 from racing_mpc.native import NativeFunction
 
-# The state: the roll and pitch rates, the delay, and the log of a factor on the rates' lags.
-_RATES, _DELAY, _LOG_LAG = slice(0, 2), 2, 3
-_SIGMAS = np.array([0.1, 0.1, 0.012, 0.25])
-_WANDER = np.array([0.0001, 0.004])  # per √s, of the delay and the lag
-_RATE_WANDER = 0.5  # rad/s per √s
+_STATE = Layout()
+_RATES = _STATE.add(2, sigma=0.1, wander=0.5)  # rad/s, of roll and pitch
+_DELAY = _STATE.add(1, sigma=0.012, wander=0.0001).start  # s
+_LOG_LAG = _STATE.add(1, sigma=0.25, wander=0.004).start  # of a factor on the rates' lags
+
 _SATURATION = 0.05  # √s; the model's error grows with angular acceleration, as rotors saturate
 _RATE_NOISE = 0.1  # rad/s
 _DELAY_RANGE = (-0.015, 0.05)  # s around the vehicle file's
@@ -34,7 +34,7 @@ class ResponseFilter:
         self._step = NativeFunction(response_step)
         self._state, self._covariance, self._inputs = (each[0] for each in self._step.inputs)
         self._state[_DELAY] = delay = vehicle.command_delay
-        self._covariance[:] = np.diag(_SIGMAS**2).ravel()
+        self._covariance[:] = np.diag(_STATE.sigmas**2).ravel()
         self._lags = np.array(vehicle.rate_time_constants)
         self._least = max(delay + _DELAY_RANGE[0], 0.0), math.log(_MIN_LAG / self._lags[:2].min())
         self._most = delay + _DELAY_RANGE[1], math.log(_MAX_LAG_FACTOR)
@@ -78,9 +78,9 @@ def response_step() -> Any:
     assumed_delay, span = ca.vertsplit(times)
     command = acting - slope * (state[_DELAY] - assumed_delay)
     change = (command - state[_RATES]) * (1 - ca.exp(-span / lags / ca.exp(state[_LOG_LAG])))
-    predicted = state + ca.vertcat(change, 0, 0)
-    rate_growth = _RATE_WANDER**2 + (_SATURATION * change / span) ** 2
-    growth = span * ca.vertcat(rate_growth, _WANDER**2)
+    predicted, growth = ca.SX(state), span * _STATE.wander**2
+    predicted[_RATES] += change
+    growth[_RATES] += span * (_SATURATION * change / span) ** 2
     after, spread, _ = filter_step(state, covariance, predicted, growth, measured, _RATE_NOISE**2)
-    after[_DELAY:] = ca.fmin(ca.fmax(after[_DELAY:], least), most)
+    after[[_DELAY, _LOG_LAG]] = ca.fmin(ca.fmax(after[[_DELAY, _LOG_LAG]], least), most)
     return ca.Function("response_step", [state, covariance, inputs], [after, spread])

@@ -12,6 +12,7 @@ from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.plugins import create_plugin, is_plugin
 from racing_common.signals import FlightEnvelope, GateMap, Phase, State
+from racing_common.speed_limit import SpeedLimit
 from racing_mpc import follower
 from racing_mpc.control import fallback
 from racing_mpc.control.governor import Governor
@@ -60,10 +61,6 @@ class Tracking:
         self._predictor.restart()
         self.solve_time = 0.0  # s
         self.failures = 0  # in a row
-        self.drop_warm_start()
-
-    def drop_warm_start(self) -> None:
-        """Call it when the last solution no longer describes the vehicle's motion."""
         self._is_warm, self._prepared_for = False, -math.inf
 
     def predict(self, measured: State, now: float) -> State:
@@ -88,13 +85,11 @@ class Tracking:
             self._linearise(path, self._period)
             self._prepared_for = now + self._period
 
-    def govern(
-        self, now: float, phase: Phase, gate_map: GateMap | None, speed_limit: tuple[float, str]
-    ) -> None:
-        """Updates `envelope` after a tick. ``speed_limit`` is the supervisor's, with its reason."""
+    def govern(self, now: float, phase: Phase, gate_map: GateMap | None, limit: SpeedLimit) -> None:
+        """Updates `envelope` after a tick. ``limit`` is the sensors'."""
         if phase is Phase.RACE and self._tick and gate_map:
             self._governor.update(*self._tick, gate_map.passed)
-        self.envelope = self._governor.envelope(now, gate_map, speed_limit)
+        self.envelope = self._governor.envelope(now, gate_map, limit)
 
     def _track(self, now: float, state: State, path: Follower) -> Array:
         if self._plugin is None:

@@ -9,6 +9,7 @@ import numpy as np
 from racing_common.geometry import Array, rotation_matrix
 from racing_common.mission import Mission
 from racing_common.signals import GateMap, State
+from racing_common.speed_limit import SpeedLimit
 
 _SLOW_AFTER, _HOLD_AFTER = 0.5, 1.2  # s with a gate in plain view, and none found
 _PASS_TIME = 0.45  # s that flying through an unseen gate counts for
@@ -41,9 +42,9 @@ class CameraWatch:
         self.blind_time = 0.0  # s
 
     @property
-    def speed_limit(self) -> tuple[float, str]:
-        """In m/s, with its reason."""
-        return (_SLOW_SPEED, _UNSEEN) if self.blind_time >= _SLOW_AFTER else (math.inf, "")
+    def speed_limit(self) -> SpeedLimit:
+        """It applies while gates are missed."""
+        return SpeedLimit(_SLOW_SPEED, _UNSEEN) if self.blind_time >= _SLOW_AFTER else SpeedLimit()
 
     @property
     def fault(self) -> str | None:

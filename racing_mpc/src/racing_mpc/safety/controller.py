@@ -96,8 +96,8 @@ class ControlStage:
         if state is not None and supervisor.follower is not None:
             is_airborne = supervisor.is_airborne(state)
             self.tracking.prepare(self._last_tick, state, supervisor.follower, is_airborne)
-        gate_map = self.health.gate_map
-        self.tracking.govern(self._last_tick, supervisor.phase, gate_map, supervisor.speed_limit)
+        gate_map, limit = self.health.gate_map, self.health.speed_limit()
+        self.tracking.govern(self._last_tick, supervisor.phase, gate_map, limit)
 
     def status(self) -> ControllerStatus:
         """As of the last tick."""

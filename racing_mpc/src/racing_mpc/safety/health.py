@@ -10,6 +10,7 @@ from racing_common.history import has_restarted
 from racing_common.link_status import Battery, LinkStatus
 from racing_common.mission import Mission
 from racing_common.signals import GateMap, Reference, State
+from racing_common.speed_limit import SpeedLimit, least
 from racing_mpc.safety.battery_watch import BatteryWatch
 from racing_mpc.safety.camera_watch import CameraWatch
 from racing_mpc.safety.forces import Forces
@@ -87,10 +88,10 @@ class Health:
         """In seconds; infinite before the first."""
         return math.inf if self.state is None else now - self.state.stamp
 
-    def speed_limit(self) -> tuple[float, str]:
-        """The speed (m/s) that the sensors can support, and why; infinite if any."""
-        advised = ((advice.speed_limit, advice.reason) for advice in self._advice.values())
-        return min([self.camera.speed_limit, *advised])
+    def speed_limit(self) -> SpeedLimit:
+        """What the sensors can support."""
+        advised = (SpeedLimit(each.speed_limit, each.reason) for each in self._advice.values())
+        return least(self.camera.speed_limit, *advised)
 
     def landing_fault(self) -> str | None:
         """Why the flight must end, with no wait for a recovery, if so."""

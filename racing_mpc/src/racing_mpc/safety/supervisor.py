@@ -49,7 +49,6 @@ class Supervisor:
         self.flight = 0  # counts the take-offs
         self.follower: Follower | None = None  # while flying
         self.tracking_error = 0.0  # m
-        self.speed_limit = math.inf, ""  # m/s that the planner must keep under, and why
         self.is_arming = False  # a take-off is waiting for the flight controller
         least_thrust = input_bounds(mission.vehicle, mission.settings.mpc)[0][0]
         self.touchdown = TouchdownWatch(health.forces, least_thrust)
@@ -84,7 +83,7 @@ class Supervisor:
         """What will soon end the flight, if anything."""
         if self.phase is Phase.HOLD and now - self._since > _HOLD_WARNING * self._safety.stall_time:
             return "the hold will soon end in a landing"
-        return self._health.battery.warning or self.speed_limit[1] or None
+        return self._health.battery.warning or self._health.speed_limit().reason or None
 
     def start(self, now: float) -> str | None:
         """Takes off and races, or races on from a hold."""
@@ -170,7 +169,6 @@ class Supervisor:
         """Moves on, given the state at which the next command will act."""
         health = self._health
         measured = health.state or state  # the prediction has no model of ground contact
-        self.speed_limit = health.speed_limit()
         if self.phase is Phase.MANUAL:
             self._pilot.update(now, measured, health.link.is_throttle_closed)
         if self.follower is None:
