@@ -36,6 +36,7 @@ class Wire:
     def __init__(self, *commands, set_up=SET_UP):
         self.firmware = Betaflight(BetaflightSettings([*set_up, *commands]), booted_at=-10.0)
         self.link, self.now, self.imu = BetaflightLink(VEHICLE), 0.0, []
+        self.handover = None
         self.up = self.down = lambda data: data
 
     def run(self, span, thrust=0.0):
@@ -44,7 +45,9 @@ class Wire:
             for data in self.link.send(self.now, Command(self.now, thrust, RATES)):
                 self.firmware.write(self.up(data))
             self.link.receive(self.now, self.down(self.firmware.advance(self.now)))
-            self.imu += self.link.imu
+            readings = self.link.take_readings()
+            self.imu += [value for topic, value in readings if topic == "link_imu"]
+            self.handover = dict(readings).get("link_handover", self.handover)
         return self.link.status(self.now)
 
     def switch(self, arm, override, span=0.1, thrust=0.0):
@@ -173,26 +176,27 @@ def test_settings_are_read_again_after_a_reboot():
 
 
 def test_a_standby_flies_an_armed_aircraft_at_once_on_shared_settings(flying):
-    shared = flying.link.client
+    handover = flying.handover
     flying.link = BetaflightLink(VEHICLE)
     assert flying.run(0.3, 2 * HOVER).fault == UNREAD
     assert flying.is_flying_us  # the firmware holds the last sticks for ever
     flying.link = BetaflightLink(VEHICLE)
-    flying.link.client.adopt(shared.replies, shared.one_g)
+    flying.link.adopt(handover)
+    flying.imu.clear()
     assert flying.link.status(flying.now).authority is Authority.COMPUTER
     flying.run(STEP, 2 * HOVER)
     assert flying.firmware.throttle > 0.45
-    assert flying.run(0.1, HOVER).fault == "" and flying.is_flying_us and flying.link.imu
+    assert flying.run(0.1, HOVER).fault == "" and flying.is_flying_us and flying.imu
     assert flying.run(0.1).authority is Authority.NOBODY
 
 
 def test_a_standby_that_last_knew_it_disarmed_does_not_close_the_throttle():
     wire, standby = Wire(), BetaflightLink(VEHICLE)
     wire.run(0.3)
-    standby.client.adopt(wire.link.client.replies, wire.link.client.one_g)
+    standby.adopt(wire.handover)
     wire.arm()
     standby.send(wire.now, Command(wire.now, HOVER, RATES))  # muted
-    standby.client.forget_requests()
+    standby.activate(wire.now)
     wire.link = standby
     assert wire.run(0.03, HOVER).authority is Authority.COMPUTER and wire.is_flying_us
 

@@ -10,7 +10,8 @@ import pytest
 from racing_common.errors import InputError
 from racing_onboard.autopilots.betaflight import msp
 from racing_onboard.autopilots.betaflight.msp import Frame, Parser
-from racing_onboard.autopilots.betaflight.port import Port
+from racing_onboard.autopilots.betaflight.port import SerialPort
+from racing_onboard.autopilots.link import PortStatus
 
 AWKWARD = b"$M<>!$M\x00\x01\x02\x03\xc0\xc1\xff"
 FLUSH = bytes(200)  # longer than any frame, so that a false start is given up
@@ -85,14 +86,14 @@ def cable():
 def read_all(port, size):
     data = b""
     while len(data) < size and select.select([port._descriptor], [], [], 10)[0]:
-        data += port.read(0.0)
+        data += b"".join(part for part in port.read(0.0) if isinstance(part, bytes))
     return data
 
 
 def test_a_serial_port_passes_every_byte_unchanged(cable):
     far, path = cable
-    port, every_byte = Port(f"{path}:500000"), bytes(range(256))
-    assert port.read(0.0) == b"" and port.error is None
+    port, every_byte = SerialPort(f"{path}:500000"), bytes(range(256))
+    assert port.read(0.0) == [] and port.error is None
     os.write(far, every_byte)
     assert read_all(port, 256) == every_byte
     port.write(every_byte)
@@ -102,7 +103,11 @@ def test_a_serial_port_passes_every_byte_unchanged(cable):
 
 
 def test_the_standby_may_share_a_device_but_a_check_may_not(cable):
-    output, standby, check = Port(cable[1]), Port(cable[1]), Port(cable[1], exclusive=True)
+    output, standby, check = (
+        SerialPort(cable[1]),
+        SerialPort(cable[1]),
+        SerialPort(cable[1], exclusive=True),
+    )
     for port in (output, standby, check):
         port.read(0.0)
     assert output.error is None and standby.error is None
@@ -117,7 +122,7 @@ def test_the_standby_may_share_a_device_but_a_check_may_not(cable):
 def test_a_tcp_port_connects_again_after_the_other_end_closes():
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(10)
-        port = Port(f"tcp://127.0.0.1:{server.getsockname()[1]}")
+        port = SerialPort(f"tcp://127.0.0.1:{server.getsockname()[1]}")
         for now in (0.0, 1.0):
             port.read(now)
             with server.accept()[0] as connection:
@@ -126,14 +131,14 @@ def test_a_tcp_port_connects_again_after_the_other_end_closes():
                 port.write(b"request")
                 assert connection.recv(7) == b"request"
             select.select([port._descriptor], [], [], 10)
-            assert port.read(now) == b"" and "has closed" in port.error
+            assert port.read(now) == [PortStatus(port.error)] and "has closed" in port.error
 
 
 def test_a_wrong_path_names_the_fix_and_is_left_alone(tmp_path):
     (tmp_path / "notes").write_text("mine")
     for name, fix in (("absent", "connect the flight controller"), ("notes", "a serial device")):
-        port = Port(str(tmp_path / name))
-        assert port.read(0.0) == b""
+        port = SerialPort(str(tmp_path / name))
+        assert port.read(0.0) == [PortStatus(port.error)]
         port.write(b"$M<")
         assert name in port.error and fix in port.error
     assert (tmp_path / "notes").read_text() == "mine"
@@ -144,4 +149,4 @@ def test_a_wrong_path_names_the_fix_and_is_left_alone(tmp_path):
 )
 def test_a_malformed_address_is_refused(address):
     with pytest.raises(InputError, match=address):
-        Port(address)
+        SerialPort(address)

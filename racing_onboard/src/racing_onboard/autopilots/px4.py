@@ -12,6 +12,7 @@ from racing_common.geometry import Array
 from racing_common.link_status import Authority, Battery, LinkStatus
 from racing_common.signals import Command
 from racing_common.vehicle import Vehicle
+from racing_onboard.autopilots.link import AutopilotLink
 from racing_onboard.autopilots.px4_parameters import Parameters
 from racing_onboard.odometry import hardware_of
 
@@ -76,8 +77,8 @@ class _Stage(enum.Enum):
     STOPPED = enum.auto()  # although thrust is wanted
 
 
-class Px4Link:
-    """An `AutopilotLink`. What it knows of PX4 can be a second old, so it asks for the mode and
+class Px4Link(AutopilotLink):
+    """What it knows of PX4 can be a second old, so it asks for the mode and
     for arming once each, straight after a heartbeat that shows no action by the pilot.
 
     For the same reason only the operator's cut and the kill switch force a disarm. Any other stop

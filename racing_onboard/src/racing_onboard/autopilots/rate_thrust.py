@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from racing_common.link_status import Authority, LinkStatus
 from racing_common.signals import Command
 from racing_common.vehicle import Vehicle
+from racing_onboard.autopilots.link import AutopilotLink
 
 
 @dataclass(frozen=True)
@@ -16,8 +17,8 @@ class RadioOverride:
     in_control: bool
 
 
-class RateThrustLink:
-    """An `AutopilotLink`. Any thrust arms the receiver at once, and zero thrust disarms it."""
+class RateThrustLink(AutopilotLink):
+    """Any thrust arms the receiver at once, and zero thrust disarms it."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._status = LinkStatus()
@@ -29,9 +30,6 @@ class RateThrustLink:
     def send(self, now: float, command: Command) -> list[Command]:
         """See `AutopilotLink`."""
         return [command]
-
-    def cut(self, now: float) -> None:
-        """See `AutopilotLink`."""
 
     def status(self, now: float) -> LinkStatus:
         """See `AutopilotLink`."""

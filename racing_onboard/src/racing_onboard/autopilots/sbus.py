@@ -9,6 +9,7 @@ from racing_common.geometry import Array
 from racing_common.link_status import Authority, Battery, LinkStatus
 from racing_common.signals import Command
 from racing_common.vehicle import Vehicle
+from racing_onboard.autopilots.link import AutopilotLink
 
 _TIMEOUT = 0.5  # s, for the bridge's feedback at 50 Hz and for the radio's frames
 _ARMING_TIME = 0.2  # s; the bridge first sends five frames at minimum throttle
@@ -48,8 +49,8 @@ class ControlCommand:
     rates_body: Array  # rad/s
 
 
-class SbusLink:
-    """An `AutopilotLink`. The radio's arming switch is the takeover, and there is no kill switch.
+class SbusLink(AutopilotLink):
+    """The radio's arming switch is the takeover, and there is no kill switch.
 
     When the pilot disarms or the radio is lost, an armed bridge goes straight back to our commands.
     So it is armed only while thrust is wanted.
@@ -82,9 +83,6 @@ class SbusLink:
             *messages,
             ControlCommand(is_armed, command.thrust / self._mass, command.rates_body),
         ]
-
-    def cut(self, now: float) -> None:
-        """See `AutopilotLink`. Zero thrust disarms the bridge wherever the vehicle is."""
 
     def status(self, now: float) -> LinkStatus:
         """See `AutopilotLink`."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from dataclasses import replace
 
@@ -10,15 +9,13 @@ import rospy
 from sensor_msgs.msg import BatteryState, Imu
 from std_msgs.msg import String
 
-from racing_common.link_status import Battery
 from racing_common.mission import Mission
 from racing_common.ros import conversions, node
 from racing_onboard.autopilots.betaflight.link import BetaflightLink
-from racing_onboard.autopilots.betaflight.port import Port
+from racing_onboard.autopilots.betaflight.port import SerialPort
 from racing_onboard.nodes.link_output import LinkOutput
 
 _POLL_PERIOD = 0.005  # s; it sets the IMU's rate
-_BATTERY_PERIOD = 0.5  # s
 
 
 class BetaflightOutput(LinkOutput):
@@ -28,12 +25,9 @@ class BetaflightOutput(LinkOutput):
     """
 
     def __init__(self, mission: Mission) -> None:
-        self._betaflight = BetaflightLink(mission.vehicle)
-        super().__init__(mission, self._betaflight)
-        self._port = Port(rospy.get_param("~port"))
+        super().__init__(mission, BetaflightLink(mission.vehicle))
+        self._port = SerialPort(rospy.get_param("~port"))
         self._has_port = False
-        self._shared: object = None
-        self._battery_sent_at = -math.inf
         self._publish_imu = node.publisher("betaflight/imu", Imu, queue=10)
         self._publish_battery = node.publisher("betaflight/battery", BatteryState)
         self._publish_replies = node.publisher("betaflight/replies", String, latch=True, queue=10)
@@ -60,32 +54,27 @@ class BetaflightOutput(LinkOutput):
                 self._port.close()
 
     def _poll(self, now: float) -> None:
-        link, client = self._betaflight, self._betaflight.client
         if not self._has_port:
             self._has_port = True
-            client.forget_requests()
-        link.receive(now, self._port.read(now))
-        link.port_error = self._port.error
-        self._port.write(client.requests(now))
-
+            self.link.activate(now)
+        for message in self._port.read(now):
+            self.link.receive(now, message)
+        for message in self.link.poll(now):
+            self._port.write(message)
         clock = rospy.get_time()
-        for imu in link.imu:
-            self._publish_imu(conversions.imu_message(replace(imu, stamp=imu.stamp + clock - now)))
-        has_battery = client.is_heard(now) and client.battery is not Battery.UNKNOWN
-        if has_battery and now - self._battery_sent_at > _BATTERY_PERIOD:
-            self._battery_sent_at = now
-            self._publish_battery(_battery_message(clock, client.voltage))
-        if client.configuration is not None and (client.replies, client.one_g) != self._shared:
-            self._shared = client.replies, client.one_g
-            replies = {int(code): payload.hex() for code, payload in client.replies.items()}
-            self._publish_replies(String(json.dumps({"replies": replies, "one_g": client.one_g})))
+        for topic, value in self.link.take_readings():
+            if topic == "link_imu":
+                imu = replace(value, stamp=value.stamp + clock - now)
+                self._publish_imu(conversions.imu_message(imu))
+            elif topic == "link_battery":
+                self._publish_battery(_battery_message(clock, value))
+            elif topic == "link_handover":
+                self._publish_replies(String(value))
 
     def _on_replies(self, message: String) -> None:
-        shared = json.loads(message.data)
-        replies = {int(code): bytes.fromhex(payload) for code, payload in shared["replies"].items()}
         with self.lock:
             if not self.is_active:
-                self._betaflight.client.adopt(replies, shared["one_g"])
+                self.link.adopt(message.data)
 
 
 def _battery_message(stamp: float, voltage: float) -> BatteryState:

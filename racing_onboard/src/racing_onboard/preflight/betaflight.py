@@ -10,7 +10,7 @@ from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.betaflight.checks import check_configuration
 from racing_onboard.autopilots.betaflight.client import Client
 from racing_onboard.autopilots.betaflight.link import NO_REPLY, UNREAD
-from racing_onboard.autopilots.betaflight.port import Port
+from racing_onboard.autopilots.betaflight.port import SerialPort
 from racing_onboard.preflight.findings import Finding, Grade
 
 _PATIENCE = 8.0  # s; at the factory's serial rate, reading everything can take several
@@ -19,9 +19,9 @@ _POLL_PERIOD = 0.005  # s
 
 
 def check_betaflight(address: str, vehicle: Vehicle) -> list[Finding]:
-    """Reads the settings at a `Port`'s address, and judges them."""
+    """Reads the settings at a `SerialPort`'s address, and judges them."""
     client = Client()
-    with contextlib.closing(Port(address, exclusive=True)) as port:
+    with contextlib.closing(SerialPort(address, exclusive=True)) as port:
         deadline = time.monotonic() + _PATIENCE
         while time.monotonic() < deadline:
             if client.configuration:
@@ -29,7 +29,9 @@ def check_betaflight(address: str, vehicle: Vehicle) -> list[Finding]:
             has_sensors = client.one_g and client.battery is not Battery.UNKNOWN
             if (client.configuration and has_sensors) or client.refusal or port.error:
                 break
-            client.receive(time.monotonic(), port.read(time.monotonic()))
+            for message in port.read(time.monotonic()):
+                if isinstance(message, bytes):
+                    client.receive(time.monotonic(), message)
             port.write(client.requests(time.monotonic()))
             time.sleep(_POLL_PERIOD)
     if client.configuration is None or client.status is None:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import json
 import math
+from typing import Any
 
 from racing_common.link_status import Authority, Battery, LinkStatus
-from racing_common.signals import Command, Imu
+from racing_common.signals import Command
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.betaflight.checks import check_configuration
 from racing_onboard.autopilots.betaflight.client import Client
 from racing_onboard.autopilots.betaflight.configuration import Configuration
 from racing_onboard.autopilots.betaflight.msp import Code, Frame
 from racing_onboard.autopilots.betaflight.telemetry import Mode, Status
+from racing_onboard.autopilots.link import AutopilotLink, PortStatus
 from racing_onboard.autopilots.px4 import throttle
 from racing_onboard.odometry import hardware_of
 from racing_onboard.preflight.findings import Grade
@@ -25,28 +28,63 @@ _REPEAT_TIME = 0.05  # s between repeats of an unchanged message, while there is
 _STATUS_AGE = 0.06  # s within which we must have seen our own control, to disarm
 _CUT_TIME = 1.0  # s for which a cut waits for that
 _RELEASE_DELAY = 0.5  # s from disarming to lifting our block on arming
+_BATTERY_PERIOD = 0.5  # s between readings
 _FAILSAFE_MODES = {Mode.FAILSAFE, Mode.GPS_RESCUE}
 _DISARM, _RELEASE = (Frame(Code.SET_ARMING_DISABLED, bytes([block])) for block in (1, 0))
 
 
-class BetaflightLink:
+class BetaflightLink(AutopilotLink):
     """Its messages are bytes, in pieces of any size."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.client = Client()
-        self.imu: list[Imu] = []  # the samples in the latest message
-        self.port_error: str | None = None  # set it to explain a silence
+        self._readings: list[tuple[str, Any]] = []
+        self._handed_over: object = None
+        self._port_error = ""
         self._vehicle, self._thrust_curve = vehicle, hardware_of(vehicle).thrust_curve
         self._checked: Configuration | None = None
         self._bad_setting = ""
         self._stop_reason = ""
         self._has_flown = False  # on our thrust, since we last gained control
-        self._cut_at = self._armed_at = -math.inf
+        self._cut_at = self._armed_at = self._battery_told_at = -math.inf
         self._sent: dict[int, tuple[Frame, float]] = {}  # the last frame of each code, and its time
 
-    def receive(self, now: float, message: bytes) -> None:
+    def receive(self, now: float, message: bytes | PortStatus) -> None:
         """Takes what the port has read."""
-        self.imu = self.client.receive(now, message)
+        if isinstance(message, PortStatus):
+            self._port_error = message.error
+            return
+        client = self.client
+        self._readings += [("link_imu", imu) for imu in client.receive(now, message)]
+        has_battery = client.is_heard(now) and client.battery is not Battery.UNKNOWN
+        if has_battery and now - self._battery_told_at > _BATTERY_PERIOD:
+            self._battery_told_at = now
+            self._readings.append(("link_battery", client.voltage))
+
+    def activate(self, now: float) -> None:
+        """See `AutopilotLink`."""
+        self.client.forget_requests()
+
+    def poll(self, now: float) -> list[bytes]:
+        """The requests that are due."""
+        data = self.client.requests(now)
+        return [data] if data else []
+
+    def take_readings(self) -> list[tuple[str, Any]]:
+        """The handover holds the settings, some of which can't be read while armed."""
+        client, readings, self._readings = self.client, self._readings, []
+        if client.configuration is not None and (client.replies, client.one_g) != self._handed_over:
+            self._handed_over = client.replies, client.one_g
+            replies = {int(code): payload.hex() for code, payload in client.replies.items()}
+            handover = json.dumps({"replies": replies, "one_g": client.one_g})
+            readings.append(("link_handover", handover))
+        return readings
+
+    def adopt(self, handover: str) -> None:
+        """See `AutopilotLink`."""
+        shared = json.loads(handover)
+        replies = {int(code): bytes.fromhex(payload) for code, payload in shared["replies"].items()}
+        self.client.adopt(replies, shared["one_g"])
 
     def send(self, now: float, command: Command) -> list[bytes]:
         """The sticks, any change of arming, and the requests that are due."""
@@ -128,7 +166,7 @@ class BetaflightLink:
         if client.refusal:
             return client.refusal
         if client.status is None or not client.is_heard(now):
-            return self.port_error or NO_REPLY
+            return self._port_error or NO_REPLY
         if client.configuration is None:
             return UNREAD
         if client.configuration is not self._checked:

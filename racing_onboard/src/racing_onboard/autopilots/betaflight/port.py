@@ -13,6 +13,7 @@ import termios
 import tty
 
 from racing_common.errors import InputError
+from racing_onboard.autopilots.link import PortStatus
 
 _DEFAULT_BAUD = 115200  # Betaflight's own default; USB ignores it
 _BAUDS = (115200, 230400, 460800, 500000, 921600, 1000000, 1500000, 2000000)
@@ -27,8 +28,8 @@ _FIXES = {
 }
 
 
-class Port:
-    """Opens on first use, and again after any failure.
+class SerialPort:
+    """A `Port` for bytes.
 
     ``address`` is ``DEVICE``, ``DEVICE:BAUD`` or ``tcp://HOST:PORT``. The command output and its
     standby may share a device, since a frozen output never lets go of it. An ``exclusive`` user
@@ -38,14 +39,23 @@ class Port:
     def __init__(self, address: str, exclusive: bool = False) -> None:
         self.address = address
         self.error: str | None = None  # why it is not open, and the fix
+        self._told_error: str | None = None
         self._lock = fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH
         self._peer = _peer(address) if "://" in address else None
         self._device = None if self._peer else _device(address)
         self._descriptor: int | None = None
         self._tried_at = -math.inf
 
-    def read(self, now: float) -> bytes:
-        """Whatever has arrived."""
+    def read(self, now: float) -> list[bytes | PortStatus]:
+        """See `Port`."""
+        data = self._read(now)
+        messages: list[bytes | PortStatus] = [data] if data else []
+        if self.error != self._told_error:
+            self._told_error = self.error
+            messages.append(PortStatus(self.error or ""))
+        return messages
+
+    def _read(self, now: float) -> bytes:
         if self._descriptor is None and abs(now - self._tried_at) >= _RETRY_TIME:
             self._tried_at = now
             self._open()
@@ -63,18 +73,18 @@ class Port:
         self.error = None if data else self.error
         return data
 
-    def write(self, data: bytes) -> None:
-        """Sends now or never: a late command is worse than a lost one."""
-        if self._descriptor is None or not data:
+    def write(self, message: bytes) -> None:
+        """See `Port`."""
+        if self._descriptor is None:
             return
         try:
             with contextlib.suppress(BlockingIOError):
-                os.write(self._descriptor, data)
+                os.write(self._descriptor, message)
         except OSError as error:
             self._fail(error)
 
     def close(self) -> None:
-        """Leaves the port to others, until the next `read`."""
+        """See `Port`."""
         descriptor, self._descriptor = self._descriptor, None
         if descriptor is not None:
             with contextlib.suppress(OSError):
