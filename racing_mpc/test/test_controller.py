@@ -11,7 +11,7 @@ from racing_common.geometry import UP, quaternion_from_euler
 from racing_common.signals import Command, Phase
 from racing_mpc.control.fallback import input_bounds
 from racing_mpc.paths import TimedPolyline, heading_point
-from racing_mpc.safety.controller import ControlStage
+from racing_mpc.safety.controller import ControlLoop
 from racing_mpc.safety.guard import Guard
 
 
@@ -20,7 +20,7 @@ class Desk:
 
     def __init__(self, rig, position=(0, 0, 0), now=0.0):
         self.rig, self.mission, self.now = rig, rig.mission(), now
-        self.controller = ControlStage(self.mission)
+        self.controller = ControlLoop(self.mission)
         self.supervisor = self.controller.supervisor
         self.position = np.array(position, float)
         self.tick()

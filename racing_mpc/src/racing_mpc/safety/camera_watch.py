@@ -6,18 +6,17 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import Array, rotation_matrix
+from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.signals import GateMap, State
 from racing_common.speed_limit import SpeedLimit
+from racing_common.visibility import Reach, Sightlines
 
 _SLOW_AFTER, _HOLD_AFTER = 0.5, 1.2  # s with a gate in plain view, and none found
 _PASS_TIME = 0.45  # s that flying through an unseen gate counts for
 _SLOW_SPEED = 3.0  # m/s
-_RANGES = (1.7, 7.0)  # in gate widths: nearer, a gate overfills the image; further, it is small
-_FIRST_RANGE = 4.5  # in gate widths, for a gate that has never been found
+_FOUND, _UNFOUND = Reach(1.7, 7.0, 55), Reach(1.7, 4.5, 55)  # for gates found before, and others
 _MAX_HALF_ANGLE = math.radians(35)  # off the optical axis, whatever the lens
-_MIN_FACING = math.cos(math.radians(55))
 _MAX_SPAN = 0.15  # s that one image stands for
 _UNSEEN = "gates that should be in view are not found"
 
@@ -31,7 +30,7 @@ class CameraWatch:
 
     def __init__(self, mission: Mission) -> None:
         camera = mission.vehicle.camera
-        self._axis_body = rotation_matrix(camera.mount.orientation)[:, 0]
+        self._to_body = camera.mount.body_from_optical
         narrow_side = min(camera.height / camera.width, 1.0) * camera.field_of_view_deg
         self._half_angle = min(math.radians(narrow_side) / 2, _MAX_HALF_ANGLE)
         self._widths = np.array([min(frame.size) for frame in mission.track.frames])
@@ -83,16 +82,9 @@ class CameraWatch:
         self._seen_before_leg = gate_map.last_seen.max()
 
     def _in_plain_view(self, gate_map: GateMap, state: State) -> Array:
-        offsets, yaws = gate_map.poses[:, :3] - state.position, gate_map.poses[:, 3]
-        ranges = np.maximum(np.linalg.norm(offsets, axis=1), 1e-3)
-        off_axis = np.arccos(np.clip(offsets @ (state.rotation @ self._axis_body) / ranges, -1, 1))
+        lines = Sightlines(state.position, gate_map.poses, self._widths)
         sigmas = np.sqrt(gate_map.covariances[:, 0, 0] + gate_map.covariances[:, 1, 1])
-        facing = np.abs(offsets[:, 0] * np.cos(yaws) + offsets[:, 1] * np.sin(yaws)) / ranges
-        furthest = np.where(np.isfinite(gate_map.last_seen), _RANGES[1], _FIRST_RANGE)
-        in_view: Array = (
-            (off_axis + (self._widths / 2 + sigmas) / ranges < self._half_angle)
-            & (ranges > _RANGES[0] * self._widths)
-            & (ranges < furthest * self._widths)
-            & (facing > _MIN_FACING)
-        )
+        is_known = np.isfinite(gate_map.last_seen)
+        in_view: Array = np.where(is_known, lines.are_within(_FOUND), lines.are_within(_UNFOUND))
+        in_view &= lines.are_framed(state.rotation @ self._to_body, self._half_angle, sigmas)
         return in_view

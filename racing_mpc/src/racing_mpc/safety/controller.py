@@ -21,7 +21,7 @@ _MAX_FAILURES = 20  # solves in a row, before landing on the fallback controller
 _EARLY, _LATE = 0.4, 0.9  # periods around its due time at which a tick may and must happen
 
 
-class ControlStage:
+class ControlLoop:
     """Feed `health`, and whenever `is_due`: call `tick`, send its command, and call `prepare`.
 
     In flight the time must not run backwards: take it from a `Timeline`.
@@ -167,3 +167,6 @@ class ControlStage:
             return np.array([self._least_thrust, 0.0, 0.0, 0.0])
         command = self.tracking.command(now, state, supervisor.follower)
         return supervisor.touchdown.probe.apply(now, self.health.state or state, command)
+
+
+ControlStage = ControlLoop
