@@ -9,10 +9,11 @@ import numpy as np
 
 from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
+from racing_common.speed_limit import SpeedLimit
+from racing_mpc import speed_caps
 from racing_mpc.paths import STEP
 from racing_mpc.planning.course import Course
 from racing_mpc.planning.detours import detour
-from racing_mpc.speed_caps import speed_cap
 
 TIMES = np.arange(121) * STEP  # s, of the samples that a line gives
 
@@ -49,5 +50,5 @@ def way_between(start: Array, end: Array, mission: Mission, course: Course) -> l
 def speed_limit(mission: Mission, course: Course, number: int, distance: float = 0.0) -> float:
     """The lowest of the caps on the way to a gate, at ``distance`` metres from it."""
     onward = norm(course.gate(number + 1).position - course.gate(number).position)
-    cap, _ = speed_cap(mission, course.frame_sigmas, number, (distance, distance + onward))
-    return min(cap, course.envelope.speed_limit)
+    distances, sensors = (distance, distance + onward), SpeedLimit(course.envelope.speed_limit)
+    return speed_caps.speed_limit(mission, course.frame_sigmas, number, distances, sensors).speed
