@@ -12,7 +12,7 @@ from racing_sim.scenario import make_scenario
 RECOVERED = {
     *(Fault.ODOMETRY_GAP, Fault.ODOMETRY_JUMPS, Fault.IMU_STOPS, Fault.CAMERA_GAP),
     *(Fault.SOLVER_STUMBLES, Fault.MPC_STALLS, Fault.MPC_SENDS_NAN, Fault.PILOT_TAKES_OVER),
-    *(Fault.CLOCK_STEPS_BACK, Fault.CLOCK_STEPS_ON),
+    Fault.CLOCK_STEPS_BACK,
 }
 ELSEWHERE = {Fault.CAMERA_GOES_BLACK, Fault.BATTERY_EMPTIES}  # they need a longer track
 
@@ -52,7 +52,7 @@ def test_a_takeover_is_not_lost_while_the_standby_waits(flight):
 
 def test_without_its_standby_a_dead_output_counts_as_a_crash(flight):
     def without_standby():
-        flight._twin.is_active = lambda now: False
+        del flight.stack.bus.stages["standby_output"]
         return follow_up(flight, Fault.OUTPUT_DIES)
 
     result = in_fork(without_standby)

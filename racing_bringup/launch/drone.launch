@@ -29,12 +29,14 @@
   <arg name="compressed" default="false" doc="read the image topic's /compressed"/>
   <arg name="mavros" default="/mavros" doc="its namespace"/>
   <arg name="port" default="/dev/ttyACM0" doc="Betaflight's: DEVICE, DEVICE:BAUD or tcp://HOST:PORT"/>
+  <arg name="real_time" default="true" doc="false does without real-time priority for control and output"/>
   <arg name="record" default="false" doc="write a bag"/>
   <arg name="out" default="" doc="a folder for it"/>
 
   <env name="OPENBLAS_NUM_THREADS" value="1"/>
 
   <group ns="$(arg namespace)">
+    <param name="real_time" type="bool" value="$(arg real_time)"/>
     <include file="$(dirname)/sensors.launch" pass_all_args="true"/>
     <group>
       <remap from="camera/image_raw" to="$(arg image)"/>

@@ -19,6 +19,7 @@
     <param name="port" type="str" value="$(arg port)"/>
   </node>
   <include file="$(dirname)/drone.launch" pass_all_args="true">
+    <arg name="real_time" value="false"/>
     <arg name="odometry" value="vio/odometry"/>
     <arg name="odometry_state" value="vio/internal_states"/>
     <arg name="imu" value="vio/imu"/>

@@ -15,7 +15,8 @@ import rospy
 from rosmaster.master import Master
 from std_msgs.msg import String
 
-from racing_common.ros.inbox import Inbox, Wait
+from racing_common.ros.inbox import Inbox
+from racing_common.stage import Wait
 
 PATIENCE = 120  # s; it only ends a test that hangs
 

@@ -7,13 +7,15 @@ from typing import Callable, Protocol, Sequence
 
 from gate_perception.detector import GateDetector
 from gate_perception.dronet import DronetDetector
+from gate_perception.shedding import Shedder, thread_times
 from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
 from racing_common.formats.schema import suggestion
 from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.plugins import create_plugin, describe_error, is_plugin
-from racing_common.signals import GateMeasurement, GateMeasurements
+from racing_common.signals import Frame, GateMeasurement, GateMeasurements
+from racing_common.stage import Level, Stage, Wait
 
 
 class Detector(Protocol):
@@ -41,13 +43,39 @@ def make_detector(name: str, weights: Path | None, folder: Path = Path()) -> Det
     return DETECTORS[name](weights)
 
 
-class PerceptionStage:
+class PerceptionStage(Stage):
     """An image on which the detector fails gives no output, and sets `fault`."""
 
+    name = "perception"
+
     def __init__(self, mission: Mission, detector: Detector) -> None:
+        super().__init__()
         self.fault: str | None = None  # of the last image
+        self.doubts = ""  # about the camera's calibration, for the report
         self._detector = detector
         self._mount, self._gate_size = mission.vehicle.camera.mount, mission.track.gate_size
+        self._shedder, self._has_worked = Shedder(), False
+        if not mission.settings.race.vision:
+            self.takes.clear()
+
+    def add_frame(self, frame: Frame) -> None:
+        """Sends the gates in an image."""
+        measurements = self.process(*frame)
+        if measurements is None:
+            self.fail(str(self.fault))
+            return
+        self.send("gate_measurements", measurements)
+        self._has_worked = True
+        level, age = Level.WARN if self.doubts else Level.OK, self.now - frame.stamp
+        self.report(level, self.doubts or "detecting", image_age=age, pause=self._shedder.pause)
+
+    def step(self) -> Wait:
+        """After an image, it pauses for as long as the processor needs."""
+        has_worked, self._has_worked = self._has_worked, False
+        if has_worked:
+            self._shedder.add_image(*thread_times())
+        pause = self._shedder.pause * has_worked
+        return Wait(pause, pause + self.wiring.period)
 
     def process(self, stamp: float, image: Array, camera: Camera) -> GateMeasurements | None:
         """The gates in an image that was captured at ``stamp``."""

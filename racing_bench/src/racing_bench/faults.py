@@ -17,13 +17,11 @@ from racing_common.geometry import (
     quaternion_product,
     yaw_rotation,
 )
-from racing_common.link_status import Authority, LinkStatus
+from racing_common.link_status import Authority
 from racing_common.signals import Command, Imu, Phase, State
-from racing_mpc.safety.guard import REPORT_PERIOD, Guard
-from racing_onboard.autopilots.standby import Twin
+from racing_common.stage import Stage
 from racing_sim.scenario import Scenario
 from racing_sim.stand_in.lockstep import HardwareLockstep
-from racing_sim.stand_in.registry import AUTOPILOTS
 
 _JUMP, _JUMP_TURN = np.array([2.0, -1.0, 0.5]), 0.5  # m, rad
 _OPERATOR_TIME = 1.0  # s that the operator takes to restart the race after the pilot
@@ -57,10 +55,18 @@ class Fault(enum.Enum):
 
 
 _CLOCK_STEPS = {Fault.CLOCK_STEPS_BACK: -0.02, Fault.CLOCK_STEPS_ON: 31.0}  # s
+_STOPPED_STAGES = {
+    Fault.MPC_STALLS: "mpc",
+    Fault.MPC_DIES: "mpc",
+    Fault.MAPPING_DIES: "mapping",
+    Fault.PLANNER_DIES: "planner",
+    Fault.ADAPTER_DIES: "odometry_adapter",
+    Fault.OUTPUT_DIES: "command_output",
+}
 
 
 class FaultyLockstep(HardwareLockstep):
-    """Also runs the standby output, and measures from ground truth what a fault leads to."""
+    """Measures from ground truth what a fault leads to."""
 
     def __init__(self, scenario: Scenario, output: str = "sbus") -> None:
         super().__init__(scenario, output)
@@ -70,20 +76,9 @@ class FaultyLockstep(HardwareLockstep):
         self.bad_commands = 0  # beyond the vehicle's limits, or no thrust in the air
         self._place = np.zeros(3)
         self._last_raw: State | None = None
-        self._reported_at = -math.inf
-        self._standby = Guard(scenario.mission)
-        self._standby_link = AUTOPILOTS[output][0](scenario.mission.vehicle)
-        self._twin = Twin(self._standby, is_standby=True)
-
-        stack = self.stack
-        for name in ("add_imu", "add_odometry", "add_gate_map", "add_path", "add_command"):
-            wrap(stack.guard, name, _and_also(getattr(self._standby, name)))
-        wrap(stack, "command", lambda command, now: command(self.clock))
-        wrap(stack.control.tracking.mpc, "solve", self._solve)
-        wrap(stack.control, "tick", self._tick)
-        wrap(stack.mapper, "estimate", self._silenced_by(Fault.MAPPING_DIES))
-        wrap(stack.planning, "add_odometry", self._silenced_by(Fault.PLANNER_DIES))
-        wrap(stack.control, "is_due", self._silenced_by(Fault.MPC_STALLS, Fault.MPC_DIES))
+        wrap(self.stack.bus, "call", self._call)
+        wrap(self.stack.control.tracking.mpc, "solve", self._solve)
+        wrap(self.stack.control, "tick", self._tick)
 
     def inject(self, fault: Fault) -> None:
         """The fault strikes now."""
@@ -118,13 +113,10 @@ class FaultyLockstep(HardwareLockstep):
         self._last_raw = published[-1] if published else self._last_raw
         return [replace(raw, stamp=self._on_clock(raw.stamp)) for raw in published]
 
-    def sense(self, truth: State, imu: Imu) -> State | None:
-        """See `Lockstep`."""
-        return None if self._has(Fault.ADAPTER_DIES) else super().sense(truth, self._heard(imu))
-
-    def feed_imu(self, imu: Imu) -> None:
-        """See `Lockstep`."""
-        super().feed_imu(self._heard(imu))
+    def sense(self, truth: State, imu: Imu) -> None:
+        """A sample that is not finite is dropped by every stage, as if it had never come."""
+        stamp = math.nan if self._has(Fault.IMU_STOPS) else self._on_clock(imu.stamp)
+        super().sense(truth, imu if stamp == imu.stamp else replace(imu, stamp=stamp))
 
     def capture(self) -> tuple[float, Array] | None:
         """See `Lockstep`."""
@@ -140,30 +132,7 @@ class FaultyLockstep(HardwareLockstep):
         if self.fault is Fault.PILOT_TAKES_OVER and self.now >= self.ends:
             self.pilot.hand_back()
             if self.stack.status().phase is Phase.HOLD and self.now > self.ends + _OPERATOR_TIME:
-                self.stack.start(self.now)
-
-    def link_status(self) -> LinkStatus:
-        """Only the active twin reports."""
-        now = self.now
-        self._standby.add_link_status(self._standby_link.status(now))
-        if not self._has(Fault.OUTPUT_DIES) and now - self._reported_at > REPORT_PERIOD:
-            self._reported_at = now
-            self._twin.hear(now, self.stack.guard.status())
-        return self._twin.status() if self._twin.is_active(now) else super().link_status()
-
-    def send(self, command: Command) -> list[Any]:
-        """Only the active twin sends."""
-        spare = self._standby.command(self.stack.timeline.now(self.clock))
-        messages = self._standby_link.send(self.now, spare)
-        if self._twin.is_active(self.now):
-            return messages
-        return [] if self._has(Fault.OUTPUT_DIES) else super().send(command)
-
-    def receive(self, message: Any) -> None:
-        """See `HardwareLockstep`."""
-        self._standby_link.receive(self.now, message)
-        if not self._has(Fault.OUTPUT_DIES):
-            super().receive(message)
+                self.stack.start(self.clock)
 
     def _is_bad(self, command: Command) -> bool:
         vehicle, truth = self.scenario.mission.vehicle, self.simulator.truth
@@ -179,13 +148,12 @@ class FaultyLockstep(HardwareLockstep):
         has_stepped = self.fault in _CLOCK_STEPS and time > self.begins
         return time + _CLOCK_STEPS[self.fault] if self.fault and has_stepped else time
 
-    def _heard(self, imu: Imu) -> Imu:
-        """A sample that is not finite is dropped by every stage, as if it had never come."""
-        stamp = math.nan if self._has(Fault.IMU_STOPS) else self._on_clock(imu.stamp)
-        return imu if stamp == imu.stamp else replace(imu, stamp=stamp)
-
-    def _silenced_by(self, *faults: Fault) -> Callable[..., Any]:
-        return lambda method, *values: None if self._has(*faults) else method(*values)
+    def _call(self, call: Callable[..., Any], stage: Stage, *work: Any) -> Any:
+        """A stalled stage still gets its messages, as they would wait for it in a queue."""
+        name = _STOPPED_STAGES.get(self.fault) if self.fault and self.now < self.ends else None
+        is_stopped = name is not None and stage is self.stack.bus.stages[name]
+        is_queued = self.ends < math.inf and work[0] == stage.receive
+        return None if is_stopped and not is_queued else call(stage, *work)
 
     def _solve(self, solve: Callable[[State], Array | None], state: State) -> Array | None:
         if self._has(Fault.SOLVER_STUMBLES, Fault.SOLVER_FAILS):
@@ -196,14 +164,6 @@ class FaultyLockstep(HardwareLockstep):
         command = tick(now)
         is_corrupt = command is not None and self._has(Fault.MPC_SENDS_NAN)
         return Command(now, math.nan, np.full(3, math.nan)) if is_corrupt else command
-
-
-def _and_also(other: Callable[..., None]) -> Callable[..., None]:
-    def both(method: Callable[..., None], *values: Any) -> None:
-        method(*values)
-        other(*values)
-
-    return both
 
 
 def _jumped(raw: State) -> State:

@@ -64,7 +64,7 @@ class SlowComputer(HardwareLockstep):
         wrap(stack.control, "is_due", lambda is_due, now: now >= control.busy_until and is_due(now))
         wrap(stack.control, "tick", self._tick)
         wrap(stack.control, "prepare", lambda prepare: control.run(self.now, prepare))
-        wrap(stack.guard, "add_command", self._send)
+        wrap(stack.bus.stages["command_output"], "add_command", self._send)
 
     def step(self) -> None:
         """See `Lockstep`."""
@@ -107,5 +107,5 @@ class SlowComputer(HardwareLockstep):
         self._ticks += 1
         return self.cores["control"].run(self.now, tick, now)
 
-    def _send(self, add_command: Callable[..., None], _: float, command: Command) -> None:
-        self.cores["control"].when_done(lambda: add_command(self.now, command))
+    def _send(self, add_command: Callable[..., None], command: Command) -> None:
+        self.cores["control"].when_done(partial(add_command, command))

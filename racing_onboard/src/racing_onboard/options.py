@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Mapping, Optional, TypeVar
+from typing import Any, Collection, Mapping, Optional, TypeVar
 
 from racing_common.catalogue import find_track
 from racing_common.errors import InputError
 from racing_common.formats.document import Node
-from racing_common.formats.schema import build
+from racing_common.formats.schema import build, suggestion
 from racing_common.formats.track_file import load_track
 from racing_common.mission import Mission, load_settings, load_vehicle
 from racing_common.plugins import is_plugin
@@ -40,6 +40,13 @@ class _Option(Node):
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.key}: {cause}")
+
+
+def check_names(values: Mapping[str, Any], known: Collection[str]) -> None:
+    """Refuses an option that would otherwise be ignored."""
+    for name in values:
+        if name not in known:
+            raise InputError(f"'{name}' is not an option{suggestion(str(name), known)}")
 
 
 def read_options(kind: type[_T], values: Mapping[str, Any], base: _T | None = None) -> _T:

@@ -29,7 +29,7 @@ class Lockstep:
     def __init__(self, scenario: Scenario, listener: Listener | None = None) -> None:
         mission = scenario.mission
         self.scenario, self.log = scenario, FlightLog(scenario)
-        self.stack = FlightStack(mission, scenario.parts, self._on_topic)
+        self.stack = self.make_stack()
         self.simulator = Simulator(
             scenario.world, mission.vehicle, scenario.conditions, scenario.seed
         )
@@ -42,6 +42,15 @@ class Lockstep:
         self._rotor_speeds = np.zeros(4)
         self._steps = 0
         self._moving_since: float | None = None
+
+    def make_stack(self) -> FlightStack:
+        """The flight program."""
+        return FlightStack(self.scenario.mission, self.scenario.parts, self._on_topic)
+
+    @property
+    def clock(self) -> float:
+        """The flight computer's clock."""
+        return self.now
 
     @property
     def now(self) -> float:
@@ -69,15 +78,11 @@ class Lockstep:
             self._move_gates()
             self._images.put(self.now, self.capture())
         self._on_topic("imu", imu)
-        self.feed_imu(imu)
-        odometry = self.sense(truth, imu)
-        if odometry is not None:
-            self._on_topic("odometry", odometry)
-            self.stack.add_odometry(odometry)
+        self.sense(truth, imu)
         for stamp, image in self._images.take(self.now):
             self.stack.add_image(stamp, image, self.simulator.lens)
         self.operate()
-        self.drive(self.stack.command(self.now), imu)
+        self.drive(self.stack.command(self.clock), imu)
 
     def capture(self) -> tuple[float, Array] | None:
         """The camera's stamp and image, if the flight uses vision."""
@@ -88,20 +93,21 @@ class Lockstep:
             self._listener("camera/image_raw", stamp, image)
         return stamp, image
 
-    def feed_imu(self, imu: Imu) -> None:
-        """Gives the stack the IMU's sample."""
+    def sense(self, truth: State, imu: Imu) -> None:
+        """Gives the stack what the IMU and the odometry measure in this step."""
         self.stack.add_imu(imu)
+        for odometry in self.source(truth) if self.stack.odometry.is_external else ():
+            self._on_topic("odometry", odometry)
+            self.stack.add_odometry(odometry)
 
-    def sense(self, truth: State, imu: Imu) -> State | None:
-        """The odometry that the stack gets in this step, if any."""
-        if not self.stack.odometry.is_external:
-            return None
-        return self._odometry.measure(truth) if self._steps % _ODOMETRY_STEPS == 0 else None
+    def source(self, truth: State) -> list[State]:
+        """What the source of odometry sends in this step."""
+        return [self._odometry.measure(truth)] if self._steps % _ODOMETRY_STEPS == 0 else []
 
     def operate(self) -> None:
         """The operator, who starts the race as soon as the pre-flight check passes."""
         if not self.log.events or not self.log.events[-1].flight:
-            self.stack.start(self.now)
+            self.stack.start(self.clock)
 
     def drive(self, command: Command, imu: Imu) -> None:
         """The link to the rate loop, which sets the rotor speeds for the next step."""

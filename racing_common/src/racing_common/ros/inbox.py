@@ -6,14 +6,13 @@ of a node then queue for the interpreter's lock.
 
 from __future__ import annotations
 
-import math
 import mmap
 import select
 import socket
 import threading
 import time
 from collections import deque
-from typing import Any, Callable, NamedTuple
+from typing import Any, Callable
 
 import rospy
 from rospy.exceptions import TransportException, TransportTerminated
@@ -22,17 +21,10 @@ from rospy.impl.tcpros_base import TCPROSTransport
 from rospy.impl.tcpros_pubsub import TCPROSSub
 
 from racing_common.ros import node
+from racing_common.stage import Wait
 
 _BUFFER = 2**24  # bytes, more than a socket holds; only the part that is used takes memory
 _AFTER_ERROR = 0.01  # s
-
-
-class Wait(NamedTuple):
-    """The seconds of the wall clock until the next round. An urgent message ends the wait, but not
-    before ``least``."""
-
-    least: float
-    most: float
 
 
 class Inbox:
@@ -45,7 +37,6 @@ class Inbox:
         self._connections: dict[int, _Connection] = {}
         self._new: deque[_Connection] = deque()
         self._buffer = memoryview(mmap.mmap(-1, _BUFFER))
-        self._called_at: dict[Callable[[], None], float] = {}
         self._take_over_connections()
 
     def subscribe(
@@ -75,13 +66,6 @@ class Inbox:
             except Exception as error:
                 node.report_exception(error)
                 wait = Wait(0.0, _AFTER_ERROR)
-
-    def every(self, period: float, callback: Callable[[], None]) -> None:
-        """Calls back now, if ``period`` of ROS time has passed since it last did."""
-        now = rospy.get_time()
-        if not 0 <= now - self._called_at.get(callback, -math.inf) < period:
-            self._called_at[callback] = now
-            callback()
 
     def _take_over_connections(self) -> None:
         """Parks the thread of each of our topics until its connection ends. rospy still makes,

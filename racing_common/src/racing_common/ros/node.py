@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import logging
 import os
 import threading
 import time
@@ -19,8 +20,8 @@ from std_msgs.msg import String
 from racing_common.errors import InputError
 from racing_common.mission import Mission
 from racing_common.plugins import describe_error
-from racing_common.priority import HOW_TO_ALLOW, Priority, take_priority
 from racing_common.ros import ending
+from racing_common.ros.background_log import BackgroundHandler
 from racing_common.ros.connection import DirectConnection
 from racing_common.ros.conversions import header, mission_from
 
@@ -32,16 +33,18 @@ _DIAGNOSTICS_PERIOD = 0.5  # s
 _START_TIME = 10.0  # s
 
 
-def run_node(name: str, make: Callable[[], Any], priority: Priority | None = None) -> None:
+def run_node(name: str, make: Callable[[], Any]) -> None:
     """Makes the node, and calls its ``run`` if it has one. Bad input ends it with one message."""
     ending.handle_signals()
     threading.excepthook = lambda raised: report_exception(raised.exc_value)
     try:
         rospy.init_node(name, disable_signals=True)
+        for logger in logging.getLogger(), logging.getLogger("rosout"):
+            BackgroundHandler(logger)
+        _fault_outputs()  # advertising waits for the master, so it is not left until a fault
+        ending.watch_flight()
         node = make()
         gc.freeze()  # keeps garbage collection from scanning every imported module during a tick
-        if priority and not take_priority(priority):
-            rospy.loginfo(f"runs at ordinary priority; for real time, {HOW_TO_ALLOW}")
         getattr(node, "run", rospy.spin)()
     except InputError as error:
         ending.fail(str(error), 2)
@@ -66,7 +69,7 @@ def report_exception(error: BaseException | None) -> None:
 
 @lru_cache(maxsize=None)
 def _fault_outputs() -> tuple[Diagnostics, Callable[[Any], None]]:
-    return Diagnostics(start_time=0.0), publisher("stage_fault", String, latch=True)
+    return Diagnostics(start_time=0.0), publisher("stage_fault", String)
 
 
 def launch_folder() -> Path:
@@ -141,5 +144,5 @@ class Diagnostics:
             {OK: rospy.loginfo, WARN: rospy.logwarn, ERROR: rospy.logerr}[level](text)
         self._last, self._last_time = (level, text), now
         pairs = [KeyValue(key, f"{value:.4g}") for key, value in values.items()]
-        status = DiagnosticStatus(level, rospy.get_name(), text, rospy.get_namespace(), pairs)
+        status = DiagnosticStatus(int(level), rospy.get_name(), text, rospy.get_namespace(), pairs)
         self._publish(DiagnosticArray(header(now, ""), [status]))

@@ -12,9 +12,11 @@ from racing_common.history import StateHistory, has_restarted
 from racing_common.mission import Mission
 from racing_common.plugins import create_plugin, describe_error, is_plugin
 from racing_common.signals import ControllerStatus, GateMap, GateMeasurements, Reference, State
+from racing_common.stage import Level, Stage, Wait
 from racing_mpc.planning.planner import GatePlanner
 
 _MAX_STAMP_ERROR = 0.05  # s between a reference's stamp and that of the state it was planned from
+_REST_SHARE = 0.85  # of the planning period, for which odometry is of no interest after a plan
 
 
 class Planner(Protocol):
@@ -28,10 +30,13 @@ class Planner(Protocol):
         """The path ahead, stamped ``state.stamp``. It is flown only in the phase ``race``."""
 
 
-class PlanningStage:
+class PlanningStage(Stage):
     """A planner that raises or returns an unusable path gives no output, and sets `fault`."""
 
+    name = "planner"
+
     def __init__(self, mission: Mission, name: str = "", folder: Path = Path()) -> None:
+        super().__init__()
         self.fault: str | None = None  # of the last plan
         self._mission, self._name, self._folder = mission, name, folder
         self._status = ControllerStatus.before_flight()
@@ -40,6 +45,27 @@ class PlanningStage:
         self._planned_at = -math.inf
         self._planner: Any = self._create()
         self.wants_measurements = hasattr(self._planner, "add_measurements")
+        self._newest: State | None = None  # odometry that has not been planned from
+        if not self.wants_measurements:
+            del self.takes["gate_measurements"]
+
+    def receive(self, topic: str, value: Any, sender: str) -> None:
+        """Odometry waits for `step`, so that only the newest is planned from."""
+        if topic == "odometry":
+            self._newest = value
+        else:
+            super().receive(topic, value, sender)
+
+    def step(self) -> Wait:
+        """Replans, if that is due."""
+        state, self._newest = self._newest, None
+        reference = None if state is None else self.add_odometry(state)
+        if reference is not None:
+            self.send("reference", reference)
+            self.report(Level.OK, "planning")
+        period = 0.0 if self.wants_measurements else 1 / self._mission.settings.planning.rate
+        rest = min(self._planned_at - self.now, 0.0) + _REST_SHARE * period
+        return Wait(max(rest, 0.0), self.wiring.period)
 
     def add_gate_map(self, gate_map: GateMap) -> None:
         """Takes the next gate map."""
@@ -90,6 +116,7 @@ class PlanningStage:
 
     def _fail(self, error: Exception) -> None:
         self.fault = f"the planner failed: {describe_error(error)}"
+        self.fail(self.fault)
 
     def _check(self, reference: Reference, state: State) -> None:
         if not (isinstance(reference, Reference) and reference.is_valid()):

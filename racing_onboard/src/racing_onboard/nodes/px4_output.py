@@ -10,30 +10,30 @@ from mavros_msgs.msg import AttitudeTarget, State
 from mavros_msgs.srv import CommandBool, CommandLong, ParamGet, SetMode
 from sensor_msgs.msg import BatteryState
 
-from racing_common.mission import Mission
 from racing_common.ros import conversions, node
+from racing_common.ros.inbox import Inbox
+from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots import px4
 from racing_onboard.autopilots.px4_parameters import REQUIRED, Parameters
-from racing_onboard.nodes.link_output import LinkOutput
+from racing_onboard.nodes.topic_port import TopicPort
 
 _CALL_ERRORS = rospy.ServiceException, rospy.ROSException, OSError
 
 
-class Px4Output(LinkOutput):
+class OutputPort(TopicPort):
     """Service calls can block for seconds, so each runs in a thread of its own."""
 
-    def __init__(self, mission: Mission) -> None:
-        super().__init__(mission, px4.Px4Link(mission.vehicle))
+    def connect(self, vehicle: Vehicle, inbox: Inbox) -> None:
+        """See `TopicPort`."""
         self._mavros = mavros = rospy.get_param("~mavros", "/mavros")
         self._reader: threading.Thread | None = None
         self._has_parameters = False
         self._publish = node.publisher(f"{mavros}/setpoint_raw/attitude", AttitudeTarget)
-        self.inbox.subscribe(f"{mavros}/state", State, self._on_state, queue=5)
-        self.inbox.subscribe(f"{mavros}/battery", BatteryState, self._on_battery, queue=5)
-        self.connect()
+        inbox.subscribe(f"{mavros}/state", State, self._on_state, queue=5)
+        inbox.subscribe(f"{mavros}/battery", BatteryState, self._on_battery, queue=5)
 
-    def transmit(self, message: px4.Setpoint | px4.Request) -> None:
-        """See `LinkOutput`."""
+    def write(self, message: px4.Setpoint | px4.Request) -> None:
+        """See `Port`."""
         if isinstance(message, px4.Request):
             threading.Thread(target=self._call, args=(message,), daemon=True).start()
             return
@@ -49,7 +49,7 @@ class Px4Output(LinkOutput):
     def _on_state(self, message: State) -> None:
         if not message.connected:
             return
-        self.receive(px4.Heartbeat(message.armed, message.mode, message.system_status))
+        self.arrived.append(px4.Heartbeat(message.armed, message.mode, message.system_status))
         is_reading = self._reader is not None and self._reader.is_alive()
         if not is_reading and not (message.armed and self._has_parameters):
             self._reader = threading.Thread(target=self._read_parameters, daemon=True)
@@ -57,7 +57,7 @@ class Px4Output(LinkOutput):
 
     def _on_battery(self, message: BatteryState) -> None:
         if message.location in ("", "id0"):  # the others are further batteries
-            self.receive(px4.Charge(message.percentage))
+            self.arrived.append(px4.Charge(message.percentage))
 
     def _read_parameters(self) -> None:
         values = {}
@@ -71,7 +71,7 @@ class Px4Output(LinkOutput):
             rospy.logwarn_throttle(10, f"PX4's parameters can't be read: {error}")
             return
         self._has_parameters = True
-        self.receive(Parameters(values, scaling))
+        self.arrived.append(Parameters(values, scaling))
 
     def _call(self, request: px4.Request) -> None:
         try:

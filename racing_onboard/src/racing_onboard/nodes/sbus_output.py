@@ -9,10 +9,11 @@ from sbus_bridge.msg import SbusRosMessage
 from std_msgs.msg import Bool
 
 from racing_common.link_status import Battery
-from racing_common.mission import Mission
 from racing_common.ros import conversions, node
+from racing_common.ros.inbox import Inbox
+from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots import sbus
-from racing_onboard.nodes.link_output import LinkOutput
+from racing_onboard.nodes.topic_port import TopicPort
 
 CHANNEL_RANGE = 192, 1792
 BATTERY_STATES = {
@@ -22,20 +23,19 @@ BATTERY_STATES = {
 }
 
 
-class SbusOutput(LinkOutput):
+class OutputPort(TopicPort):
     """The bridge must run in the same namespace."""
 
-    def __init__(self, mission: Mission) -> None:
-        super().__init__(mission, sbus.SbusLink(mission.vehicle))
-        self._battery = Battery.UNKNOWN
+    def connect(self, vehicle: Vehicle, inbox: Inbox) -> None:
+        """See `TopicPort`."""
+        self._delay, self._battery = vehicle.command_delay, Battery.UNKNOWN
         self._publish = node.publisher("control_command", ControlCommand)
         self._publish_arm = node.publisher("sbus_bridge/arm", Bool, latch=True)
-        self.inbox.subscribe("low_level_feedback", LowLevelFeedback, self._on_feedback)
-        self.inbox.subscribe("received_sbus_message", SbusRosMessage, self._on_radio)
-        self.connect()
+        inbox.subscribe("low_level_feedback", LowLevelFeedback, self._on_feedback)
+        inbox.subscribe("received_sbus_message", SbusRosMessage, self._on_radio)
 
-    def transmit(self, message: sbus.Arm | sbus.ControlCommand) -> None:
-        """See `LinkOutput`."""
+    def write(self, message: sbus.Arm | sbus.ControlCommand) -> None:
+        """See `Port`."""
         if isinstance(message, sbus.Arm):
             self._publish_arm(Bool(message.is_armed))
             return
@@ -44,7 +44,7 @@ class SbusOutput(LinkOutput):
             header=header,
             control_mode=ControlCommand.BODY_RATES,
             armed=message.is_armed,
-            expected_execution_time=header.stamp + rospy.Duration(self.vehicle.command_delay),
+            expected_execution_time=header.stamp + rospy.Duration(self._delay),
             orientation=Quaternion(w=1.0),
             bodyrates=Vector3(*message.rates_body.tolist()),
             collective_thrust=message.thrust,
@@ -56,8 +56,10 @@ class SbusOutput(LinkOutput):
         is_flat = self._battery is Battery.CRITICAL and message.battery_voltage > 0
         otherwise = Battery.CRITICAL if is_flat else Battery.UNKNOWN
         self._battery = BATTERY_STATES.get(message.battery_state, otherwise)
-        self.receive(sbus.Feedback(message.control_mode == message.RC_MANUAL, self._battery))
+        self.arrived.append(sbus.Feedback(message.control_mode == message.RC_MANUAL, self._battery))
 
     def _on_radio(self, message: SbusRosMessage) -> None:
         low, high = CHANNEL_RANGE
-        self.receive(sbus.RadioFrame((message.channels[0] - low) / (high - low), message.failsafe))
+        self.arrived.append(
+            sbus.RadioFrame((message.channels[0] - low) / (high - low), message.failsafe)
+        )

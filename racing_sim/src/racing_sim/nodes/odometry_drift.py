@@ -10,7 +10,6 @@ import rospy
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
-from racing_common.priority import Priority
 from racing_common.ros import conversions, node
 from racing_common.signals import State
 from racing_sim.nodes.arguments import launched_scenario
@@ -59,4 +58,4 @@ class OdometryDriftNode:
 
 def main() -> None:
     """Runs the node."""
-    node.run_node("odometry_drift", OdometryDriftNode, Priority.GUARD)
+    node.run_node("odometry_drift", OdometryDriftNode)

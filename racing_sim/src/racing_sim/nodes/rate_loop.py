@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from racing_common.priority import Priority
 from racing_common.ros import node
 from racing_common.signals import Command
 from racing_mpc.nodes.rate_loop import RateLoopNode
@@ -25,15 +22,13 @@ class DelayedRateLoopNode(RateLoopNode):
         self._acting = Command(0.0, 0.0, np.zeros(3))
         super().__init__()
 
-    def send(self, now: float, command: Command) -> None:
-        """Acts on the newest command to have arrived, or at once on the last one at shutdown."""
-        if not self._is_ending:
-            self._link.put(self._imu.stamp, command)
-            self._acting = [self._acting, *self._link.take(self._imu.stamp)][-1]
-            command = replace(self._acting, stamp=command.stamp)
-        super().send(now, command)
+    def acting(self) -> Command:
+        """The newest command to have arrived."""
+        self._link.put(self.imu.stamp, super().acting())
+        self._acting = [self._acting, *self._link.take(self.imu.stamp)][-1]
+        return self._acting
 
 
 def main() -> None:
     """Runs the node."""
-    node.run_node("rate_loop", DelayedRateLoopNode, Priority.GUARD)
+    node.run_node("rate_loop", DelayedRateLoopNode)

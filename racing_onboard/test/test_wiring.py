@@ -1,0 +1,48 @@
+"""The wiring is whole, and every way of running the flight program follows it."""
+
+import pytest
+
+from racing_common.bus import Bus
+from racing_common.stage import Stage
+from racing_common.wiring import HANDLERS, STAGES
+from racing_onboard.options import load_mission
+from racing_sim.stand_in.lockstep import AircraftStack
+
+FROM_OUTSIDE = {"imu", "source_odometry", "source_state", "camera/image_raw"}
+GIVEN = {topic for wiring in STAGES.values() for topic in wiring.gives} | {"stage_fault"}
+TAKEN = {topic for wiring in STAGES.values() for topic in wiring.takes}
+
+
+def test_whatever_a_stage_takes_is_given_by_a_stage_or_a_sensor():
+    assert TAKEN - GIVEN == FROM_OUTSIDE
+    assert set(HANDLERS) == TAKEN
+    assert all(wiring.wakes_on in wiring.takes for wiring in STAGES.values())
+
+
+def test_every_stage_of_an_aircraft_handles_what_it_takes():
+    stages = AircraftStack(load_mission({"vehicle": "racer"}), "px4").bus.stages
+    assert set(stages) == {*STAGES, "standby_output"}
+    for stage in stages.values():
+        assert all(callable(getattr(stage, HANDLERS[topic])) for topic in stage.takes)
+
+
+def test_whatever_passes_between_stages_has_a_ros_message():
+    topics = pytest.importorskip("racing_common.ros.topics", exc_type=ImportError)
+    assert GIVEN & TAKEN <= set(topics.TOPICS)
+
+
+def test_a_stage_is_never_entered_twice_nor_given_its_own_message():
+    heard = []
+
+    class Echo(Stage):
+        name = "gate_odometry"
+
+        def add_odometry(self, count):
+            heard.append(("in", self.sender, count))
+            if count:
+                self.send("odometry", count - 1)
+            heard.append("out")
+
+    bus = Bus({"one": Echo(), "two": Echo()}, lambda *_: None)
+    bus.publish("odometry", 2, "one")
+    assert heard == [("in", "one", 2), "out", ("in", "two", 1), "out", ("in", "one", 0), "out"]
