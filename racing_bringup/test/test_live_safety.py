@@ -1,5 +1,7 @@
 """drone.launch against each stand-in flight controller, with a pilot who uses the radio."""
 
+import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -34,6 +36,26 @@ def test_a_hand_back_a_kill_and_a_cut_without_the_mpc(
         crew = subprocess.run(command, env=running.environment, **options)
     assert crew.returncode == 0, crew.stdout + crew.stderr + "".join(running.output)
     assert crew.stdout.endswith("they stay off after the cut\n")
+
+
+def test_commands_outlast_a_stalled_master_and_a_hang_up_lands(tmp_path, sprint, wait_until):
+    arguments = {"track": sprint, "output": "rate_thrust", "speed": 1, "vision": False}
+    with launch("stand_in.launch", {**arguments, "out": tmp_path}) as running:
+        wait_until(lambda: "mpc" in running.nodes(), "the nodes start")
+        command = [sys.executable, str(Path(__file__).with_name("watch_commands.py"))]
+        options = {"capture_output": True, "text": True, "timeout": 300}
+        watch = subprocess.run(
+            [*command, str(running.master().pid)], env=running.environment, **options
+        )
+        gap, count, has_held = watch.stdout.split()
+        assert (float(gap) < 0.5, int(count) > 20, has_held) == (True, True, "True"), watch
+        # Not through roslaunch, which kills after 17 s: too soon for a starved simulation.
+        for process in running.nodes().values():
+            process.send_signal(signal.SIGHUP)
+        running.process.wait(180)
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert result["outcome"] == "landed_early"
+    assert "failsafe" not in [phase for _, phase, _ in result["events"]]
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_every_stage_of_an_aircraft_handles_what_it_takes():
 
 def test_whatever_passes_between_stages_has_a_ros_message():
     topics = pytest.importorskip("racing_common.ros.topics", exc_type=ImportError)
-    assert GIVEN & TAKEN <= set(topics.TOPICS)
+    assert set(topics.TOPICS) >= GIVEN & TAKEN
 
 
 def test_a_stage_is_never_entered_twice_nor_given_its_own_message():

@@ -48,6 +48,11 @@ class Launch:
                 found.update({name.split("=")[1]: child for name in names})
         return found
 
+    def master(self) -> psutil.Process:
+        """Its master's process."""
+        children = psutil.Process(self.process.pid).children()
+        return next(each for each in children if "--core" in each.cmdline())
+
 
 @contextmanager
 def launch(file: str, arguments: Mapping[str, Any], echo: bool = False) -> Iterator[Launch]:
