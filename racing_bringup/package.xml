@@ -20,7 +20,10 @@
   <exec_depend>racing_replay</exec_depend>
   <exec_depend>racing_sim</exec_depend>
   <exec_depend>racing_training</exec_depend>
+  <exec_depend>rosgraph</exec_depend>
   <exec_depend>roslaunch</exec_depend>
+  <exec_depend>rospy</exec_depend>
   <exec_depend>rviz</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
   <test_depend>rostest</test_depend>
 </package>

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
+from racing_bringup.checks.computer import check_speed
 from racing_bringup.cli import main
-from racing_onboard.preflight.computer import check_speed
 from racing_sim.scenario import make_scenario
 
 WITHOUT_AVX2 = """

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from racing_bringup.checks.betaflight import check_betaflight
 from racing_common.link_status import Authority, Battery
 from racing_common.signals import Command
 from racing_onboard.autopilots.betaflight import msp
@@ -18,9 +19,8 @@ from racing_onboard.autopilots.betaflight.checks import check_configuration
 from racing_onboard.autopilots.betaflight.client import Client
 from racing_onboard.autopilots.betaflight.link import NO_REPLY, UNREAD, BetaflightLink
 from racing_onboard.autopilots.betaflight.msp import Code, Frame
+from racing_onboard.findings import Grade
 from racing_onboard.options import load_mission
-from racing_onboard.preflight.betaflight import check_betaflight
-from racing_onboard.preflight.findings import Grade
 from racing_sim.stand_in.betaflight_firmware import Betaflight
 from racing_sim.stand_in.betaflight_settings import SET_UP, BetaflightSettings
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from racing_bringup.checks.sensors import judge_gravity, judge_timing
 from racing_common.camera import Mount
 from racing_common.hardware import Axes, TwistFrame
 from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.signals import ControllerStatus, Imu, Phase, State
+from racing_onboard.findings import Grade
 from racing_onboard.odometry import OdometryAdapter
 from racing_onboard.options import load_mission
-from racing_onboard.preflight.findings import Grade
-from racing_onboard.preflight.sensors import judge_gravity, judge_timing
 
 # Each sensor's axes in the body frame, as columns, written out apart from the code under test.
 LEVEL = np.eye(3)

@@ -7,10 +7,8 @@ import importlib.util
 from pathlib import Path
 from typing import Callable, Iterable, Iterator
 
-from racing_common.errors import InputError
-from racing_common.geometry import GRAVITY
-from racing_onboard.preflight.betaflight import check_betaflight
-from racing_onboard.preflight.computer import (
+from racing_bringup.checks.betaflight import check_betaflight
+from racing_bringup.checks.computer import (
     Timings,
     check_network,
     check_planner,
@@ -18,7 +16,9 @@ from racing_onboard.preflight.computer import (
     check_solver,
     check_speed,
 )
-from racing_onboard.preflight.findings import Finding, Grade
+from racing_common.errors import InputError
+from racing_common.geometry import GRAVITY
+from racing_onboard.findings import Finding, Grade
 from racing_sim.scenario import Scenario, make_scenario
 
 _TOPICS = ("odometry", "imu", "image", "camera_info")
@@ -83,7 +83,7 @@ def _describe_files(scenario: Scenario) -> Iterator[Finding]:
 def _check_sensors(args: argparse.Namespace, scenario: Scenario) -> Iterable[Finding]:
     if args.offline or not all(map(importlib.util.find_spec, ("rospy", "racing_msgs"))):
         return [Finding("sensors", "not checked")]
-    from racing_onboard.nodes.sensor_check import check_sensors
+    from racing_bringup.nodes.sensor_check import check_sensors
 
     named = {name: getattr(args, name) for name in _TOPICS}
     calibration = Path(args.camera) if args.camera else None

@@ -11,8 +11,8 @@ from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.betaflight.configuration import Configuration, Feature
 from racing_onboard.autopilots.betaflight.sticks import Sticks
 from racing_onboard.autopilots.betaflight.telemetry import Mode
+from racing_onboard.findings import Finding, Grade
 from racing_onboard.odometry import hardware_of
-from racing_onboard.preflight.findings import Finding, Grade
 
 _MIN_SERIAL_RATE = 1000  # Hz; we send about 400 messages a second, in bursts
 _MIN_THRUST = 0.9  # of the vehicle file's, which the throttle must reach

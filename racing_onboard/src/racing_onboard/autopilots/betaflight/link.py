@@ -16,8 +16,8 @@ from racing_onboard.autopilots.betaflight.msp import Code, Frame
 from racing_onboard.autopilots.betaflight.telemetry import Mode, Status
 from racing_onboard.autopilots.link import AutopilotLink, PortStatus
 from racing_onboard.autopilots.px4 import throttle
+from racing_onboard.findings import Grade
 from racing_onboard.odometry import hardware_of
-from racing_onboard.preflight.findings import Grade
 
 NO_REPLY = (
     "no reply from Betaflight: check the cable, and that the port has MSP on at this baud rate"

@@ -23,7 +23,7 @@ from racing_mpc.control.mpc import Mpc
 from racing_mpc.follower import Follower
 from racing_mpc.paths import heading_point, straight_stop
 from racing_mpc.planning.planner import GatePlanner
-from racing_onboard.preflight.findings import Finding, Grade
+from racing_onboard.findings import Finding, Grade
 
 _REPEATS = 5
 _BUSY_SHARE = 0.6  # of its period, beyond which a stage leaves too little for the rest

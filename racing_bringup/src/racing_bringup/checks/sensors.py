@@ -11,7 +11,7 @@ import numpy as np
 from racing_common.hardware import Hardware
 from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.signals import Imu
-from racing_onboard.preflight.findings import Finding, Grade
+from racing_onboard.findings import Finding, Grade
 from racing_onboard.sensor_agreement import gravity_fault
 
 _MAX_LEAD = 0.02  # s by which stamps may lie in the future

@@ -11,7 +11,7 @@ from racing_onboard.autopilots.betaflight.checks import check_configuration
 from racing_onboard.autopilots.betaflight.client import Client
 from racing_onboard.autopilots.betaflight.link import NO_REPLY, UNREAD
 from racing_onboard.autopilots.betaflight.port import SerialPort
-from racing_onboard.preflight.findings import Finding, Grade
+from racing_onboard.findings import Finding, Grade
 
 _PATIENCE = 8.0  # s; at the factory's serial rate, reading everything can take several
 _SENSOR_PATIENCE = 2.0  # s more, for readings of the accelerometer and the battery

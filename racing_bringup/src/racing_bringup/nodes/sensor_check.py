@@ -11,13 +11,13 @@ import rosgraph
 import rospy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu
 
+from racing_bringup.checks.sensors import judge_gravity, judge_timing
 from racing_common.errors import InputError
 from racing_common.mission import Mission
 from racing_common.ros import conversions, node
 from racing_common.ros.camera_input import CameraInput
 from racing_common.ros.poses import POSE_CLASSES, PoseReader, subscribe_poses
-from racing_onboard.preflight.findings import Finding, Grade
-from racing_onboard.preflight.sensors import judge_gravity, judge_timing
+from racing_onboard.findings import Finding, Grade
 
 _MASTER_TIMEOUT = 2.0  # s
 _LISTENING_TIME = 3.0  # s
