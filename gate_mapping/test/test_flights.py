@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from gate_mapping.calibration import PRIOR_SIGMAS
-from gate_mapping.ekf import READOUT, TIME_OFFSET
+from gate_mapping.camera_errors import READOUT, TIME_OFFSET
 from gate_mapping.mapper import Mapper
 from racing_common.anchor import frame_poses
 from racing_common.geometry import rotation_matrix
@@ -59,7 +59,7 @@ def test_calibration_at_race_pace(bench, flight):
     assert math.degrees(math.acos((turn.trace() - 1) / 2)) < 0.3
     assert found.time_offset == pytest.approx(errors.time_offset, abs=0.002)
     assert found.readout_time == pytest.approx(0.012, abs=3 * found.readout_time_sigma)
-    assert found.readout_time_sigma < 0.9 * PRIOR_SIGMAS[READOUT]
+    assert found.readout_time_sigma < 0.9 * READOUT.of(PRIOR_SIGMAS)
     scale = errors.gate_scale * errors.odometry_scale
     assert found.gate_scale * found.odometry_scale == pytest.approx(scale, abs=0.015)
     assert found.drift_rate[3] == pytest.approx(math.radians(0.02), rel=0.3)
@@ -71,7 +71,7 @@ def test_what_a_flight_cannot_show_keeps_the_vehicle_files_value(bench):
     vehicle = replace(mission.vehicle, camera=camera, odometry_scale=1.02)
     found = Mapper(replace(mission, vehicle=vehicle)).calibration
     values = found.time_offset, found.readout_time, found.odometry_scale, found.time_offset_sigma
-    assert values == pytest.approx((0.012, 0.01, 1.02, PRIOR_SIGMAS[TIME_OFFSET]))
+    assert values == pytest.approx((0.012, 0.01, 1.02, TIME_OFFSET.of(PRIOR_SIGMAS)))
 
 
 def test_the_covariance_grows_with_odometry_that_is_worse_than_its_setting(bench, flight):

@@ -7,6 +7,10 @@ import pytest
 
 from gate_mapping import ekf
 from gate_mapping.calibration import PRIOR_SIGMAS
+from gate_mapping.camera_errors import (
+    READOUT,
+    TIME_OFFSET,
+)
 from gate_mapping.view import View
 from racing_common.camera import Camera, Mount
 from racing_common.geometry import wrap_angle
@@ -57,10 +61,10 @@ def test_the_jacobian_against_finite_differences(bench, seed):
     errors = view.jacobians(gate.position[None])[0] - differences
     # The model leaves out that a rolling shutter stretches a gate, which changes its range.
     sight = (gate.position - state.position) / np.linalg.norm(gate.position - state.position)
-    errors[:3, ekf.READOUT] -= sight * sight.dot(errors[:3, ekf.READOUT])
-    errors[:, [ekf.TIME_OFFSET, ekf.READOUT]] *= 0.02  # m in so many seconds
+    errors[:3, READOUT.at] -= sight * sight.dot(errors[:3, READOUT.at])
+    errors[:, [TIME_OFFSET.at, READOUT.at]] *= 0.02  # m in so many seconds
     assert errors[:3] == pytest.approx(0, abs=0.01)
-    assert errors[3, [2, ekf.DRIFT.stop - 1]] == pytest.approx(0, abs=0.1)
+    assert errors[3, [2, ekf.DRIFT[3].at]] == pytest.approx(0, abs=0.1)
 
 
 @pytest.mark.parametrize("only", [-1, 2])
@@ -89,7 +93,7 @@ def test_the_prediction_is_the_textbooks():
     pivot, variances, distance = rng.normal(size=3), rng.uniform(0, 0.1, 4), 2.0
     effect = ekf.rigid_motion(filters.poses[:5, :3] - pivot).reshape(-1, 4)
     transition = np.eye(len(columns))[ekf.SHARED :]
-    transition[:, ekf.DRIFT] = effect * distance
+    transition[:, ekf.DRIFT.at] = effect * distance
 
     filters.predict(0.1, distance, pivot, variances)
 

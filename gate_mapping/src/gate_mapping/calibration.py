@@ -9,29 +9,27 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gate_mapping import ekf
+from gate_mapping.camera_errors import (
+    CAMERA_TURN,
+    FOCAL,
+    GATE_SCALE,
+    READOUT,
+    TIME_OFFSET,
+    stated_errors,
+)
+from gate_mapping.ekf import DRIFT, ODOMETRY_SCALE
+from gate_mapping.states import laid_out
 from racing_common.camera import Mount
 from racing_common.geometry import Array, quaternion_from_rotation_vector, quaternion_product
 from racing_common.vehicle import Vehicle
 
-# How wrong a vehicle file and a track file may be, and how odometry drifts, as one sigma.
-PRIOR_SIGMAS = np.zeros(ekf.SHARED)
-PRIOR_SIGMAS[ekf.ROTATION] = math.radians(1.5)
-PRIOR_SIGMAS[ekf.TIME_OFFSET] = 0.015  # s
-PRIOR_SIGMAS[ekf.READOUT] = 0.008  # s
-PRIOR_SIGMAS[ekf.FOCAL] = 0.007
-PRIOR_SIGMAS[ekf.GATE_SCALE] = 0.035
-PRIOR_SIGMAS[ekf.ODOMETRY_SCALE] = 0.02
-PRIOR_SIGMAS[ekf.TILT] = math.radians(0.4)
-PRIOR_SIGMAS[ekf.DRIFT] = 0.015, 0.015, 0.008, math.radians(0.025)  # m and rad per metre
+PRIOR_SIGMAS = ekf.STATES.sigmas  # how wrong the files may be, and how odometry drifts
 
 
 def starting_values(vehicle: Vehicle) -> Array:
     """The shared states, as the vehicle file has them."""
-    shared = np.zeros(ekf.SHARED)
-    shared[ekf.TIME_OFFSET] = vehicle.camera.time_offset
-    shared[ekf.READOUT] = vehicle.camera.readout_time
-    shared[ekf.ODOMETRY_SCALE] = math.log(vehicle.odometry_scale)
-    return shared
+    scale = math.log(vehicle.odometry_scale)
+    return laid_out(ekf.SHARED, {**stated_errors(vehicle.camera), ODOMETRY_SCALE: scale})
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,23 +61,23 @@ class Calibration:
         """Reads the shared states, for a camera whose nominal mount is ``mount``."""
         shared = filters.shared.copy()
         sigmas = np.sqrt(np.diag(filters.covariance_of(np.arange(ekf.SHARED))))
-        turn = quaternion_from_rotation_vector(shared[ekf.ROTATION])
+        turn = quaternion_from_rotation_vector(CAMERA_TURN.of(shared))
         attitude = Rotation.from_quat(np.roll(quaternion_product(turn, mount.orientation), -1))
         roll, pitch, pan = attitude.as_euler("xyz", degrees=True).tolist()
         return cls(
             replace(mount, tilt_deg=-pitch, pan_deg=pan, roll_deg=roll),
-            shared[ekf.ROTATION],
-            sigmas[ekf.ROTATION],
-            float(shared[ekf.TIME_OFFSET]),
-            float(sigmas[ekf.TIME_OFFSET]),
-            float(shared[ekf.READOUT]),
-            float(sigmas[ekf.READOUT]),
-            1 + float(shared[ekf.FOCAL]),
-            float(sigmas[ekf.FOCAL]),
-            math.exp(shared[ekf.GATE_SCALE]),
-            float(sigmas[ekf.GATE_SCALE]),
-            math.exp(shared[ekf.ODOMETRY_SCALE]),
-            float(sigmas[ekf.ODOMETRY_SCALE]),
-            shared[ekf.DRIFT],
-            sigmas[ekf.DRIFT],
+            CAMERA_TURN.of(shared),
+            CAMERA_TURN.of(sigmas),
+            TIME_OFFSET.of(shared),
+            TIME_OFFSET.of(sigmas),
+            READOUT.of(shared),
+            READOUT.of(sigmas),
+            1 + FOCAL.of(shared),
+            FOCAL.of(sigmas),
+            math.exp(GATE_SCALE.of(shared)),
+            GATE_SCALE.of(sigmas),
+            math.exp(ODOMETRY_SCALE.of(shared)),
+            ODOMETRY_SCALE.of(sigmas),
+            DRIFT.of(shared),
+            DRIFT.of(sigmas),
         )

@@ -7,24 +7,21 @@ import math
 import numpy as np
 from scipy.linalg.blas import dgemm
 
+from gate_mapping.camera_errors import CAMERA_ERRORS
+from gate_mapping.states import Layout
 from racing_common.geometry import Array, wrap_angle
 
-# The shared states come first in the state vector.
-ROTATION = slice(0, 3)  # rad, the rotation vector from the camera's nominal mount, in the body
-TIME_OFFSET = 3  # s from an image's stamp to the exposure of its middle row
-READOUT = 4  # s from the top row to the bottom row
-FOCAL = 5  # the relative error of the focal length
-GATE_SCALE = 6  # the logarithm of the gates' true size over the track file's
-ODOMETRY_SCALE = 7  # the logarithm of the odometry's distances over true ones
-TILT = slice(8, 10)  # rad, the correction of the odometry's attitude about its x and y
-DRIFT = slice(10, 14)  # m and rad per metre flown, at which landmarks move in the odometry frame
-SHARED = 14
+# The shared states: the camera's errors, and then the odometry's.
+STATES = Layout(CAMERA_ERRORS)
+ODOMETRY_SCALE = STATES.scalar(0.02, walk=3e-4)  # the logarithm of its distances over true ones
+TILT = STATES.vector([math.radians(0.4)] * 2)  # rad, the correction of its attitude about x and y
+# m and rad per metre flown, at which landmarks move in its frame
+DRIFT = STATES.vector([0.015, 0.015, 0.008, math.radians(0.025)])
+SHARED = STATES.size
 
-_WANDERING = slice(TILT.start, DRIFT.stop)  # first-order Gauss-Markov processes
+_WANDERING = TILT.through(DRIFT).at  # first-order Gauss-Markov processes
 _TILT_TIME = 5.0  # s, the correlation time of the tilt
 _DRIFT_LENGTHS = np.array([100.0, 100.0, 100.0, 500.0])  # m, likewise of the drift rate
-# Per √s. The calibration may change slowly, as clocks drift and an odometry's scale wanders.
-_CALIBRATION_WALK = np.array([1e-4, 1e-4, 1e-4, 1e-4, 0.0, 0.0, 0.0, 3e-4])
 _GROWTH = 4  # slots added at a time
 
 
@@ -56,7 +53,7 @@ class GateFilters:
         self._state = shared.copy()
         self._joint = np.asfortranarray(np.diag(np.square(sigmas) * share_drift))
         self._steady_variances = np.diag(self._joint)[_WANDERING].copy()
-        self._walk = np.square(_CALIBRATION_WALK) * (sigmas[: _WANDERING.start] > 0)
+        self._walk = np.square(STATES.walks) * (sigmas > 0)
         self._grow()
 
     @property
@@ -85,7 +82,7 @@ class GateFilters:
         if self.is_used.all():
             self._grow()
         slot = int(self.is_used.argmin())
-        span = _span(slot)
+        span = STATES.gate(slot).at
         self.is_used[slot], self._state[span] = True, pose
         if jacobian is not None:
             cross = jacobian @ self._joint[:SHARED]
@@ -96,13 +93,13 @@ class GateFilters:
 
     def remove(self, slot: int) -> None:
         """Marginalises a landmark out, and frees its slot."""
-        span = _span(slot)
+        span = STATES.gate(slot).at
         self.is_used[slot] = False
         self._joint[span] = self._joint[:, span] = 0.0
 
     def loosen(self, slot: int, covariance: Array) -> None:
         """Adds process noise to one landmark, which may itself have moved."""
-        self._joint[_span(slot), _span(slot)] += covariance
+        STATES.gate(slot).block(self._joint)[:] += covariance
 
     def wander(self, variances: Array) -> None:
         """Adds independent process noise (n, 4) to the landmarks."""
@@ -118,9 +115,9 @@ class GateFilters:
             self._joint[self._blocks] += (effects * variances * distance) @ effects.swapaxes(1, 2)
             return
         effect = np.concatenate([np.zeros((SHARED, 4)), effects.reshape(-1, 4)])
-        self._state += effect @ (self._state[DRIFT] * distance)
-        step = self._joint[DRIFT, DRIFT] * distance**2 + np.diag(variances * distance)
-        self._add_symmetric(effect, self._joint[:, DRIFT] * distance + effect @ (step / 2))
+        self._state += effect @ (DRIFT.of(self._state) * distance)
+        step = DRIFT.block(self._joint) * distance**2 + np.diag(variances * distance)
+        self._add_symmetric(effect, self._joint[:, DRIFT.at] * distance + effect @ (step / 2))
 
         memory = np.empty(len(self._steady_variances))
         memory[:2], memory[2:] = (
@@ -132,7 +129,7 @@ class GateFilters:
         self._joint[:, _WANDERING] *= memory
         diagonal = np.einsum("ii->i", self._joint)
         diagonal[_WANDERING] += self._steady_variances * (1 - memory**2)
-        diagonal[: _WANDERING.start] += self._walk * duration
+        diagonal[:SHARED] += self._walk * duration
 
     def update(
         self, columns: Array, jacobian: Array, innovation: Array, noise: Array, only: int = -1
@@ -149,7 +146,7 @@ class GateFilters:
             # Joseph form multiplied out, P - K C' - C K' + K S K', which costs O(n²) and not O(n³).
             self._add_symmetric(gain, gain @ (spread / 2) - cross)
         else:
-            span = _span(only)
+            span = STATES.gate(only).at
             gain = cross[span] @ np.linalg.inv(spread)
             self._state[span] += gain @ innovation
             rows = self._joint[span] - gain @ cross.T
@@ -167,7 +164,3 @@ class GateFilters:
         self._joint = np.asfortranarray(np.pad(self._joint, (0, 4 * _GROWTH)))
         rows = np.arange(SHARED, len(self._state)).reshape(-1, 4, 1)
         self._blocks = rows, rows.swapaxes(1, 2)
-
-
-def _span(slot: int) -> slice:
-    return slice(SHARED + 4 * slot, SHARED + 4 * slot + 4)

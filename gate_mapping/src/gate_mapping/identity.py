@@ -67,7 +67,7 @@ class Identities:
         self._from_start = frame_poses(track) - start
         self._from_start[:, :3] = self._from_start[:, :3] @ yaw_rotation(start[3])
         self._start = self._filters.add(start, np.diag(np.square(_START_SIGMAS)))
-        self._columns = np.append(ekf.columns_of(np.array([self._start]))[-4:], ekf.ODOMETRY_SCALE)
+        self._columns = np.r_[ekf.STATES.gate(self._start).at, ekf.ODOMETRY_SCALE.at]
         self._evidence, self._weight = np.zeros(0), 0.0  # at the last decision, and images since
         self._overdue = np.zeros(
             count
@@ -91,7 +91,7 @@ class Identities:
 
     def places(self) -> tuple[Array, Array, Array]:
         """Each gate's place (n, 4), its Jacobian, and the covariance that drift gives it."""
-        start, scale = self.start_pose, math.exp(self._filters.shared[ekf.ODOMETRY_SCALE])
+        start, scale = self.start_pose, math.exp(ekf.ODOMETRY_SCALE.of(self._filters.shared))
         levers = self._from_start[:, :3] @ (scale * yaw_rotation(start[3]).T)
         jacobians = np.zeros((len(levers), 4, 5))
         jacobians[:, :, :4], jacobians[:, :3, 4] = ekf.rigid_motion(levers), levers
@@ -227,7 +227,7 @@ class Identities:
         slot = self.slots[gate]
         self._is_anchored[gate] = True
         self._filters.update(
-            np.append(self._columns, ekf.columns_of(np.array([slot]))[-4:]),
+            np.r_[self._columns, ekf.STATES.gate(slot).at],
             np.hstack([jacobian, -np.eye(4)]),
             _offsets(self._filters.poses[slot], place),
             self._prior,

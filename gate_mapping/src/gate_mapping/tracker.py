@@ -9,7 +9,10 @@ from typing import Sequence
 import numpy as np
 
 from gate_mapping.calibration import Calibration, starting_values
-from gate_mapping.ekf import TIME_OFFSET, GateFilters
+from gate_mapping.camera_errors import (
+    TIME_OFFSET,
+)
+from gate_mapping.ekf import GateFilters
 from gate_mapping.landmarks import Landmarks
 from gate_mapping.sighting import Verdict
 from gate_mapping.view import Detections, View
@@ -94,7 +97,7 @@ class Tracker:
         latest = self.history.latest
         if latest is None or not self._waiting:
             return []
-        horizon = latest.stamp - min(self.filters.shared[TIME_OFFSET], 0.0)
+        horizon = latest.stamp - min(TIME_OFFSET.of(self.filters.shared), 0.0)
         ready = [image for image in self._waiting if image.stamp <= horizon]
         for image in ready:
             self._waiting.remove(image)
@@ -105,7 +108,7 @@ class Tracker:
         latest, shared = self.history.latest, self.filters.shared
         if latest is None:
             return None
-        exposure = min(stamp + shared[TIME_OFFSET], latest.stamp)
+        exposure = min(stamp + TIME_OFFSET.of(shared), latest.stamp)
         state = self.history.at(exposure) or self.history.at(stamp)
         if state is None:
             return None

@@ -9,6 +9,19 @@ from typing import Sequence
 import numpy as np
 
 from gate_mapping import ekf
+from gate_mapping.camera_errors import (
+    CAMERA_TURN,
+    FOCAL,
+    GATE_SCALE,
+    READOUT,
+    TIME_OFFSET,
+    camera_turn,
+    exposure_delays,
+    gate_zoom,
+    image_rows,
+)
+from gate_mapping.ekf import DRIFT, ODOMETRY_SCALE, TILT
+from gate_mapping.states import Variable, laid_out
 from racing_common.camera import Camera, Mount
 from racing_common.gate_pose import solve_gate
 from racing_common.geometry import Array, quaternion_from_rotation_vector, rotation_matrix
@@ -60,12 +73,13 @@ class View:
         """
         self.stamp, self.weight = stamp, weight
         self._shared, self._mount, self._lens, self._flown = shared.copy(), mount, lens, flown
-        self._lead = stamp + shared[ekf.TIME_OFFSET] - state.stamp  # s from the state to exposure
-        self._scale = math.exp(shared[ekf.GATE_SCALE] + shared[ekf.ODOMETRY_SCALE])
-        body = _turn(np.append(shared[ekf.TILT], 0.0)) @ state.rotation
-        self._rotation = body @ _turn(shared[ekf.ROTATION])  # of a measurement's axes
+        self._lead = stamp - state.stamp  # s
+        self._scale = math.exp(GATE_SCALE.of(shared) + ODOMETRY_SCALE.of(shared))
+        tilt = quaternion_from_rotation_vector(np.append(TILT.of(shared), 0.0))
+        body = rotation_matrix(tilt) @ state.rotation
+        self._rotation = body @ camera_turn(shared)  # of a measurement's axes
         self._rates, self._velocity = body @ state.rates_body, state.velocity
-        self._spin = _cross_matrices(self._rates[None])[0].T  # points @ spin is rates × points
+        self._spin = cross_matrices(self._rates[None])[0].T  # points @ spin is rates × points
         self.position: Array = state.position + body @ mount.position
         self.optical: Array = self._rotation @ mount.body_from_optical  # the axes, as columns
 
@@ -104,24 +118,30 @@ class View:
         """The derivatives (n, 4, shared states) of the poses observed at ``points`` (n, 3)."""
         levers = points - self.position
         turns = np.zeros((len(levers), 4, 3))
-        turns[:, :3], turns[:, 3, 2] = _cross_matrices(-levers), 1.0
+        turns[:, :3], turns[:, 3, 2] = cross_matrices(-levers), 1.0
         sweeps = turns @ self._rates
         sweeps[:, :3] += self._velocity
-        jacobians = np.zeros((len(levers), 4, ekf.SHARED))
-        jacobians[:, :, ekf.ROTATION] = turns @ self._rotation
-        jacobians[:, :, ekf.TIME_OFFSET] = sweeps
-        jacobians[:, :, ekf.READOUT] = sweeps * self._rows(levers @ self.optical)[:, None]
-        jacobians[:, :3, ekf.FOCAL] = self._zoom(levers)
-        jacobians[:, :3, ekf.GATE_SCALE] = jacobians[:, :3, ekf.ODOMETRY_SCALE] = levers
-        jacobians[:, :, ekf.TILT] = turns[:, :, :2]
-        jacobians[:, :, ekf.DRIFT] = ekf.rigid_motion(levers) * self._flown
-        return jacobians
+        stretch, zoom = np.zeros((2, len(levers), 4))
+        stretch[:, :3], zoom[:, :3] = levers, gate_zoom(levers, self.optical[:, 2])
+        derivatives: dict[Variable, Array] = {
+            CAMERA_TURN: turns @ self._rotation,
+            TIME_OFFSET: sweeps,
+            READOUT: sweeps * image_rows(self._lens, levers @ self.optical)[:, None],
+            FOCAL: zoom,
+            GATE_SCALE: stretch,
+            ODOMETRY_SCALE: stretch,
+            TILT: turns[:, :, :2],
+            DRIFT: ekf.rigid_motion(levers) * self._flown,
+        }
+        return laid_out((len(levers), 4, ekf.SHARED), derivatives)
 
     def _at_exposure(self, corners_body: Array) -> Array:
         """Where corners (m, 4, 3) stood at the state's time, each seen when its row was exposed."""
-        rows = self._rows(corners_body @ self._mount.body_from_optical).reshape(-1, 4, 1)
+        rows = image_rows(self._lens, corners_body @ self._mount.body_from_optical).reshape(
+            -1, 4, 1
+        )
         sweeps = corners_body @ self._rotation.T @ self._spin + self._velocity
-        delays = self._lead + self._shared[ekf.READOUT] * rows
+        delays = self._lead + exposure_delays(self._shared, rows)
         corners: Array = corners_body + delays * (sweeps @ self._rotation)
         return corners
 
@@ -137,9 +157,10 @@ class View:
         levers, across = axes[:, 0] * distance[:, None], axes[:, 3]
 
         poses = np.empty((len(distance), 4))
-        poses[:, :3] = self.position + levers + self._shared[ekf.FOCAL] * self._zoom(levers)
+        zoom = FOCAL.of(self._shared) * gate_zoom(levers, self.optical[:, 2])
+        poses[:, :3] = self.position + levers + zoom
         poses[:, 3] = np.arctan2(-across[:, 0], across[:, 1])
-        poses += ekf.rigid_motion(levers) @ (self._shared[ekf.DRIFT] * self._flown)
+        poses += ekf.rigid_motion(levers) @ (DRIFT.of(self._shared) * self._flown)
 
         errors = np.zeros((len(distance), 5, 4))  # independent ones, as rows
         lengths = np.sqrt(variances[:, :3]) * distance[:, None]
@@ -157,31 +178,8 @@ class View:
         )
         return poses, covariances
 
-    def _zoom(self, levers: Array) -> Array:
-        """With a longer lens than calibrated, a gate is further away and nearer the axis."""
-        axis, distances = self.optical[:, 2], np.sqrt((levers * levers).sum(axis=1, keepdims=True))
-        change: Array = (
-            levers * (1 - levers @ axis[:, None] / (distances + 1e-9)) + distances * axis
-        )
-        return change
 
-    def _rows(self, points_optical: Array) -> Array:
-        """From -0.5 at the top of the image to 0.5 at the bottom. Quicker than `Camera.project`."""
-        (x, y, z), lens = points_optical.reshape(-1, 3).T, self._lens
-        if lens.model == "equidistant":
-            across = np.hypot(x, y) + 1e-9
-            rows = y / across * np.arctan2(across, z) * (lens.focal[1] / lens.height)
-        else:
-            rows = y / np.maximum(z, 1e-9) * (lens.focal[1] / lens.height)
-        clipped: Array = np.minimum(np.maximum(rows, -0.6), 0.6)
-        return clipped
-
-
-def _turn(vector: Array) -> Array:
-    return rotation_matrix(quaternion_from_rotation_vector(vector))
-
-
-def _cross_matrices(vectors: Array) -> Array:
+def cross_matrices(vectors: Array) -> Array:
     """For each vector v (n, 3), the matrix that takes u to v × u."""
     matrices = np.zeros((len(vectors), 3, 3))
     matrices[:, (2, 0, 1), (1, 2, 0)] = vectors

@@ -4,6 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gate_mapping.camera_errors import (
+    CAMERA_TURN,
+    GATE_SCALE,
+    TIME_OFFSET,
+)
 from gate_mapping.odometry import filter as states
 from gate_mapping.odometry.advice import advise
 from gate_mapping.odometry.estimator import GateOdometry
@@ -44,11 +49,11 @@ def test_it_learns_the_calibration_and_the_drag(make_flight):
     flight = make_flight(mount_error=(0.02, -0.03, 0.025), time_offset=-0.02, gate_scale=1.05)
     assert flight.rms_error() < ACCURACY
     mean = flight.odometry.estimate.belief.mean
-    assert mean[states.CAMERA_TURN] == pytest.approx(flight.mount_error, abs=0.01)
-    assert mean[states.TIME_OFFSET] == pytest.approx(-0.02, abs=0.005)
-    assert mean[states.GATE_SCALE] == pytest.approx(0.05, abs=0.02)
-    assert mean[states.WIND] == pytest.approx([1.5, -1.0], abs=0.7)
-    assert mean[states.ROTOR_DRAG] == pytest.approx(0.3, abs=0.06)
+    assert mean[CAMERA_TURN.at] == pytest.approx(flight.mount_error, abs=0.01)
+    assert mean[TIME_OFFSET.at] == pytest.approx(-0.02, abs=0.005)
+    assert mean[GATE_SCALE.at] == pytest.approx(0.05, abs=0.02)
+    assert mean[states.WIND.at] == pytest.approx([1.5, -1.0], abs=0.7)
+    assert mean[states.ROTOR_DRAG.at] == pytest.approx(0.3, abs=0.06)
 
 
 def test_the_output_has_no_steps_even_when_gates_come_back(make_flight):

@@ -7,9 +7,10 @@ from scipy.spatial.transform import Rotation
 from gate_mapping.odometry import filter as states
 from gate_mapping.odometry.corners import CornerModel
 from gate_mapping.odometry.filter import ErrorStateFilter
-from gate_mapping.odometry.preintegration import Preintegrator
 from gate_mapping.odometry.smoothing import Smoother
+from gate_mapping.states import laid_out
 from racing_common.geometry import rotation_matrix
+from racing_common.inertial.preintegration import Preintegrator
 from racing_common.signals import Imu, State
 
 
@@ -36,7 +37,7 @@ def test_increments_between_any_two_stamps_follow_the_flight_despite_known_biase
     )
     for start, span in zip(flight.rng.uniform(4.2, 5, 20), flight.rng.uniform(-0.15, 0.15, 20)):
         belief = ErrorStateFilter(flight.truth(start), flight.mission.vehicle, 1)
-        belief.mean[states.GYRO_BIAS], belief.mean[states.FORCE_BIAS] = gyro_bias, force_bias
+        belief.mean[states.GYRO_BIAS.at], belief.mean[states.FORCE_BIAS.at] = gyro_bias, force_bias
         state = belief.extrapolate(start + span, imu.between(start, start + span))
         truth = flight.truth(start + span)
         assert state.position == pytest.approx(truth.position, abs=5e-4)
@@ -83,7 +84,8 @@ def test_the_covariance_is_carried_as_errors_are(make_flight):
     increment = integrate(exact_imu(flight, 4, 4.2)).between(4.1, 4.15)
     increment.variances[:] = 0
     nominal = ErrorStateFilter(flight.truth(4.1), flight.mission.vehicle, 1)
-    error = np.append(flight.rng.normal(0, 0.02, 15), np.zeros(len(nominal.mean) - 15))
+    inertial = states.POSITION.through(states.FORCE_BIAS)
+    error = laid_out(len(nominal.mean), {inertial: flight.rng.normal(0, 0.02, 15)})
     exact, wrong = nominal.copy(), nominal.copy()
     wrong.mean, wrong.orientation = nominal.corrected(error)
     wrong.rotation = rotation_matrix(wrong.orientation)
@@ -91,7 +93,9 @@ def test_the_covariance_is_carried_as_errors_are(make_flight):
     for belief in (nominal, exact, wrong):
         belief.predict(4.15, increment)
     carried = wrong.mean - nominal.mean
-    carried[states.ATTITUDE] = Rotation.from_matrix(wrong.rotation @ nominal.rotation.T).as_rotvec()
+    carried[states.ATTITUDE.at] = Rotation.from_matrix(
+        wrong.rotation @ nominal.rotation.T
+    ).as_rotvec()
     grown = nominal.covariance - exact.covariance
     assert grown == pytest.approx(np.outer(carried, carried), abs=1.5e-5)
 

@@ -12,7 +12,7 @@ from racing_bench import tables
 from racing_bench.suites import Case
 from racing_common.geometry import Array, norm
 from racing_common.history import StateHistory
-from racing_common.signals import GateMeasurements, Imu, State
+from racing_common.signals import GateMeasurements, State
 from racing_common.track import Gate, Track
 from racing_sim.layouts import displaced
 from racing_sim.lockstep import Lockstep
@@ -148,9 +148,9 @@ class Blackout(_FaultAtSpeed):
 class OdometryLoss(_FaultAtSpeed):
     """External odometry stops, which leaves the reserve."""
 
-    def sense(self, truth: State, imu: Imu) -> State | None:
+    def source(self, truth: State) -> list[State]:
         """See `Lockstep`."""
-        return super().sense(truth, imu) if self._fault_age() < 0 else None
+        return super().source(truth) if self._fault_age() < 0 else []
 
 
 GATES_ONLY_VARIANTS = {

@@ -17,7 +17,6 @@ from racing_common.geometry import (
     quaternion_from_euler,
     quaternion_from_rotation_vector,
     quaternion_product,
-    rotation_matrix,
     yaw_of,
 )
 from racing_common.hardware import Hardware
@@ -25,12 +24,12 @@ from racing_common.history import StateHistory
 from racing_common.inertial.propagator import InertialPropagator
 from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.mission import Mission
+from racing_common.poses.jumps import JumpRemover
 from racing_common.signals import ControllerStatus, Imu, Phase, State
 from racing_common.timeline import Timeline
 from racing_common.vehicle import Vehicle
 from racing_onboard.sensor_agreement import AlignmentCheck, TwistCheck, gravity_fault
 
-_CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
 _LEVELLING_SAMPLES = 30  # of odometry over which gravity is averaged
 _GRAVITY_TIME = 0.3  # s over which the accelerometer is averaged for the check at rest
 _MAX_JUMPS, _JUMP_WINDOW = 3, 2.0  # so many within so many seconds, and the source is not trusted
@@ -68,8 +67,8 @@ class OdometryAdapter:
         self._ups: deque[Array] = deque(maxlen=_LEVELLING_SAMPLES)
         self._mean_force_body = np.zeros(3)  # m/s²
         self._up_body: Array | None = None  # according to a level source
-        self._turn: Array | None = None  # with the shift, from the source's frame to ours
-        self._shift = np.zeros(3)
+        # It takes out a jump before the controller would notice one.
+        self._placement = JumpRemover(mission.settings.safety.odometry_jump / 2, _STAMP_ERROR)
         self._is_idle = False
         self._raw_position = np.full(3, np.nan)
         self._imu_time = self._accepted = self._sent = -math.inf  # on the timeline
@@ -107,14 +106,15 @@ class OdometryAdapter:
         sensor = replace(raw, velocity=self._twist.velocity(raw)) if has_twist else raw
         body = self._frame.state_to_body(sensor, self.imu.rates_body if has_imu else None)
 
-        if self._turn is None or self._is_idle:
+        reckoned = self._history.at(body.stamp) or self._history.latest
+        if not self._placement.is_placed or self._is_idle:
             self._anchor(body, self.imu)
-        else:
-            self._take_out_jump(body)
-        if self._turn is None or raw.stamp - self._jumps[0] < _JUMP_WINDOW:
+        elif reckoned is not None and self._placement.add(body, reckoned)[1]:
+            self._jumps.append(body.stamp)
+        if not self._placement.is_placed or raw.stamp - self._jumps[0] < _JUMP_WINDOW:
             return None
         self._accepted = raw.stamp
-        self._inertial.correct(self._placed(body))
+        self._inertial.correct(self._placement.moved(body))
         return None if has_imu else self._output(stamp - raw.stamp)
 
     def imu_fault(self, now: float) -> str | None:
@@ -174,34 +174,7 @@ class OdometryAdapter:
         track, upright = self._mission.track, quaternion_product(level, body.orientation)
         heading = quaternion_from_euler(yaw=track.start_yaw - yaw_of(upright))
         resting = track.start_position + self._mission.vehicle.ground_clearance * UP
-        self._place(body, resting, quaternion_product(heading, upright))
-
-    def _take_out_jump(self, body: State) -> None:
-        expected = self._history.at(body.stamp) or self._history.latest
-        if expected is None:
-            return
-        threshold = self._mission.settings.safety.odometry_jump / 2  # before the controller's own
-        if expected.jumps_to(self._placed(body), threshold + _STAMP_ERROR * norm(body.velocity)):
-            self._jumps.append(body.stamp)
-            span = body.stamp - expected.stamp
-            self._place(body, expected.position + expected.velocity * span, expected.orientation)
-
-    def _place(self, body: State, position: Array, orientation: Array) -> None:
-        """Sets the frame change so that ``body`` comes out at this pose."""
-        turn = quaternion_product(orientation, body.orientation * _CONJUGATE)
-        self._turn = turn / norm(turn)
-        self._shift = position - rotation_matrix(self._turn) @ body.position
-
-    def _placed(self, body: State) -> State:
-        assert self._turn is not None
-        rotation = rotation_matrix(self._turn)
-        return State(
-            body.stamp,
-            rotation @ body.position + self._shift,
-            quaternion_product(self._turn, body.orientation),
-            rotation @ body.velocity,
-            body.rates_body,
-        )
+        self._placement.place(body, resting, quaternion_product(heading, upright))
 
 
 def _turn_to_vertical(up: Array) -> Array:

@@ -1,19 +1,24 @@
-"""Chooses the odometry that the vehicle flies on: external, or from the gates and the IMU."""
+"""Chooses the odometry that the vehicle flies on: external, or from the gates and the IMU.
+
+When external odometry fails, three stages stand in for it in turn. Each carries its own last good
+state on with `Increment.carry`, and each falls to the next by falling silent:
+
+1. `OdometryAdapter` coasts for the vehicle's ``coast_time``, and the race goes on.
+2. The reserve, here, also has the gates to correct it, and asks for a landing.
+3. The guard lands on the IMU alone, in the process that drives the motors.
+"""
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from gate_mapping.odometry.advice import advise
 from gate_mapping.odometry.estimator import GateOdometry
 from gate_mapping.odometry.smoothing import Smoother
 from racing_common.advice import OdometryAdvice
-from racing_common.anchor import Anchor
 from racing_common.errors import InputError
-from racing_common.geometry import Array
 from racing_common.mission import Mission
+from racing_common.poses.jumps import JumpRemover, with_heading
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
 from racing_mpc.safety.odometry_monitor import OdometryMonitor
 
@@ -103,12 +108,13 @@ class _Bridge:
 
     def __init__(self, own: State, external: State, now: float) -> None:
         self.since = now
-        turn: Array = external.rotation @ own.rotation.T  # nearly about z, at any attitude
-        yaw = math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
-        self._anchor = Anchor.between(np.append(own.position, 0), np.append(external.position, yaw))
+        self._placement = JumpRemover()
+        self._placement.place(
+            own, external.position, with_heading(own.orientation, external.orientation)
+        )
         self._smoother = Smoother()
-        self._smoother.absorb(external, self._anchor.state(own))
+        self._smoother.absorb(external, self._placement.moved(own))
 
     def carry(self, own: State) -> State:
         """The next state to fly on."""
-        return self._smoother.smooth(self._anchor.state(own))
+        return self._smoother.smooth(self._placement.moved(own))

@@ -42,7 +42,7 @@ class OdometryTrace:
             self.errors.add(
                 time, norm(own.velocity @ own.rotation - other.velocity @ other.rotation)
             )
-            self.sigmas.add(time, math.sqrt(belief.covariance[VELOCITY, VELOCITY].trace()))
+            self.sigmas.add(time, math.sqrt(VELOCITY.block(belief.covariance).trace()))
 
     def headlines(self) -> list[str]:
         """Nothing, if the estimator never started."""

@@ -7,6 +7,7 @@ import math
 from gate_mapping.odometry.estimator import GateOdometry
 from gate_mapping.odometry.filter import VELOCITY
 from racing_common.advice import OdometryAdvice
+from racing_common.speed_limit import SpeedLimit, least
 
 _IN_VIEW = 1.0  # s since a gate was last recognised, for a take-off
 _FULL_SPEED_DRIFT = 0.3  # m, the sigma of the position relative to the gates up to which it races
@@ -28,21 +29,21 @@ def advise(odometry: GateOdometry, is_idle: bool, speed_cap: float) -> OdometryA
         return OdometryAdvice(fault="the IMU is not at rest: put the vehicle down at the start")
     belief, landmarks = estimate.belief, estimate.landmarks
     if is_idle:
-        if odometry.now - estimate.associator.last_recognised < _IN_VIEW:
+        if odometry.now - estimate.trust.last_recognised < _IN_VIEW:
             return OdometryAdvice()
         return OdometryAdvice(fault="no gate in view: face the first gate from the start")
 
     covariances = landmarks.relative_covariances(belief)
     variances = covariances[:, (0, 1, 2), (0, 1, 2)].max(axis=1)
     drift = math.sqrt(max(variances.min(), 0.0))
-    sink_variance = belief.covariance[VELOCITY, VELOCITY][2, 2]
+    sink_variance = VELOCITY.block(belief.covariance)[2, 2]
     if not (drift < _MAX_DRIFT and sink_variance < _MAX_SINK_SIGMA**2):
         return OdometryAdvice(fault="no gate in view for too long")
-    limits = [(_STRIDE * odometry.image_rate, "too few images for more speed")]
+    limits = [SpeedLimit(_STRIDE * odometry.image_rate, "too few images for more speed")]
     if drift > _FULL_SPEED_DRIFT:
-        limits.append((max(_SPEED_AT_A_METRE / drift, _LEAST_LIMIT), "no gate in view"))
+        limits.append(SpeedLimit(max(_SPEED_AT_A_METRE / drift, _LEAST_LIMIT), "no gate in view"))
     blind = odometry.now - landmarks.last_seen.max()
     if blind > _BRIEF:
-        limits.append((max(_BLIND_RUN / blind, _LEAST_LIMIT), "no gate in view"))
-    limit, reason = min(limits)
-    return OdometryAdvice(limit, reason) if limit < speed_cap else OdometryAdvice()
+        limits.append(SpeedLimit(max(_BLIND_RUN / blind, _LEAST_LIMIT), "no gate in view"))
+    limit = least(*limits)
+    return OdometryAdvice(*limit) if limit.speed < speed_cap else OdometryAdvice()

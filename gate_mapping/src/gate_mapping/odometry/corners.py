@@ -6,20 +6,21 @@ import math
 
 import numpy as np
 
-from gate_mapping.odometry.filter import (
-    ATTITUDE,
+from gate_mapping.camera_errors import (
     CAMERA_TURN,
-    FOCAL_SCALE,
+    FOCAL,
     GATE_SCALE,
-    POSITION,
     READOUT,
     TIME_OFFSET,
-    VELOCITY,
-    ErrorStateFilter,
-    gate_states,
+    camera_turn,
+    exposure_delays,
+    image_rows,
+    ray_zoom,
 )
-from gate_mapping.odometry.preintegration import cross_matrix
-from racing_common.geometry import Array, norm, quaternion_from_rotation_vector, rotation_matrix
+from gate_mapping.odometry.filter import ATTITUDE, POSITION, STATES, VELOCITY, ErrorStateFilter
+from gate_mapping.states import Variable, laid_out
+from racing_common.geometry import Array, norm, rotation_matrix
+from racing_common.inertial.preintegration import cross_matrix
 from racing_common.signals import GateMeasurement
 from racing_common.vehicle import OnboardCamera
 
@@ -66,12 +67,13 @@ class CornerModel:
         mean, rotation, correction = belief.mean, belief.rotation, np.zeros(len(belief.mean))
         for _ in range(_ITERATIONS):
             residual, jacobian = self._linearise(belief, mean, rotation, rays_optical, slot, size)
-            flow = jacobian[:, TIME_OFFSET] * _STAMP_JITTER
+            flow = jacobian[:, TIME_OFFSET.at] * _STAMP_JITTER
             residual += jacobian.dot(correction)
             total = noise + flow[:, None] * flow
             innovation = belief.innovate(residual, jacobian, total)
             step, correction = innovation.correction - correction, innovation.correction
-            if norm(step[gate_states(slot)][:3] - step[POSITION]) < _LINEAR * measurement.mean[0]:
+            moved = STATES.gate(slot).of(step)[:3] - POSITION.of(step)
+            if norm(moved) < _LINEAR * measurement.mean[0]:
                 break
             mean, orientation = belief.corrected(correction)
             rotation = rotation_matrix(orientation)
@@ -110,17 +112,16 @@ class CornerModel:
         size: tuple[float, float],
     ) -> tuple[Array, Array]:
         """The measured rays less the expected ones (12,), and the derivative of the expected."""
-        states = gate_states(slot)
+        gate = STATES.gate(slot)
         to_track = rotation.dot(camera_turn(mean)).dot(self._to_body)
-        depths = rays_optical[:, 2:]
         measured = rays_optical.dot(to_track.T)
-        zoom = depths * (to_track[:, 2] - depths * measured)  # per unit of focal scale
-        measured += mean[FOCAL_SCALE] * zoom
+        zoom = ray_zoom(measured, to_track[:, 2])
+        measured += FOCAL.of(mean) * zoom
 
-        cos, sin = math.cos(mean[states.stop - 1]), math.sin(mean[states.stop - 1])
-        width, height = size[0] * (1 + mean[GATE_SCALE]), size[1] * (1 + mean[GATE_SCALE])
+        cos, sin = math.cos(gate[3].of(mean)), math.sin(gate[3].of(mean))
+        width, height = np.multiply(size, math.exp(GATE_SCALE.of(mean)))
         arms = _SIDES.dot(np.array([[-sin * width, cos * width, 0.0], [0.0, 0.0, height]]))
-        sights = arms + (mean[states][:3] - mean[POSITION] - rotation.dot(self._camera_body))
+        sights = arms + (gate.of(mean)[:3] - POSITION.of(mean) - rotation.dot(self._camera_body))
         ranges = np.sqrt(np.square(sights).sum(axis=1))[:, None]
         expected = sights / ranges
         # The detector's first corner depends on the roll, and from behind the order is mirrored.
@@ -131,26 +132,24 @@ class CornerModel:
         by_point = across / ranges[:, :, None]
         by_turn = expected.dot(_CROSS).reshape(12, 3)
         by_gate = by_point.reshape(12, 3)
-        flow = by_turn.dot(rotation.dot(belief.rates_body)) - by_gate.dot(mean[VELOCITY])
-        downs = np.arctan2(rays_optical[:, 1], np.abs(rays_optical[:, 2])).repeat(3)
+        flow = by_turn.dot(rotation.dot(belief.rates_body)) - by_gate.dot(VELOCITY.of(mean))
+        rows = image_rows(self._lens, rays_optical).repeat(3)
         by_arm = by_point * arms[:, None]
         swings = by_point[:, :, 1] * arms[:, :1] - by_point[:, :, 0] * arms[:, 1:2]
 
-        jacobian = np.zeros((12, len(mean)))
-        jacobian[:, POSITION], jacobian[:, states.start : states.stop - 1] = -by_gate, by_gate
-        jacobian[:, states.stop - 1] = swings.ravel()
-        jacobian[:, GATE_SCALE] = by_arm.sum(axis=2).ravel()
-        jacobian[:, ATTITUDE], jacobian[:, CAMERA_TURN] = by_turn, by_turn.dot(rotation)
-        jacobian[:, TIME_OFFSET], jacobian[:, READOUT] = flow, flow * downs
-        jacobian[:, FOCAL_SCALE] = -zoom.ravel()
-
-        delays = mean[READOUT] * downs + (mean[TIME_OFFSET] + belief.image_stamp - belief.stamp)
+        derivatives: dict[Variable, Array] = {
+            gate: np.column_stack([by_gate, swings.ravel()]),
+            POSITION: -by_gate,
+            ATTITUDE: by_turn,
+            CAMERA_TURN: by_turn.dot(rotation),
+            TIME_OFFSET: flow,
+            READOUT: flow * rows,
+            FOCAL: -zoom.ravel(),
+            GATE_SCALE: by_arm.sum(axis=2).ravel(),
+        }
+        jacobian = laid_out((12, len(mean)), derivatives)
+        delays = exposure_delays(mean, rows) + (belief.image_stamp - belief.stamp)
         return np.matmul(across, measured[:, :, None]).ravel() - flow * delays, jacobian
-
-
-def camera_turn(mean: Array) -> Array:
-    """The matrix that corrects a ray in the body frame for the mount's error."""
-    return rotation_matrix(quaternion_from_rotation_vector(mean[CAMERA_TURN]))
 
 
 def is_usable(measurement: GateMeasurement) -> bool:

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gate_mapping.odometry.association import Outcome
 from gate_mapping.odometry.corners import is_usable
 from gate_mapping.odometry.filter import POSITION, ErrorStateFilter
 from gate_mapping.odometry.history import MAX_LATENESS, Estimate, FilterHistory, Step
-from gate_mapping.odometry.preintegration import Preintegrator
 from gate_mapping.odometry.rest import RestDetector
 from gate_mapping.odometry.smoothing import Smoother
+from gate_mapping.odometry.trust import Outcome
 from racing_common.geometry import UP, Array, quaternion_from_euler
 from racing_common.history import StateHistory, has_restarted
+from racing_common.inertial.preintegration import Preintegrator
 from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
 
@@ -181,7 +181,7 @@ class GateOdometry:
         estimate = self.estimate
         if self._has_flown or estimate is None:
             return False
-        height = estimate.belief.mean[POSITION][2] - self._mission.track.start_position[2]
+        height = POSITION.of(estimate.belief.mean)[2] - self._mission.track.start_position[2]
         return bool(height > _AIRBORNE and estimate.landmarks.last_seen.max() > self.now - _FRESH)
 
     def _resting_state(self) -> State:

@@ -8,7 +8,12 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from gate_mapping.odometry.preintegration import Increment, cross_matrix
+from gate_mapping.camera_errors import (
+    CAMERA_ERRORS,
+    GATE_SCALE,
+    stated_errors,
+)
+from gate_mapping.states import Layout, Vector, laid_out
 from racing_common.geometry import (
     GRAVITY,
     UP,
@@ -18,50 +23,28 @@ from racing_common.geometry import (
     quaternion_product,
     rotation_matrix,
 )
+from racing_common.inertial.preintegration import Increment, cross_matrix
 from racing_common.signals import State
 from racing_common.vehicle import Vehicle
 
-POSITION = slice(0, 3)  # m, in the track's frame
-VELOCITY = slice(3, 6)  # m/s
-ATTITUDE = slice(6, 9)  # rad, a small turn about the track's axes; its mean is always zero
-GYRO_BIAS = slice(9, 12)  # rad/s
-FORCE_BIAS = slice(12, 15)  # m/s²
-FORCE_NOISE = slice(15, 18)  # m/s², the accelerometer's mean noise over the last step
-CAMERA_TURN = slice(18, 21)  # rad about the body's axes, from the stated mount to the true one
-TIME_OFFSET = 21  # s from an image's stamp to the exposure of its middle row
-READOUT = 22  # s by which a ray is exposed later, per radian that it points down the image
-FOCAL_SCALE = 23  # the true focal length over the stated one, less 1
-GATE_SCALE = 24  # the gates' true size over the stated one, less 1
-ROTOR_DRAG = 25  # 1/s at hover
-BODY_DRAG = slice(26, 28)  # 1/m along x and y
-WIND = slice(28, 30)  # m/s along x and y
-GATES = 30  # from here on, (x, y, z, yaw) of each gate in the filter
+STATES = Layout(CAMERA_ERRORS)
+POSITION = STATES.vector([0.2, 0.2, 0.03], walk=0.005)  # m, in the track's frame
+VELOCITY = STATES.vector([0.05] * 3, walk=0.02)  # m/s
+# rad, a small turn about the track's axes; its mean is always zero
+ATTITUDE = STATES.vector([0.04, 0.04, 0.08], walk=0.0005)
+GYRO_BIAS = STATES.vector([0.02] * 3, walk=0.0003)  # rad/s
+FORCE_BIAS = STATES.vector([0.25] * 3, walk=0.01)  # m/s²
+FORCE_NOISE = STATES.vector([0.0] * 3)  # m/s², the accelerometer's mean noise over the last step
+ROTOR_DRAG = STATES.scalar(0.12, walk=0.002)  # 1/s at hover
+BODY_DRAG = STATES.vector([0.01] * 2, walk=0.0002)  # 1/m along x and y
+WIND = STATES.vector([1.5] * 2, walk=0.35)  # m/s along x and y
 
-_MOTION = slice(0, 9)
-_INERTIAL = slice(0, 18)
-_GAUGE = np.array([6, 7, 8, GATE_SCALE])  # the states that turn or scale the whole world
-
-# For each group of states: the sigma at the start, and that of its random walk over one second.
-_SIGMAS: list[tuple[slice | int, object, object]] = [
-    (POSITION, (0.2, 0.2, 0.03), 0.005),
-    (VELOCITY, 0.05, 0.02),
-    (ATTITUDE, (0.04, 0.04, 0.08), 0.0005),
-    (GYRO_BIAS, 0.02, 0.0003),
-    (FORCE_BIAS, 0.25, 0.01),
-    (CAMERA_TURN, 0.025, 0.0002),
-    (TIME_OFFSET, 0.015, 0.0001),
-    (READOUT, 0.006, 0.0),
-    (FOCAL_SCALE, 0.008, 0.0),
-    (GATE_SCALE, 0.035, 0.0002),
-    (ROTOR_DRAG, 0.12, 0.002),
-    (BODY_DRAG, 0.01, 0.0002),
-    (WIND, 1.5, 0.35),
-]
+_MOTION = POSITION.through(ATTITUDE).at
+_GAUGE = np.r_[ATTITUDE.at, GATE_SCALE.at]  # the states that turn or scale the whole world
 _GATE_WALK = 0.01, 0.01, 0.005, 0.003  # m and rad over one second
 _SCALE_ERROR = (
     0.002  # √s: the IMU's scale and alignment errors, as noise in proportion to a reading
 )
-_GRAVITY = -GRAVITY * UP
 _IDENTITY = np.eye(3)
 
 
@@ -73,30 +56,23 @@ class ErrorStateFilter:
         self.rates_body = state.rates_body
         self.image_stamp = -math.inf  # of the last image; `stamp` is its exposure, as then believed
         self.ground = float(state.position[2])  # m, the height of rest; -inf after lift-off
-        self.mean = np.zeros(GATES + 4 * gate_count)
-        self.mean[POSITION], self.mean[VELOCITY] = state.position, state.velocity
-        camera = vehicle.camera
-        view_height = math.radians(camera.field_of_view_deg) * camera.height / camera.width
-        self.mean[TIME_OFFSET] = camera.time_offset
-        self.mean[READOUT] = camera.readout_time / view_height
-        self.mean[ROTOR_DRAG], self.mean[BODY_DRAG] = vehicle.drag, vehicle.air.body_drag[:2]
-
-        prior, walk = np.zeros((2, len(self.mean)))
-        for states, prior_sigma, walk_sigma in _SIGMAS:
-            prior[states], walk[states] = prior_sigma, walk_sigma
-        walk[GATES:] = _GATE_WALK * gate_count
-        self.covariance, self._walk = np.diag(prior**2), walk**2
+        stated = stated_errors(vehicle.camera)
+        stated.update({POSITION: state.position, VELOCITY: state.velocity})
+        stated.update({ROTOR_DRAG: vehicle.drag, BODY_DRAG: np.array(vehicle.air.body_drag[:2])})
+        self.mean = laid_out(STATES.size + 4 * gate_count, stated)
+        self.covariance = np.diag(np.append(STATES.sigmas, np.zeros(4 * gate_count)) ** 2)
+        self._walk = np.append(STATES.walks, _GATE_WALK * gate_count) ** 2
         self._moved_with, self._signs = _gauge_effects(gate_count)
 
     @property
     def gates(self) -> Array:
         """A view (n, 4) of the gates' poses."""
-        return self.mean[GATES:].reshape(-1, 4)
+        return self.mean[STATES.size :].reshape(-1, 4)
 
     @property
     def state(self) -> State:
         """The vehicle at `stamp`."""
-        position, velocity = self.mean[POSITION].copy(), self.mean[VELOCITY].copy()
+        position, velocity = POSITION.of(self.mean).copy(), VELOCITY.of(self.mean).copy()
         return State(self.stamp, position, self.orientation, velocity, self.rates_body)
 
     def copy(self) -> ErrorStateFilter:
@@ -107,16 +83,8 @@ class ErrorStateFilter:
 
     def extrapolate(self, stamp: float, increment: Increment) -> State:
         """The vehicle at ``stamp``, given the increment up to then. The filter does not change."""
-        mean, span = self.mean, increment.span
-        turn, velocity, position = increment.without_biases(mean[GYRO_BIAS], mean[FORCE_BIAS])
-        coasting = mean[VELOCITY] + _GRAVITY * (span / 2)
-        return State(
-            stamp,
-            mean[POSITION] + coasting * span + self.rotation.dot(position),
-            quaternion_product(self.orientation, turn),
-            mean[VELOCITY] + _GRAVITY * span + self.rotation.dot(velocity),
-            increment.rates_body - mean[GYRO_BIAS],
-        )
+        biases = GYRO_BIAS.of(self.mean), FORCE_BIAS.of(self.mean)
+        return increment.carry(self.state, stamp, *biases)
 
     def predict(self, stamp: float, increment: Increment) -> None:
         """Moves on to ``stamp`` by the increment that ends there."""
@@ -124,27 +92,27 @@ class ErrorStateFilter:
         gained = self.rotation.dot(increment.velocity)
         to_track = (self.rotation + after.rotation) * (span / 2)
         tilting = -cross_matrix(gained)
-        transition = np.eye(9, 18)
-        transition[VELOCITY, ATTITUDE] = tilting
-        transition[VELOCITY, GYRO_BIAS] = tilting.dot(to_track) / -2
-        transition[VELOCITY, FORCE_BIAS] = transition[VELOCITY, FORCE_NOISE] = -to_track
-        transition[POSITION, 6:] = transition[VELOCITY, 6:] * (span / 2)
-        transition[POSITION, VELOCITY] = _IDENTITY * span
-        transition[ATTITUDE, GYRO_BIAS] = -to_track
+        transition = np.eye(STATES.size)
+        transition[VELOCITY.at, ATTITUDE.at] = tilting
+        transition[VELOCITY.at, GYRO_BIAS.at] = tilting.dot(to_track) / -2
+        transition[VELOCITY.at, FORCE_BIAS.at] = transition[VELOCITY.at, FORCE_NOISE.at] = -to_track
+        transition[POSITION.at] += transition[VELOCITY.at] * (span / 2)
+        transition[POSITION.at, VELOCITY.at] = _IDENTITY * span
+        transition[ATTITUDE.at, GYRO_BIAS.at] = -to_track
 
         # The accelerometer's noise is a state, because the drag update sees the same noise again.
         covariance, (turning, across, along) = self.covariance, increment.variances.tolist()
         diagonal = covariance.reshape(-1)[:: len(covariance) + 1]
-        covariance[FORCE_NOISE] = covariance[:, FORCE_NOISE] = self.mean[FORCE_NOISE] = 0.0
-        diagonal[FORCE_NOISE] = across / span**2, across / span**2, along / span**2
-        covariance[_MOTION] = transition.dot(covariance[_INERTIAL])
-        covariance[:, _MOTION] = covariance[:, _INERTIAL].dot(transition.T)
+        covariance[FORCE_NOISE.at] = covariance[:, FORCE_NOISE.at] = self.mean[FORCE_NOISE.at] = 0.0
+        diagonal[FORCE_NOISE.at] = across / span**2, across / span**2, along / span**2
+        covariance[_MOTION] = transition[_MOTION].dot(covariance[: STATES.size])
+        covariance[:, _MOTION] = covariance[:, : STATES.size].dot(transition[_MOTION].T)
         diagonal += self._walk * span
-        diagonal[ATTITUDE] += turning + (_SCALE_ERROR * norm(after.rates_body)) ** 2 * span
-        diagonal[VELOCITY] += (_SCALE_ERROR * norm(gained - UP * (GRAVITY * span))) ** 2 / span
+        diagonal[ATTITUDE.at] += turning + (_SCALE_ERROR * norm(after.rates_body)) ** 2 * span
+        diagonal[VELOCITY.at] += (_SCALE_ERROR * norm(gained - UP * (GRAVITY * span))) ** 2 / span
 
         self.stamp, self.rates_body = stamp, after.rates_body
-        self.mean[POSITION], self.mean[VELOCITY] = after.position, after.velocity
+        self.mean[POSITION.at], self.mean[VELOCITY.at] = after.position, after.velocity
         self.orientation, self.rotation = after.orientation, after.rotation
 
     def innovate(self, residual: Array, jacobian: Array, noise: Array) -> Innovation:
@@ -171,18 +139,18 @@ class ErrorStateFilter:
     def corrected(self, correction: Array) -> tuple[Array, Array]:
         """The mean and the orientation that a correction would give."""
         mean = self.mean + correction
-        turn = quaternion_from_rotation_vector(mean[ATTITUDE])
+        turn = quaternion_from_rotation_vector(ATTITUDE.of(mean))
         orientation = quaternion_product(turn, self.orientation)
-        mean[ATTITUDE] = 0.0
+        mean[ATTITUDE.at] = 0.0
         return mean, orientation / norm(orientation)
 
-    def loosen(self, states: slice, variances: Array | float) -> None:
+    def loosen(self, variable: Vector, variances: Array | float) -> None:
         """Adds process noise to some states."""
-        self.covariance.reshape(-1)[:: len(self.covariance) + 1][states] += variances
+        self.covariance.reshape(-1)[:: len(self.covariance) + 1][variable.at] += variances
 
     def set_gate(self, slot: int, pose: Array, covariance: Array) -> None:
         """Puts a gate into the filter, independent of all else, in place of another."""
-        states = gate_states(slot)
+        states = STATES.gate(slot).at
         self.covariance[states] = self.covariance[:, states] = 0.0
         self.mean[states], self.covariance[states, states] = pose, covariance
 
@@ -201,15 +169,10 @@ class Innovation:
 
 def _gauge_effects(gate_count: int) -> tuple[Array, Array]:
     """How each state changes with those in `_GAUGE`: by which other state, and with what sign."""
-    size = GATES + 4 * gate_count
+    size = STATES.size + 4 * gate_count
     sources, signs = np.zeros((size, 4), int), np.zeros((size, 4))
-    for x in (POSITION.start, VELOCITY.start, *range(GATES, size, 4)):
+    for x in (POSITION[0].at, VELOCITY[0].at, *range(STATES.size, size, 4)):
         y, z = x + 1, x + 2
         sources[x : z + 1] = [[x, z, y, x], [z, y, x, y], [y, x, z, z]]
         signs[x : z + 1] = [[0, 1, -1, 1], [-1, 0, 1, 1], [1, -1, 0, 1]]
     return sources, signs
-
-
-def gate_states(slot: int) -> slice:
-    """The states of one of the filter's gates."""
-    return slice(GATES + 4 * slot, GATES + 4 * slot + 4)

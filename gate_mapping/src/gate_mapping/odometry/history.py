@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from gate_mapping.camera_errors import (
+    TIME_OFFSET,
+)
 from gate_mapping.odometry import motion
-from gate_mapping.odometry.association import Associator, Outcome
-from gate_mapping.odometry.filter import POSITION, TIME_OFFSET, VELOCITY, ErrorStateFilter
+from gate_mapping.odometry.filter import POSITION, VELOCITY, ErrorStateFilter
 from gate_mapping.odometry.landmarks import MAX_GATES, Landmarks
-from gate_mapping.odometry.preintegration import Preintegrator
+from gate_mapping.odometry.trust import Outcome, Trust
 from racing_common.geometry import Array
+from racing_common.inertial.preintegration import Preintegrator
 from racing_common.mission import Mission
 from racing_common.signals import GateMeasurement, State
 
@@ -38,12 +41,12 @@ class Estimate:
 
     belief: ErrorStateFilter
     landmarks: Landmarks
-    associator: Associator
+    trust: Trust
     outcomes: list[Outcome] = field(default_factory=list)  # of the last step's detections
 
     def copy(self) -> Estimate:
         """An independent copy, for the next step."""
-        return Estimate(self.belief.copy(), self.landmarks.copy(), self.associator.copy())
+        return Estimate(self.belief.copy(), self.landmarks.copy(), self.trust.copy())
 
 
 class FilterHistory:
@@ -53,13 +56,13 @@ class FilterHistory:
         belief = ErrorStateFilter(start, mission.vehicle, min(len(mission.track.frames), MAX_GATES))
         # A reserve may be started in the air.
         belief.ground = min(belief.ground, mission.track.start_position[2] + _LIFT_OFF)
-        self.estimate = Estimate(belief, Landmarks(mission, belief), Associator(mission))
+        self.estimate = Estimate(belief, Landmarks(mission, belief), Trust(mission))
         self._imu = imu
         self._past: list[tuple[Step, Estimate]] = []
 
     def exposure(self, image_stamp: float) -> float:
         """When an image was taken, on the IMU's clock."""
-        return image_stamp + float(self.estimate.belief.mean[TIME_OFFSET])
+        return image_stamp + TIME_OFFSET.of(self.estimate.belief.mean)
 
     def add(self, step: Step) -> list[Outcome]:
         """Takes a step that the IMU covers. Returns what became of its detections.
@@ -94,7 +97,7 @@ class FilterHistory:
         if step.gates and step.image_stamp > belief.image_stamp:
             belief.image_stamp = step.image_stamp
             estimate.outcomes.extend(
-                estimate.associator.fuse(belief, estimate.landmarks, step.gates, step.is_resting)
+                estimate.trust.fuse(belief, estimate.landmarks, step.gates, step.is_resting)
             )
 
     def _predict(self, belief: ErrorStateFilter, step: Step) -> None:
@@ -105,7 +108,7 @@ class FilterHistory:
         belief.predict(step.stamp, increment)
         if step.is_resting:
             motion.fuse_rest(belief, increment)
-            belief.ground = float(belief.mean[POSITION][2])
+            belief.ground = float(POSITION.of(belief.mean)[2])
         elif before.position[2] > belief.ground + _LIFT_OFF:
             motion.fuse_drag(belief, increment, before)
             belief.ground = -math.inf

@@ -7,7 +7,9 @@ import math
 
 import numpy as np
 
-from gate_mapping.odometry.filter import ATTITUDE, GATES, POSITION, ErrorStateFilter, gate_states
+from gate_mapping.identity import map_sigmas
+from gate_mapping.odometry.filter import ATTITUDE, POSITION, STATES, ErrorStateFilter
+from gate_mapping.view import cross_matrices
 from racing_common.anchor import frame_poses
 from racing_common.geometry import Array
 from racing_common.mission import Mission
@@ -23,7 +25,9 @@ class Landmarks:
 
     def __init__(self, mission: Mission, belief: ErrorStateFilter) -> None:
         self._poses = frame_poses(mission.track)
-        self.prior = np.square(gate_prior(mission))  # the variances of a gate on the coarse map
+        self.prior = (
+            map_sigmas(mission.track, mission.settings.mapping) ** 2
+        )  # of a gate on the map
         self._covariances = np.tile(np.diag(self.prior), (len(self._poses), 1, 1))
         self.last_seen = np.full(len(self._poses), -math.inf)  # stamps, for each of the frames
         count = len(belief.gates)
@@ -31,9 +35,9 @@ class Landmarks:
         for slot, frame in enumerate(self.frames):
             belief.set_gate(slot, self._poses[frame], self._covariances[frame])
         self._relative = np.zeros((count, 4, len(belief.mean)))
-        self._relative[:, :, GATES:] = np.eye(4 * count).reshape(count, 4, -1)
-        self._relative[:, :3, POSITION] = -np.eye(3)
-        self._relative[:, 3, ATTITUDE.stop - 1] = -1.0
+        self._relative[:, :, STATES.size :] = np.eye(4 * count).reshape(count, 4, -1)
+        self._relative[:, :3, POSITION.at] = -np.eye(3)
+        self._relative[:, 3, ATTITUDE[2].at] = -1.0
 
     def copy(self) -> Landmarks:
         """An independent copy. It shares the arrays that are replaced whenever they change."""
@@ -53,18 +57,20 @@ class Landmarks:
         if distances[entering] < limit:
             self._poses, self._covariances = self._poses.copy(), self._covariances.copy()
             self._poses[leaving] = belief.gates[slot]
-            self._covariances[leaving] = belief.covariance[gate_states(slot), gate_states(slot)]
+            self._covariances[leaving] = STATES.gate(slot).block(belief.covariance)
             self.frames = np.where(self.frames == leaving, entering, self.frames)
             belief.set_gate(slot, self._poses[entering], self._covariances[entering])
 
+    def relative_jacobians(self, belief: ErrorStateFilter) -> Array:
+        """For each slot, the derivative (4, states) of the gate's pose as seen from the vehicle."""
+        levers = belief.gates[:, :3] - POSITION.of(belief.mean)
+        self._relative[:, :3, ATTITUDE.at] = cross_matrices(levers)
+        return self._relative
+
     def relative_covariances(self, belief: ErrorStateFilter) -> Array:
-        """For each slot, the covariance (4, 4) of the gate's pose as seen from the vehicle."""
-        x, y, z = (belief.gates[:, :3] - belief.mean[POSITION]).T
-        jacobians, roll = self._relative, ATTITUDE.start
-        jacobians[:, 0, roll + 1], jacobians[:, 0, roll + 2] = -z, y
-        jacobians[:, 1, roll], jacobians[:, 1, roll + 2] = z, -x
-        jacobians[:, 2, roll], jacobians[:, 2, roll + 1] = -y, x
-        products = jacobians.reshape(4 * len(x), -1).dot(belief.covariance)
+        """For each slot, the covariance (4, 4) of that pose."""
+        jacobians = self.relative_jacobians(belief)
+        products = jacobians.reshape(4 * len(jacobians), -1).dot(belief.covariance)
         covariances: Array = products.reshape(jacobians.shape) @ jacobians.transpose(0, 2, 1)
         return covariances
 
@@ -77,19 +83,11 @@ class Landmarks:
     def covariances(self, belief: ErrorStateFilter) -> Array:
         """`relative_covariances` for all the track's frames."""
         covariances = self._covariances.copy()
-        covariances[:, :3, :3] += belief.covariance[POSITION, POSITION]
+        covariances[:, :3, :3] += POSITION.block(belief.covariance)
         covariances[self.frames] = self.relative_covariances(belief)
         return covariances
 
     def _distances(self, belief: ErrorStateFilter) -> Array:
-        ahead = belief.mean[POSITION] + _LOOK_AHEAD * belief.rotation[:, 0]
+        ahead = POSITION.of(belief.mean) + _LOOK_AHEAD * belief.rotation[:, 0]
         distances: Array = np.sqrt(np.square(self._poses[:, :3] - ahead).sum(axis=1))
         return distances
-
-
-def gate_prior(mission: Mission) -> Array:
-    """The sigmas of a gate's (x, y, z, yaw) on the coarse map."""
-    prior, stated = np.array(mission.settings.mapping.prior_sigma), mission.track.map_sigma
-    if stated is not None:
-        prior[:3] = stated, stated, min(stated, prior[2])
-    return prior

@@ -63,7 +63,7 @@ class JointMapper:
             return None
         self._mapped, belief, landmarks = self._stamp, estimate.belief, estimate.landmarks
         covariances = landmarks.covariances(belief)
-        covariances[:, :3, :3] += belief.covariance[VELOCITY, VELOCITY] * _UNSEEN_APPROACH**2
+        covariances[:, :3, :3] += VELOCITY.block(belief.covariance) * _UNSEEN_APPROACH**2
         return GateMap(
             self._stamp,
             landmarks.poses(belief),

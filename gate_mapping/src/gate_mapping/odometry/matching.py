@@ -1,4 +1,4 @@
-"""Finds the gate that a detection is most likely of, by position."""
+"""Puts an image's detections and the filter's gates to `associate`, by position."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import Sequence
 
 import numpy as np
 
-from gate_mapping.odometry.corners import camera_turn
-from gate_mapping.odometry.filter import (
+from gate_mapping.association import NONE, associate, squared_distances
+from gate_mapping.camera_errors import (
     CAMERA_TURN,
     GATE_SCALE,
-    POSITION,
     TIME_OFFSET,
-    ErrorStateFilter,
+    camera_turn,
 )
+from gate_mapping.odometry.filter import POSITION, ErrorStateFilter
 from gate_mapping.odometry.landmarks import Landmarks
 from racing_common.gate_pose import solve_gate
 from racing_common.geometry import Array, from_spherical, norm
@@ -24,6 +24,7 @@ from racing_common.signals import GateMeasurement
 
 _RANGE_SLACK, _BEARING_SLACK = 0.04, 0.015  # of the range, and rad: for what the test leaves out
 _FIT = 14.0  # squared Mahalanobis distance, which 99.7% of true matches are within
+_UNMATCHED_COST = 20.0  # high, as `Trust` is what keeps false detections out
 _IDENTITY = np.eye(3)
 
 
@@ -58,26 +59,27 @@ class Matcher:
     ) -> list[Match]:
         """One match for each of an image's detections."""
         mean, covariance, rates = belief.mean, belief.covariance, belief.rates_body
-        to_track = belief.rotation.dot(camera_turn(mean)).T * (1 + mean[GATE_SCALE])
-        camera = mean[POSITION] + belief.rotation.dot(self._camera_body)
+        to_track = belief.rotation.dot(camera_turn(mean)).T * math.exp(GATE_SCALE.of(mean))
+        camera = POSITION.of(mean) + belief.rotation.dot(self._camera_body)
         sizes = [self._sizes[frame] for frame in landmarks.frames.tolist()]
         sights = np.array([self._sights(each, sizes) for each in gates]).dot(to_track)
         offsets = sights + (camera - belief.gates[:, :3])  # (detections, slots, 3)
 
-        pointing = _BEARING_SLACK**2 + covariance[CAMERA_TURN, CAMERA_TURN].trace() / 2
-        pointing += covariance[TIME_OFFSET, TIME_OFFSET] * rates.dot(rates)
+        pointing = _BEARING_SLACK**2 + CAMERA_TURN.block(covariance).trace() / 2
+        pointing += TIME_OFFSET.variance(covariance) * rates.dot(rates)
         along = np.array([each.variance[0] / each.mean[0] ** 2 + _RANGE_SLACK**2 for each in gates])
         across = np.array([max(each.variance[1:3]) + pointing for each in gates])
-        relative = landmarks.relative_covariances(belief)[:, :3, :3]
-        spreads = relative + (sights * along[:, None, None])[..., None] * sights[:, :, None]
-        spreads += (np.square(sights).sum(axis=2) * across[:, None])[..., None, None] * _IDENTITY
-        distances = (offsets * np.linalg.solve(spreads, offsets[..., None])[..., 0]).sum(axis=2)
-        likeliest = (distances + np.log(np.linalg.det(spreads))).argmin(axis=1).tolist()
+        noises = (sights * along[:, None, None])[..., None] * sights[:, :, None]
+        noises += (np.square(sights).sum(axis=2) * across[:, None])[..., None, None] * _IDENTITY
+        jacobian = landmarks.relative_jacobians(belief)[:, :3].reshape(-1, len(mean))
+        joint = jacobian.dot(covariance).dot(jacobian.T).reshape(len(sizes), 3, -1, 3)
+        relative = np.einsum("kikj->kij", joint)
+        distances = squared_distances(offsets, noises + relative)
+        slots = associate(offsets, noises, joint, 0 * distances, _UNMATCHED_COST, _FIT**0.5)[0]
+        slots = np.where(slots == NONE, np.square(offsets).sum(axis=2).argmin(axis=1), slots)
 
         matches = []
-        for index, (measurement, slot) in enumerate(zip(gates, likeliest)):
-            if not distances[index, slot] < _FIT:
-                slot = int(np.square(offsets[index]).sum(axis=1).argmin())
+        for index, (measurement, slot) in enumerate(zip(gates, slots.tolist())):
             sight = sights[index, slot]
             matches.append(
                 Match(

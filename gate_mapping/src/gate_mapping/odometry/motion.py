@@ -17,8 +17,9 @@ from gate_mapping.odometry.filter import (
     WIND,
     ErrorStateFilter,
 )
-from gate_mapping.odometry.preintegration import Increment, cross_matrix
+from gate_mapping.states import Variable, laid_out
 from racing_common.geometry import GRAVITY, Array, norm
+from racing_common.inertial.preintegration import Increment, cross_matrix
 from racing_common.signals import State
 
 _REST_SPEED = 0.01  # m/s, sigma
@@ -30,15 +31,17 @@ _MIN_AIRSPEED = 3.0  # m/s to learn the coefficients; at less, the wind's error 
 _MIN_THRUST = 0.1  # of the weight, for the rotors' speed
 _ODOMETRY_SIGMA = 0.1, 0.04  # m/s, and as a share of the speed
 _OUTLIER = 25.0  # squared Mahalanobis distance
+_ACROSS = np.eye(2, 3)
 
 
 def fuse_rest(belief: ErrorStateFilter, increment: Increment) -> None:
     """The vehicle has stood still during the increment that was just predicted."""
     span = increment.span
-    jacobian = np.zeros((6, len(belief.mean)))
-    jacobian[:3, VELOCITY] = jacobian[3:, GYRO_BIAS] = np.eye(3)
+    jacobian = laid_out(
+        (6, len(belief.mean)), {VELOCITY: np.eye(6, 3), GYRO_BIAS: np.eye(6, 3, -3)}
+    )
     rates = increment.turn[1:] * (2 / span)
-    residual = np.append(-belief.mean[VELOCITY], rates - belief.mean[GYRO_BIAS])
+    residual = np.append(-VELOCITY.of(belief.mean), rates - GYRO_BIAS.of(belief.mean))
     rate_variance = increment.variances[0] / span**2 + _REST_RATE**2 / span
     noise = np.diag([_REST_SPEED**2] * 3 + [rate_variance] * 3)
     belief.update(belief.innovate(residual, jacobian, noise))
@@ -52,24 +55,27 @@ def fuse_drag(belief: ErrorStateFilter, increment: Increment, before: State) -> 
     """
     mean, force = belief.mean, increment.mean_force_body
     axes = (before.rotation + belief.rotation).T[:2] / 2
-    air = (before.velocity + mean[VELOCITY]) / 2
-    air[:2] -= mean[WIND]
+    air = (before.velocity + VELOCITY.of(mean)) / 2
+    air[:2] -= WIND.of(mean)
     air_body = axes.dot(air)
     rotor_speed = math.sqrt(max(force[2] / GRAVITY, _MIN_THRUST))  # over that at hover
     speeds = np.abs(air_body)
-    linear, quadratic = mean[ROTOR_DRAG] * rotor_speed, mean[BODY_DRAG] * speeds
+    linear, quadratic = ROTOR_DRAG.of(mean) * rotor_speed, BODY_DRAG.of(mean) * speeds
     drag = (linear + quadratic) * air_body
-    residual = (force - mean[FORCE_BIAS] - mean[FORCE_NOISE])[:2] + drag
+    residual = (force - FORCE_BIAS.of(mean) - FORCE_NOISE.of(mean))[:2] + drag
 
     by_velocity = -(linear + 2 * quadratic)[:, None] * axes
-    jacobian = np.zeros((2, len(mean)))
-    jacobian[:, VELOCITY], jacobian[:, WIND] = by_velocity, -by_velocity[:, :2]
-    jacobian[:, ATTITUDE] = by_velocity.dot(cross_matrix(air))
-    for axis in (0, 1):
-        jacobian[axis, FORCE_BIAS.start + axis] = jacobian[axis, FORCE_NOISE.start + axis] = 1.0
-        if speeds[axis] > _MIN_AIRSPEED:
-            jacobian[axis, ROTOR_DRAG] = -rotor_speed * air_body[axis]
-            jacobian[axis, BODY_DRAG.start + axis] = -speeds[axis] * air_body[axis]
+    by_coefficient = -air_body * (speeds > _MIN_AIRSPEED)
+    derivatives: dict[Variable, Array] = {
+        VELOCITY: by_velocity,
+        WIND: -by_velocity[:, :2],
+        ATTITUDE: by_velocity.dot(cross_matrix(air)),
+        FORCE_BIAS: _ACROSS,
+        FORCE_NOISE: _ACROSS,
+        ROTOR_DRAG: by_coefficient * rotor_speed,
+        BODY_DRAG: np.diag(by_coefficient * speeds),
+    }
+    jacobian = laid_out((2, len(mean)), derivatives)
 
     spin = belief.rates_body.dot(belief.rates_body)
     error = _DRAG_ERROR + _DRAG_ERROR_SHARE * norm(drag) + _LEVER_ERROR * spin
@@ -80,9 +86,9 @@ def fuse_drag(belief: ErrorStateFilter, increment: Increment, before: State) -> 
 
 def fuse_velocity(belief: ErrorStateFilter, velocity_body: Array) -> None:
     """External odometry's velocity along the body's axes, which does not depend on its drift."""
-    velocity, to_body = belief.mean[VELOCITY], belief.rotation.T
-    jacobian = np.zeros((3, len(belief.mean)))
-    jacobian[:, VELOCITY], jacobian[:, ATTITUDE] = to_body, to_body.dot(cross_matrix(velocity))
+    velocity, to_body = VELOCITY.of(belief.mean), belief.rotation.T
+    by_attitude = to_body.dot(cross_matrix(velocity))
+    jacobian = laid_out((3, len(belief.mean)), {VELOCITY: to_body, ATTITUDE: by_attitude})
     sigma = _ODOMETRY_SIGMA[0] + _ODOMETRY_SIGMA[1] * norm(velocity)
     residual = velocity_body - to_body.dot(velocity)
     innovation = belief.innovate(residual, jacobian, np.eye(3) * sigma**2)

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from gate_mapping.odometry.preintegration import Preintegrator
 from racing_common.geometry import GRAVITY, norm
+from racing_common.inertial.preintegration import Preintegrator
 
 _WINDOW = 0.2  # s
 _MAX_RATE = 0.1  # rad/s, which must exceed the gyroscope's bias

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections import deque
+import math
+from dataclasses import replace
 from typing import Callable
 
-import numpy as np
-
-from racing_common.geometry import (
-    quaternion_from_rotation_vector,
-    quaternion_product,
-)
 from racing_common.history import has_restarted
 from racing_common.inertial.imu_calibration import ImuCalibration
+from racing_common.inertial.preintegration import Preintegrator
 from racing_common.signals import Imu, State
 
-_MEMORY = 0.5  # s of IMU samples: the most that odometry may be late
+_MAX_SPAN = 0.5  # s that are reckoned in one piece
 _MAX_STEP = 0.1  # s between two samples that are still integrated
 _BIAS_SPAN = 0.25  # s of dead reckoning that are compared with odometry at a time
 _MAX_IMU_LAG = 0.03  # s behind the odometry, which the last sample then fills
@@ -31,7 +27,7 @@ class InertialPropagator:
 
     def __init__(self, on_comparison: Callable[[State, State, State], None] | None = None) -> None:
         self._on_comparison = on_comparison
-        self._samples: deque[Imu] = deque()
+        self._imu = Preintegrator()
         self._state: State | None = None
         self._calibration = ImuCalibration()
         self._checkpoint: State | None = None
@@ -39,23 +35,23 @@ class InertialPropagator:
     @property
     def state(self) -> State | None:
         """The state at the newest IMU sample or odometry; None before the first odometry."""
-        if self._state is not None:
-            self._state = self._integrate(self._state, np.inf)
+        self._catch_up(0.0)
         return self._state
 
     def correct(self, odometry: State) -> None:
         """Takes the next odometry."""
         if not odometry.is_finite():
             return
-        self._state, checkpoint = odometry, self._checkpoint
-        span = odometry.stamp - checkpoint.stamp if checkpoint else np.inf
-        if checkpoint is not None and _BIAS_SPAN <= span < 1.5 * _BIAS_SPAN:
-            reckoned = self._integrate(checkpoint, odometry.stamp)
-            if self._samples and odometry.stamp - reckoned.stamp < _MAX_IMU_LAG:
-                reckoned = self._step(reckoned, self._samples[-1], odometry.stamp)
-                self._calibration.learn(reckoned, odometry, span)
-                if self._on_comparison is not None:
-                    self._on_comparison(checkpoint, reckoned, odometry)
+        self._state, checkpoint, imu = odometry, self._checkpoint, self._imu
+        span = odometry.stamp - checkpoint.stamp if checkpoint else math.inf
+        is_due = (
+            _BIAS_SPAN <= span < 1.5 * _BIAS_SPAN and odometry.stamp < imu.newest + _MAX_IMU_LAG
+        )
+        if checkpoint is not None and is_due and checkpoint.stamp >= imu.oldest:
+            reckoned = self._carry(checkpoint, odometry.stamp)
+            self._calibration.learn(reckoned, odometry, span)
+            if self._on_comparison is not None:
+                self._on_comparison(checkpoint, reckoned, odometry)
         if not 0 <= span < _BIAS_SPAN:
             self._checkpoint = odometry
 
@@ -65,35 +61,25 @@ class InertialPropagator:
 
     def add_imu(self, imu: Imu) -> None:
         """Takes the next inertial sample."""
-        if self._samples and imu.stamp <= self._samples[-1].stamp:
-            if not has_restarted(self._samples[-1].stamp, imu.stamp):
-                return
-            self._samples.clear()
-            self._state = self._checkpoint = None
-        self._samples.append(imu)
-        if self._state is not None and self._state.stamp < imu.stamp - _MEMORY:
-            self._state = self._integrate(self._state, np.inf)
-        while self._samples[0].stamp < imu.stamp - 2 * _MEMORY:
-            self._samples.popleft()
+        if has_restarted(self._imu.newest, imu.stamp):
+            self._imu, self._state, self._checkpoint = Preintegrator(), None, None
+        elif imu.stamp > self._imu.newest + _MAX_STEP:
+            self._catch_up(0.0)
+            self._imu = Preintegrator()
+        if imu.stamp > self._imu.newest:
+            self._imu.add(imu)
+            self._catch_up(_MAX_SPAN)
 
-    def _integrate(self, state: State, until: float) -> State:
-        newer = []
-        for imu in reversed(self._samples):
-            if imu.stamp <= state.stamp:
-                break
-            newer.append(imu)
-        for imu in reversed(newer):
-            if state.stamp >= until:
-                break
-            state = self._step(state, imu, min(imu.stamp, until))
-        return state
+    def _catch_up(self, lag: float) -> None:
+        state, imu = self._state, self._imu
+        if state is not None and max(state.stamp + lag, imu.oldest) < imu.newest:
+            self._state = self._carry(state, imu.newest)
 
-    def _step(self, state: State, imu: Imu, stamp: float) -> State:
-        span, learnt = min(stamp - state.stamp, _MAX_STEP), self._calibration
-        rates = (state.rates_body + imu.rates_body) / 2 - learnt.rate_bias_body
-        force = state.rotation.dot(imu.specific_force_body - learnt.force_bias_body)
-        gained = (force + learnt.gravity) * span
-        position = state.position + (state.velocity + gained / 2) * span
-        turn = quaternion_from_rotation_vector(rates * span)
-        orientation = quaternion_product(state.orientation, turn)
-        return State(stamp, position, orientation, state.velocity + gained, imu.rates_body)
+    def _carry(self, state: State, end: float) -> State:
+        """Of a time without samples, at most `_MAX_STEP` counts."""
+        learnt, start = self._calibration, max(state.stamp, self._imu.oldest - _MAX_STEP)
+        biases = learnt.rate_bias_body, learnt.force_bias_body
+        increment = self._imu.between(start, end)
+        return replace(
+            increment.carry(state, end, *biases, learnt.gravity), rates_body=increment.rates_body
+        )

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from racing_common.anchor import Anchor
-from racing_common.geometry import norm, quaternion_product, yaw_of, yaw_rotation
+from racing_common.geometry import norm
 from racing_common.history import has_restarted
+from racing_common.poses.jumps import JumpRemover
 from racing_common.signals import State
 
 _MAX_SPAN = 0.25  # s between two samples that can still be compared
@@ -14,7 +14,6 @@ _STAMP_ERROR = 0.03  # s
 _MAX_SPEED = 150.0  # m/s
 _MOVING = 1e-3  # m/s that a source may report along with an unchanged position
 _ABRUPT_STOP = 1.5  # m/s from which no vehicle comes to an exact standstill within one sample
-_CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
 
 
 class OdometryMonitor:
@@ -27,12 +26,12 @@ class OdometryMonitor:
     def __init__(self, jump_distance: float) -> None:
         self._jump_distance = jump_distance
         self._last: State | None = None  # as the source sent it
-        self._correction: Anchor | None = None
+        self._jumps = JumpRemover(jump_distance, _STAMP_ERROR)
 
     @property
     def has_jumped(self) -> bool:
         """Whether it has in this flight, so that new maps and paths are in another frame."""
-        return self._correction is not None
+        return self._jumps.is_placed
 
     def check(self, state: State, is_flying: bool) -> State | None:
         """The odometry to use, if any. ``is_flying`` is whether the computer flies the vehicle."""
@@ -43,31 +42,13 @@ class OdometryMonitor:
         if last is not None and not is_first and state.stamp <= last.stamp:
             return None
         if last is None or is_first or not is_flying:
-            self._correction = None
+            self._jumps = JumpRemover(self._jump_distance, _STAMP_ERROR)
         elif _is_frozen(last, state):
             return None
-        elif self._is_jump(last, state):
-            self._take_out(self._corrected(last), state)
+        elif state.stamp - last.stamp > _MAX_SPAN:
+            self._jumps.last = None
         self._last = state
-        return self._corrected(state)
-
-    def _corrected(self, state: State) -> State:
-        return state if self._correction is None else self._correction.state(state)
-
-    def _is_jump(self, last: State, state: State) -> bool:
-        """Less travel than the stamps imply is a small step of the clock, and no jump."""
-        span = state.stamp - last.stamp
-        if span > _MAX_SPAN or not last.jumps_to(state, self._jump_distance):
-            return False
-        velocity, moved = (last.velocity + state.velocity) / 2, state.position - last.position
-        flown = moved.dot(velocity) / (velocity.dot(velocity) + 1e-9)
-        error = norm(moved - velocity * min(max(flown, 0.0), span + _STAMP_ERROR))
-        return error > self._jump_distance or last.jumps_to(state, np.inf)
-
-    def _take_out(self, last: State, state: State) -> None:
-        yaw = yaw_of(quaternion_product(last.orientation, state.orientation * _CONJUGATE))
-        expected = last.position + last.velocity * (state.stamp - last.stamp)
-        self._correction = Anchor(yaw, expected - yaw_rotation(yaw) @ state.position)
+        return self._jumps.add(state)[0]
 
 
 def _is_frozen(last: State, state: State) -> bool:

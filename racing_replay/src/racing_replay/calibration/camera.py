@@ -9,6 +9,7 @@ import numpy as np
 
 from gate_mapping import ekf
 from gate_mapping.calibration import PRIOR_SIGMAS, Calibration
+from gate_mapping.camera_errors import CAMERA_TURN, READOUT, TIME_OFFSET
 from racing_common.geometry import Array
 from racing_common.vehicle import Vehicle
 from racing_replay.calibration.estimates import Estimate
@@ -24,8 +25,8 @@ def camera_estimates(flights: Sequence[Calibration], vehicle: Vehicle) -> list[E
     camera, mount = vehicle.camera, vehicle.camera.mount
     angles = mount.tilt_deg, mount.pan_deg, mount.roll_deg
     before = np.array([*angles, camera.time_offset, camera.readout_time, vehicle.odometry_scale])
-    others = PRIOR_SIGMAS[[ekf.TIME_OFFSET, ekf.READOUT, ekf.ODOMETRY_SCALE]]
-    prior_sigmas = np.append(np.degrees(PRIOR_SIGMAS[ekf.ROTATION]), others)
+    others = PRIOR_SIGMAS[[TIME_OFFSET.at, READOUT.at, ekf.ODOMETRY_SCALE.at]]
+    prior_sigmas = np.append(np.degrees(PRIOR_SIGMAS[CAMERA_TURN.at]), others)
     information, shift = prior_sigmas**-2, np.zeros_like(before)
     for values, sigmas in map(_values_and_sigmas, flights):
         information = information + np.maximum(sigmas**-2 - prior_sigmas**-2, 0.0)

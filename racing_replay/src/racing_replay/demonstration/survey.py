@@ -9,6 +9,7 @@ import numpy as np
 
 from gate_mapping import ekf
 from gate_mapping.calibration import PRIOR_SIGMAS
+from gate_mapping.camera_errors import GATE_SCALE
 from gate_mapping.landmarks import CONFIRMED
 from gate_mapping.sighting import Verdict
 from gate_mapping.tracker import SPACING, Tracker, usable_gates
@@ -59,7 +60,7 @@ class Survey:
         self.path: list[Array] = []
         self.start = np.zeros(4)  # (x, y, z, yaw)
         sigmas = PRIOR_SIGMAS.copy()
-        sigmas[ekf.GATE_SCALE], sigmas[ekf.ODOMETRY_SCALE] = _GATE_SCALE_SIGMA, 0.0
+        sigmas[GATE_SCALE.at], sigmas[ekf.ODOMETRY_SCALE.at] = _GATE_SCALE_SIGMA, 0.0
         self._tracker = Tracker(vehicle, settings, [size], SPACING * min(size), sigmas)
         self._size, self._scale = size, vehicle.odometry_scale
         self._reach = math.hypot(*size) + _VISIT_MARGIN

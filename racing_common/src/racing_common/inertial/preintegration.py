@@ -10,13 +10,14 @@ import numpy as np
 
 from racing_common.geometry import (
     GRAVITY,
+    UP,
     Array,
     norm,
     quaternion_from_rotation_vector,
     quaternion_product,
     rotation_matrix,
 )
-from racing_common.signals import Imu
+from racing_common.signals import Imu, State
 
 MEMORY = 1.5  # s of samples that are kept
 
@@ -25,6 +26,7 @@ _CLIPPED = 15.5 * GRAVITY  # m/s²; a 16 g accelerometer that reads this has pro
 _CLIPPED_SIGMA = 60.0  # m/s², the error of such a sample
 _GAP = 0.025  # s between two samples, beyond which some have been lost
 _GAP_SIGMAS = 30.0, 100.0  # rad/s² and m/s³ by which rates and force may change unseen in a gap
+_GRAVITY = -GRAVITY * UP
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
 
 # The columns of a row of running integrals. The first three are in the frame of the first sample.
@@ -44,15 +46,34 @@ class Increment:
     variances: Array  # per axis: of the turn (rad²), and the velocity along x or y, and z (m²/s²)
     rates_body: Array  # rad/s, at the end
 
-    def without_biases(self, gyro_bias: Array, force_bias: Array) -> tuple[Array, Array, Array]:
-        """The turn, velocity and position, corrected to first order."""
+    def carry(
+        self,
+        start: State,
+        end: float,
+        gyro_bias: Array,
+        force_bias: Array,
+        gravity: Array = _GRAVITY,
+    ) -> State:
+        """Dead reckoning from ``start`` to the stamp ``end``, with biases taken out to first order.
+
+        See Forster et al., "On-Manifold Preintegration", IEEE Transactions on Robotics, 2017.
+        """
         w, x, y, z = self.turn.tolist()
         halfway = np.array([1 + w, x, y, z])
         to_start = rotation_matrix(halfway / norm(halfway))
         drift = to_start.dot(gyro_bias) * -self.span
         excess = to_start.dot(force_bias) * self.span - cross_matrix(drift).dot(self.velocity) / 2
         turn = quaternion_product(quaternion_from_rotation_vector(drift), self.turn)
-        return turn, self.velocity - excess, self.position - excess * (self.span / 2)
+        lost = gravity * self.span - start.rotation.dot(excess)
+        return State(
+            end,
+            start.position
+            + (start.velocity + lost / 2) * self.span
+            + start.rotation.dot(self.position),
+            quaternion_product(start.orientation, turn),
+            start.velocity + lost + start.rotation.dot(self.velocity),
+            self.rates_body - gyro_bias,
+        )
 
 
 class Preintegrator:
@@ -94,7 +115,7 @@ class Preintegrator:
             del self._stamps[:expired], self._rows[:expired]
 
     def between(self, start: float, end: float) -> Increment:
-        """The motion between two covered stamps."""
+        """The motion between two stamps. Beyond the samples, it carries on steadily."""
         first, last, span = self._at(start), self._at(end), end - start
         change = last - first
         turn = quaternion_product(first[_TURN] * _CONJUGATE, last[_TURN])
@@ -110,9 +131,9 @@ class Preintegrator:
         )
 
     def _at(self, stamp: float) -> Array:
-        index = bisect_left(self._stamps, stamp)
+        index = min(max(bisect_left(self._stamps, stamp), 1), len(self._stamps) - 1)
         after = np.array(self._rows[index])
-        if self._stamps[index] == stamp:
+        if self._stamps[index] == stamp or index == 0:
             return after
         before, step = (
             np.array(self._rows[index - 1]),

@@ -53,7 +53,7 @@ class _Streak:
     count: int
 
 
-class Associator:
+class Trust:
     """Fuses each gate at most once for an image, by the detection that fits it best."""
 
     def __init__(self, mission: Mission) -> None:
@@ -63,7 +63,7 @@ class Associator:
         self._max_move = mission.settings.mapping.max_move
         self._streaks: list[_Streak] = []
 
-    def copy(self) -> Associator:
+    def copy(self) -> Trust:
         """An independent copy, as the list of streaks is replaced whenever it changes."""
         return copy.copy(self)
 
