@@ -38,7 +38,7 @@ class Effects:
     )  # added to tilt, pan and roll
     focal_length: float = within(-0.1, 0.1, default=0.0)  # relative error
     gate_size: float = within(-0.2, 0.2, default=0.0)  # relative error
-    time_offset: float = within(-0.1, 0.1, default=0.0)  # s; mid-exposure is at the stamp plus this
+    time_offset: float = within(-0.3, 0.1, default=0.0)  # s; mid-exposure is at the stamp plus this
     stamp_jitter: float = within(0, 0.01, default=0.0)  # s, one sigma
     exposure: float = within(0, 0.03, default=0.0)  # s
     readout_time: float = within(0, 0.05, default=0.0)  # s from the top row to the bottom row
@@ -52,6 +52,12 @@ class Effects:
     odometry_velocity: float = within(0, 0.1, default=0.0)  # RMS error as a share of the speed
     imu_bias_walk: float = within(0, 10, default=0.0)  # multiples of an ADIS16448's
     imu_vibration: float = within(0, 10, default=0.0)  # multiples of 2 m/s² and 0.05 rad/s at hover
+
+    # These belong to a kind of link, so they have no range, and only a conditions file sets them.
+    link_rate: float = within(0, 100, default=0.0)  # Hz of single IMU samples and of commands
+    imu_delay: float = within(0, 0.05, default=0.0)  # s from a sample to its arrival and stamp
+    accelerometer_cutoff: float = within(0, 500, default=0.0)  # Hz, of a second-order low-pass
+    gyro_scale: float = within(-0.6, 1.2, default=0.0)  # the gyroscope reads this much too high
 
 
 def uncalibrated(vehicle: Vehicle) -> Vehicle:

@@ -17,7 +17,7 @@ from racing_sim.aerodynamics import nominal_inflow_loss
 from racing_sim.effects import Effects
 
 FORMAT = 1  # of conditions files
-EFFECTS = tuple(each.name for each in fields(Effects))
+_NAMES = tuple(each.name for each in fields(Effects))
 _INFLOW_LOSSES = (0.01, 0.06)  # per m/s, from fast 5-inch rotors to slow 8-inch ones
 _INFLOW_SPREAD = 0.2  # relative, about the loss that the rotors' size and speed imply
 # Median inflow loss, edgewise gain, and body drag along x, y and z. Other aircraft lie in between.
@@ -77,6 +77,7 @@ _RANGES: dict[str, Range | tuple[Range, ...]] = {
     "imu_bias_walk": Range.between(1, 1),
     "imu_vibration": Range.between(1, 1),
 }
+EFFECTS = ("inflow_loss", "edgewise_gain", "body_drag", *_RANGES)  # those that a seed draws
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,8 @@ class Realism:
     others: Scaling = Scaling(scale=1.0)
 
     def __post_init__(self) -> None:
-        for name in self.named:
-            if name not in EFFECTS:
+        for name, rule in self.named.items():
+            if name not in (EFFECTS if isinstance(rule, Scaling) else _NAMES):
                 raise InputError(f"{quoted(name)} is not an effect{suggestion(name, EFFECTS)}")
 
     @classmethod
@@ -106,7 +107,7 @@ class Realism:
 
     def draw(self, vehicle: Vehicle, seed: int) -> Effects:
         """The effects of one flight. Each has its own random stream, so none depends on another."""
-        values = {}
+        values = dict(self.named)
         for name, ranges in {**_air_ranges(vehicle), **_RANGES}.items():
             rule = self.named.get(name, self.others)
             rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
@@ -133,8 +134,10 @@ def parse_realism(document: Node) -> Realism:
     """The content of a conditions file."""
     rules = dict(document.without_format(FORMAT).mapping())
     for name, node in rules.items():
-        if name not in (*EFFECTS, "others"):
-            raise node.error(f"unknown effect{suggestion(name, (*EFFECTS, 'others'))}")
+        if name not in (*_NAMES, "others"):
+            raise node.error(f"unknown effect{suggestion(name, (*_NAMES, 'others'))}")
+        if name not in (*EFFECTS, "others") and isinstance(node.value, dict):
+            raise node.error("has no range to scale: give it a number")
     others = _scaling(rules.pop("others")) if "others" in rules else REALISTIC.others
     scaled = {name: _scaling(node) for name, node in rules.items() if isinstance(node.value, dict)}
     fixed = {name: node for name, node in rules.items() if name not in scaled}

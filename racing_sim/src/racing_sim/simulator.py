@@ -14,6 +14,7 @@ from racing_sim.aerodynamics import GustyWind
 from racing_sim.conditions import Conditions
 from racing_sim.effects import true_lens
 from racing_sim.imaging import SimulatedCamera
+from racing_sim.link import Link
 from racing_sim.physics import STEP, Quadrotor
 from racing_sim.sensors import NoisyImu
 
@@ -31,6 +32,7 @@ class Simulator:
         effects, aircraft = conditions.effects, conditions.true_vehicle(vehicle)
         self.lens = conditions.lens or vehicle.camera.lens  # as ``camera_info`` gives it
         self.command_delay = effects.command_delay  # s to add on the way to the rate loop
+        self.link = Link(STEP, np.random.default_rng([seed, 6]), effects)
         self.frame_stamp = 0.0  # s: what the camera stamps on the frame that is due
         self._conditions, self._frame_rate = conditions, vehicle.camera.rate
         self._quadrotor = Quadrotor(aircraft, world, effects)
