@@ -1,6 +1,7 @@
 """What each release promised still holds: its interface, and the files that it wrote.
 
-Each folder of ``releases`` was written by that release's own code. Never edit one.
+Each folder of ``releases`` was written by that release's own code. Never edit one. It holds a file of
+each format that the release brought or changed.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import pytest
 import yaml
 
 from gate_perception.detector import GateDetector
+from gate_perception.dronet import DronetDetector
 from racing_bringup.cli import main
 from racing_bringup.lockstep import Lockstep
 from racing_bringup.scenario import make_scenario
@@ -32,6 +34,13 @@ RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request):
     return request.param
+
+
+def having(name):
+    """Runs a test only on the releases that hold this file."""
+    folders = [folder for folder in RELEASES if (folder / name).exists()]
+    assert folders
+    return pytest.mark.parametrize("release", folders, ids=lambda folder: folder.name)
 
 
 @pytest.fixture
@@ -108,8 +117,9 @@ def test_messages_keep_their_md5_sums(interface):
 
 
 def test_vehicles_and_settings_keep_every_value(release):
-    for name in ("hummingbird.yaml", "upboard.yaml"):
-        assert_contains(to_plain(load_vehicle(release / name)), read_yaml(release / name))
+    for name in ("hummingbird.yaml", "upboard.yaml", "racer.yaml"):
+        if name != "racer.yaml" or (release / name).exists():
+            assert_contains(to_plain(load_vehicle(release / name)), read_yaml(release / name))
     path = release / "settings.yaml"
     assert_contains(to_plain(load_settings(path)), read_yaml(path))
 
@@ -137,6 +147,18 @@ def test_its_files_fly_and_give_results_of_the_same_form(release, tmp_path):
     assert len(headers) == 1
 
 
+@having("conditions.yaml")
+def test_its_conditions_draw_the_same_effects(release):
+    scenario = make_scenario({"conditions": "conditions.yaml", "seed": 1}, release)
+    assert_contains(to_plain(scenario.conditions.effects), read_yaml(release / "effects.yaml"))
+
+
+@having("dronet.zip")
+def test_its_dronet_weights_load(release):
+    assert DronetDetector(release / "dronet.zip")
+
+
+@having("dataset")
 def test_its_data_set_is_read_and_scored(release, tmp_path):
     samples = read_dataset(release / "dataset")
     assert [sample.read().shape[2] for sample in samples] == [3, 3]
@@ -148,6 +170,7 @@ def test_its_data_set_is_read_and_scored(release, tmp_path):
     assert GateDetector(release / "gates.zip")
 
 
+@having("checkpoint.pt.xz")
 def test_its_checkpoint_resumes(release, tmp_path):
     torch = pytest.importorskip("torch")
     checkpoint = unpack(release / "checkpoint.pt.xz", tmp_path)
@@ -160,6 +183,7 @@ def test_its_checkpoint_resumes(release, tmp_path):
     assert largest < 0.02
 
 
+@having("flight.bag.xz")
 def test_its_bag_replays(release, tmp_path, capsys):
     pytest.importorskip("rosbag")
     bag = unpack(release / "flight.bag.xz", tmp_path)
@@ -170,6 +194,7 @@ def test_its_bag_replays(release, tmp_path, capsys):
     assert len(load_track(tmp_path / "out/map.yaml").gates) == 1
 
 
+@having("flights.jsonl")
 def test_its_benchmark_journal_is_read(release, tmp_path, monkeypatch):
     from racing_bench import journal
     from racing_bench.suites import Case
