@@ -23,7 +23,7 @@ def scenario_of(case: Case, seed: int) -> Scenario:
     """A random track goes through a file, and so through every check of a user's."""
     options = {**case.options, "seed": seed}
     if "effect" in options:
-        options["conditions"] = Realism.alone(options["effect"], options["times"])
+        options["conditions"] = Realism.alone(options.pop("effect"), options.pop("times"))
     if options["track"] not in (RANDOM, SMALL_ROOM):
         return make_scenario(options)
     rng = np.random.default_rng([seed, 6])

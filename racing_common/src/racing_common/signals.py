@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,14 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from racing_common.camera import Camera
-from racing_common.geometry import Array, norm, rotation_matrix
+from racing_common.geometry import Array, rotation_matrix
 from racing_common.vehicle import Air
 
-_ATTITUDE_JUMP = 0.3  # rad
+
+class _Arrays:
+    """Turns fields that are given as lists into arrays."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, (list, tuple)):
+                with suppress(TypeError, ValueError):  # whoever checks the value says why
+                    object.__setattr__(self, name, np.array(value, float))
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class State(_Arrays):
     """The vehicle's motion in the odometry frame (ground truth: in the world frame)."""
 
     stamp: float
@@ -38,17 +47,9 @@ class State:
         total = self.stamp + sum(vector.dot(vector) for vector in vectors)
         return math.isfinite(total) and abs(self.orientation.dot(self.orientation) - 1) < 0.01
 
-    def jumps_to(self, later: State, distance: float) -> bool:
-        """Whether ``later`` lies further from here, or is turned more, than motion explains."""
-        span = later.stamp - self.stamp
-        moved = later.position - self.position - (self.velocity + later.velocity) * (span / 2)
-        turned = 2 * math.acos(min(abs(self.orientation.dot(later.orientation)), 1.0))
-        turnable = max(norm(self.rates_body), norm(later.rates_body)) * span
-        return norm(moved) > distance or turned > turnable + _ATTITUDE_JUMP
-
 
 @dataclass(frozen=True, eq=False)
-class Imu:
+class Imu(_Arrays):
     """One inertial sample."""
 
     stamp: float
@@ -69,7 +70,7 @@ class Frame(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class GateMeasurement:
+class GateMeasurement(_Arrays):
     """One gate in one image, if its opening has the track's ``gate_size``.
 
     ``mean`` is (r, θ, ψ, φ) along the body's axes, from the camera's centre: range, polar angle
@@ -101,7 +102,7 @@ class GateMeasurements:
 
 
 @dataclass(frozen=True, eq=False)
-class GateMap:
+class GateMap(_Arrays):
     """The estimate of each of the track's ``frames`` in the odometry frame, and race progress."""
 
     stamp: float
@@ -114,7 +115,7 @@ class GateMap:
 
 
 @dataclass(frozen=True, eq=False)
-class Reference:
+class Reference(_Arrays):
     """The path ahead, sampled every ``step`` seconds from where the vehicle was at ``stamp``."""
 
     stamp: float
@@ -135,7 +136,7 @@ class Reference:
 
 
 @dataclass(frozen=True, eq=False)
-class Command:
+class Command(_Arrays):
     """Collective thrust and body rates. Zero thrust stops the motors."""
 
     stamp: float

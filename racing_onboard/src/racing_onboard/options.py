@@ -30,6 +30,7 @@ class FlightOptions:
     weights: Optional[str] = None
     detector: str = "corners"
     controller: str = "mpc"
+    real_time: bool = True  # only drone.launch and race onboard ever take that priority
 
 
 OPTION_NAMES = tuple(each.name for each in (*fields(FlightOptions), *fields(RaceSettings)))
@@ -44,6 +45,8 @@ class _Option(Node):
 
 def check_names(values: Mapping[str, Any], known: Collection[str]) -> None:
     """Refuses an option that would otherwise be ignored."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"the options must be a dict, not {type(values).__name__}")
     for name in values:
         if name not in known:
             raise InputError(f"'{name}' is not an option{suggestion(str(name), known)}")

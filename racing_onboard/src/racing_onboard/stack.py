@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Callable, Mapping, cast
+from typing import Any, Callable, Mapping, TypeVar, cast
+
+import numpy as np
 
 from gate_mapping.mapper import Sighting
 from gate_mapping.stage import MappingStage
 from gate_perception.stage import PerceptionStage
 from racing_common.bus import Bus
 from racing_common.camera import Camera
+from racing_common.errors import InputError
 from racing_common.geometry import Array
 from racing_common.link_status import Authority, LinkStatus
 from racing_common.mission import Mission
@@ -29,11 +33,13 @@ from racing_common.wiring import STAGES
 from racing_mpc.mpc_stage import MpcStage
 from racing_mpc.output_stage import OutputStage
 from racing_mpc.planning.stage import PlanningStage
+from racing_onboard import inputs
 from racing_onboard.options import OPTION_NAMES, Parts, check_names, load_mission
 from racing_onboard.program import make_stages
 from racing_onboard.stages.gate_odometry import GateOdometryStage
 
 Listener = Callable[[str, Any], None]  # takes a topic, and what a stage has sent on it
+_T = TypeVar("_T")
 
 
 class FlightStack:
@@ -41,6 +47,9 @@ class FlightStack:
 
     The caller stands in for the odometry adapter and for the link to the flight controller. Times
     are seconds on the caller's clock, which may step in flight. Call it from one thread at a time.
+
+    On the ground, an argument that can't be used raises InputError. In flight nothing does: a bad
+    sample is dropped, and a bad time counts as the last good one.
     """
 
     def __init__(
@@ -48,6 +57,8 @@ class FlightStack:
     ) -> None:
         self.mission, self.timeline, self._listener = mission, Timeline(), listener
         self._sightings: list[Sighting] = []
+        self._conventions = inputs.Conventions(mission.track.start_yaw)
+        self._last = Command(0.0, 0.0, np.zeros(3))
         stages = self._make_stages(parts or Parts())
         self.bus = Bus(stages, self._hear)
         self._mpc = cast(MpcStage, stages["mpc"])
@@ -60,39 +71,57 @@ class FlightStack:
         self.control, self.guard = self._mpc.loop, self._output.guard
 
     @classmethod
-    def from_options(cls, values: Mapping[str, Any], folder: Path = Path()) -> FlightStack:
+    def from_options(cls, values: Mapping[str, Any], folder: Path | str = Path()) -> FlightStack:
         """Takes the launch arguments that concern flight, as text or numbers."""
         check_names(values, OPTION_NAMES)
-        return cls(load_mission(values, folder), Parts.from_options(values, folder))
+        return cls(load_mission(values, Path(folder)), Parts.from_options(values, Path(folder)))
 
     def add_imu(self, imu: Imu) -> None:
-        """Takes an inertial sample along the body's axes, at 100 Hz or more."""
-        imu = self.timeline.retime("imu", imu)
-        self.bus.publish("imu", imu)
-        self.bus.publish("body_imu", imu)
+        """Takes an inertial sample along the body's axes, at 40 Hz or more."""
+        sample = self._checked(inputs.copied, Imu, imu)
+        if sample is not None:
+            self._conventions.add_stamp("IMU", sample.stamp)
+            sample = self.timeline.retime("imu", sample)
+            self.bus.publish("imu", sample)
+            self.bus.publish("body_imu", sample)
 
     def add_odometry(self, state: State) -> None:
         """Takes odometry in the track's frame, at about 100 Hz. A flight on gates ignores it."""
-        state = self.timeline.retime("odometry", state)
-        if self.odometry.add_external(state) is not None:  # or else the reserve is flying
-            self.bus.publish("odometry", state, "gate_odometry")
+        sample = self._checked(inputs.copied, State, state)
+        if sample is None or not self.odometry.is_external:
+            return
+        self._conventions.add_stamp("odometry", sample.stamp)
+        self._conventions.orientation = sample.orientation
+        sample = self.timeline.retime("odometry", sample)
+        if self.odometry.add_external(sample) is not None:  # or else the reserve is flying
+            self.bus.publish("odometry", sample, "gate_odometry")
 
     def add_image(self, stamp: float, image: Array, camera: Camera) -> list[Sighting]:
         """Takes an image when it arrives; ``stamp`` is its capture time.
 
         Returns what the map did with each detection.
         """
-        return self._see("camera/image_raw", Frame(self.timeline.convert(stamp), image, camera))
+        frame = self.perception and self._checked(inputs.checked_frame, stamp, image, camera)
+        if frame is None:
+            return []
+        self._conventions.add_stamp("camera", frame.stamp)
+        return self._see(
+            "camera/image_raw", frame._replace(stamp=self.timeline.convert(frame.stamp))
+        )
 
     def add_measurements(self, measurements: GateMeasurements) -> list[Sighting]:
         """Takes an image's detections, in place of the image."""
-        measurements = replace(measurements, stamp=self.timeline.convert(measurements.stamp))
-        self._hear("gate_measurements", measurements, "")
-        return self._see("gate_measurements", measurements)
+        seen = self._checked(inputs.copied_measurements, measurements)
+        if seen is None:
+            return []
+        seen = replace(seen, stamp=self.timeline.convert(seen.stamp))
+        self._hear("gate_measurements", seen, "")
+        return self._see("gate_measurements", seen)
 
     def start(self, now: float) -> str | None:
         """Takes off and races, or races on from a hold. Returns None, or why it refuses."""
-        return self._request("start", now)
+        is_idle = self.control.supervisor.phase is Phase.IDLE
+        return (self._conventions.fault() if is_idle else None) or self._request("start", now)
 
     def hold(self, now: float) -> str | None:
         """Stops and hovers. Returns None, or why it refuses."""
@@ -104,9 +133,12 @@ class FlightStack:
 
     def cut_motors(self, now: float) -> str | None:
         """Stops the motors at once, wherever the vehicle is. It never refuses."""
-        self._set_time(now)
-        self.bus.run(self._output, self._output.request, "cut_motors")
-        return self._request("cut_motors", now)
+        with suppress(InputError):
+            self._set_time(now)
+        for stage in self._output, self._mpc:
+            self.bus.run(stage, stage.request, "cut_motors")
+        self._last = self._output.command
+        return None
 
     def set_pilot(self, now: float, in_control: bool) -> None:
         """Says whether the pilot's radio has control."""
@@ -120,14 +152,13 @@ class FlightStack:
         self.bus.publish("radio_override", status.authority is Authority.PILOT, "command_output")
 
     def command(self, now: float) -> Command:
-        """What the motors should do, after the guard. Call it at 100 Hz or more."""
-        self._set_time(now)
-        for name in self.bus.stages:
-            self.bus.step(name)
-        is_idle = self.control.supervisor.phase is Phase.IDLE
-        self.timeline.is_in_flight = self.guard.is_spinning or not is_idle
-        command = self._output.command
-        return command if command.stamp == now else replace(command, stamp=now)
+        """What the motors should do, after the guard. Call it at 40 Hz or more."""
+        if self._set_time(now):
+            for name in self.bus.stages:
+                self.bus.step(name)
+            self.timeline.is_in_flight = self._is_in_flight
+            self._last = replace(self._output.command, stamp=float(now))
+        return replace(self._last, rates_body=self._last.rates_body.copy())
 
     def status(self) -> ControllerStatus:
         """The flight phase, its reason and the controller's health."""
@@ -140,8 +171,24 @@ class FlightStack:
             [name for name in STAGES if name != "odometry_adapter"], self.mission, parts
         )
 
-    def _set_time(self, now: float) -> None:
-        self.bus.set_time(self.timeline.now(now))
+    @property
+    def _is_in_flight(self) -> bool:
+        return self.guard.is_spinning or self.control.supervisor.phase is not Phase.IDLE
+
+    def _checked(self, check: Callable[..., _T], *values: Any) -> _T | None:
+        try:
+            return check(*values)
+        except InputError:
+            if self._is_in_flight:
+                return None
+            raise
+
+    def _set_time(self, now: float) -> bool:
+        """False if the time is no good."""
+        clock = self._checked(inputs.finite_seconds, now, "now")
+        if clock is not None:
+            self.bus.set_time(self.timeline.now(clock))
+        return clock is not None
 
     def _see(self, topic: str, value: Frame | GateMeasurements) -> list[Sighting]:
         self._sightings = []

@@ -18,6 +18,7 @@ from racing_sim.simulator import Simulator
 
 Listener = Callable[[str, float, Any], None]  # takes a topic's name, the time and the value
 _ODOMETRY_STEPS = 2  # of physics: 100 Hz
+_DETECTION_TIME = 0.02  # s
 
 
 class Lockstep:
@@ -36,9 +37,11 @@ class Lockstep:
         self._listener = listener
         self._rate_loop = RateLoop(mission.vehicle)
         self._odometry = scenario.odometry()
-        self._images: Delay[tuple[float, Array]] = Delay(self.camera_delay)
+        # An image that is stamped late, as on arrival, can't be processed before its stamp.
+        late = _DETECTION_TIME - scenario.conditions.effects.time_offset
+        self._images: Delay[tuple[float, Array]] = Delay(max(self.camera_delay, late))
         self._commands: Delay[Command] = Delay(self.command_delay + self.simulator.command_delay)
-        self._acting = Command(0.0, 0.0, np.zeros(3))
+        self._sent = self._acting = Command(0.0, 0.0, np.zeros(3))
         self._rotor_speeds = np.zeros(4)
         self._steps = 0
         self._moving_since: float | None = None
@@ -77,12 +80,16 @@ class Lockstep:
         if self.simulator.is_frame_due():
             self._move_gates()
             self._images.put(self.now, self.capture())
-        self._on_topic("imu", imu)
-        self.sense(truth, imu)
+        link = self.simulator.link
+        if (sample := link.carry(imu)) is not None:
+            self._on_topic("imu", sample)
+        self.sense(truth, sample)
         for stamp, image in self._images.take(self.now):
             self.stack.add_image(stamp, image, self.simulator.lens)
         self.operate()
-        self.drive(self.stack.command(self.clock), imu)
+        if link.is_open:
+            self._sent = self.stack.command(self.clock)
+        self.drive(self._sent, imu)
 
     def capture(self) -> tuple[float, Array] | None:
         """The camera's stamp and image, if the flight uses vision."""
@@ -93,9 +100,10 @@ class Lockstep:
             self._listener("camera/image_raw", stamp, image)
         return stamp, image
 
-    def sense(self, truth: State, imu: Imu) -> None:
+    def sense(self, truth: State, imu: Imu | None) -> None:
         """Gives the stack what the IMU and the odometry measure in this step."""
-        self.stack.add_imu(imu)
+        if imu is not None:
+            self.stack.add_imu(imu)
         for odometry in self.source(truth) if self.stack.odometry.is_external else ():
             self._on_topic("odometry", odometry)
             self.stack.add_odometry(odometry)

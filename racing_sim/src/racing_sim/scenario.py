@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Mapping, Optional
 
@@ -16,8 +16,10 @@ from racing_common.mission import Mission
 from racing_common.track import Track
 from racing_common.vehicle import Vehicle
 from racing_onboard.options import (
+    OPTION_NAMES,
     FlightOptions,
     Parts,
+    check_names,
     load_mission,
     load_named_track,
     read_options,
@@ -65,11 +67,25 @@ class Scenario:
         return DriftingOdometry(self.drift, anchor, rng, self.conditions.effects)
 
 
-def make_scenario(values: Mapping[str, Any], folder: Path = Path()) -> Scenario:
+SCENARIO_NAMES = (*OPTION_NAMES, "conditions", *(each.name for each in fields(Options)))
+_OF_THE_LAUNCH = (  # arguments of sim.launch that change no scenario
+    *("namespace", "out", "record", "patient", "onboard", "with_perception", "with_mapping"),
+    *("with_planner", "with_mpc", "with_gate_odometry"),
+)
+
+
+def options_in(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's flags that `make_scenario` takes."""
+    return {name: value for name, value in values.items() if name in SCENARIO_NAMES}
+
+
+def make_scenario(values: Mapping[str, Any], folder: Path | str = Path()) -> Scenario:
     """Checks the launch arguments in ``values``, and reads their files from ``folder``.
 
     A value that is None or empty keeps its default. ``conditions`` may also be a `Realism`.
     """
+    check_names(values, (*SCENARIO_NAMES, *_OF_THE_LAUNCH))
+    folder = Path(folder)
     options, flight = read_options(Options, values), read_options(FlightOptions, values)
     mission = load_mission(values, folder)
     track = mission.track

@@ -19,7 +19,7 @@ from racing_bringup.checks.computer import (
 from racing_common.errors import InputError
 from racing_common.geometry import GRAVITY
 from racing_onboard.findings import Finding, Grade
-from racing_sim.scenario import Scenario, make_scenario
+from racing_sim.scenario import Scenario, make_scenario, options_in
 
 _TOPICS = ("odometry", "imu", "image", "camera_info")
 
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Returns 1 if anything failed. Warnings don't count."""
-    scenario = make_scenario(vars(args))
+    scenario = make_scenario(options_in(vars(args)))
     timings: Timings = {}
     checks: dict[str, Callable[[], Iterable[Finding]]] = {
         "files": lambda: _describe_files(scenario),

@@ -100,9 +100,6 @@ class AircraftStack(FlightStack):
         )
         return {**stages, "command_output": self.twins[0], "standby_output": self.twins[1]}
 
-    def _set_time(self, now: float) -> None:
-        self.bus.set_time(now)
-
     def _catch_up(self) -> None:
         """The controller knows only what the other stages have sent."""
 
@@ -126,12 +123,13 @@ class HardwareLockstep(Lockstep):
         scenario = self.scenario
         return AircraftStack(scenario.mission, self._output, scenario.parts, self._on_topic)
 
-    def sense(self, truth: State, imu: Imu) -> None:
+    def sense(self, truth: State, imu: Imu | None) -> None:
         """See `Lockstep`."""
         if self.stack.odometry.is_external:
             for raw in self.source(truth):
                 self.stack.add_odometry(raw)
-        self.stack.add_imu(self._source.sense(imu))
+        if imu is not None:
+            self.stack.add_imu(self._source.sense(imu))
 
     def source(self, truth: State) -> list[State]:
         """See `Lockstep`."""
