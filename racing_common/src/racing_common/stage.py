@@ -11,6 +11,7 @@ from racing_common.plugins import describe_error
 from racing_common.wiring import HANDLERS, STAGES
 
 _REPORT_PERIOD = 0.5  # s after which an unchanged report is repeated
+_START_TIME = 20.0  # s
 
 
 class Wait(NamedTuple):
@@ -53,6 +54,7 @@ class Stage:
         self.now = 0.0  # s on the runner's clock, which may step
         self.sender = ""  # who sent the message that is being received
         self._done_at: dict[str, float] = {}
+        self._patient_until: float | None = None
         self._reported: tuple[Level, str] | None = None
 
     def receive(self, topic: str, value: Any, sender: str) -> None:
@@ -80,6 +82,18 @@ class Stage:
         if self.is_due("report", _REPORT_PERIOD, (level, text) != self._reported):
             self._reported = level, text
             self.send("diagnostics", Report(level, text, values))
+
+    def report_sensors(self, fault: str | None, routine: str) -> None:
+        """Sensors take a moment to start, so until they have been well, a fault is a wait."""
+        if self._patient_until is None:
+            self._patient_until = self.now + _START_TIME
+        if not fault:
+            self._patient_until = -math.inf
+            self.report(Level.OK, routine)
+        elif self.now < self._patient_until:
+            self.report(Level.OK, f"waiting: {fault}")
+        else:
+            self.report(Level.ERROR, fault)
 
     def fail(self, fault: str) -> None:
         """Tells the crew and the supervisor, which would only see the stage go silent."""

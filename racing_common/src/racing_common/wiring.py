@@ -77,7 +77,7 @@ STAGES = {
             "request": 5,
             "odometry": 1,
         },
-        gives=("command/rate_thrust", "followed_path", "controller_status", "horizon", "answer"),
+        gives=("command/rate_thrust", "followed_path", "controller_status", "horizon", "refusal"),
         serves=("start", "hold", "land"),
     ),
     "planner": Wiring(

@@ -17,6 +17,7 @@ from racing_common.timeline import Timeline
 from racing_mpc.safety.controller import ControlLoop
 
 _STATUS_PERIOD = 0.1  # s
+_REFUSAL_PERIOD = 0.5  # s
 _MIN_WAIT = 0.002  # s; simulated time may be standing still
 _AUTOSTART_DELAY = 1.0  # s of passing the pre-flight check, for every connection to come up
 
@@ -85,7 +86,7 @@ class MpcStage(Stage):
         refusal: str | None = getattr(self._supervisor, name)(self._time())
         if name == "cut_motors":
             self.send("command/rate_thrust", Command(self.now, 0.0, np.zeros(3)))
-        self.send("answer", (name, refusal))
+        self.send("refusal", refusal or "")
         self._share_status()
         return refusal
 
@@ -141,8 +142,10 @@ class MpcStage(Stage):
         )
 
     def _start_when_ready(self, now: float) -> None:
-        if self._health.preflight_fault(now):
+        if fault := self._health.preflight_fault(now):
             self._ready_since = math.inf
+            if self.is_due("refusal", _REFUSAL_PERIOD):
+                self.send("refusal", fault)
         elif now - self._ready_since > _AUTOSTART_DELAY:
             self._autostart = self.request("start") is not None
         else:

@@ -62,6 +62,7 @@ TOPICS = {
         msg.ControllerStatus, conversions.status_message, conversions.status_from, is_latched=True
     ),
     "stage_fault": Topic(String, String),
+    "refusal": Topic(String, String),
     "request": Topic(String, String),
     "radio_override": Topic(Bool, Bool, queue=5, is_latched=True),
     "in_flight": Topic(Bool, Bool, is_latched=True),

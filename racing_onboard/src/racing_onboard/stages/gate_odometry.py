@@ -7,8 +7,8 @@ from gate_mapping.stage import MapFeed
 from racing_common.advice import OdometryAdvice
 from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.mission import Mission
-from racing_common.signals import ControllerStatus, GateMeasurements, Imu, State
-from racing_common.stage import Level, Stage, Wait
+from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
+from racing_common.stage import Stage, Wait
 from racing_onboard.odometry import hardware_of
 from racing_onboard.odometry_source import OdometrySource
 
@@ -37,7 +37,7 @@ class GateOdometryStage(Stage):
         if sensor_axes:
             hardware = hardware_of(mission.vehicle)
             self._imu_frame = SensorFrame(hardware.imu_axes, hardware.imu_mount)
-        self._advice = OdometryAdvice()
+        self._advice, self._has_landed = OdometryAdvice(), False
 
     def add_imu(self, imu: Imu) -> None:
         """Takes the next inertial sample."""
@@ -60,6 +60,7 @@ class GateOdometryStage(Stage):
     def add_status(self, status: ControllerStatus) -> None:
         """Takes the controller's status."""
         self.source.add_status(status)
+        self._has_landed = status.flight > 0 and status.phase is Phase.IDLE
         if self.mapper is not None:
             self.mapper.add_status(status)
 
@@ -78,6 +79,7 @@ class GateOdometryStage(Stage):
     def _advise(self, advice: OdometryAdvice) -> None:
         self.send("odometry_advice", advice)
         routine = "in reserve" if self.source.is_external else "tracking"
-        self.report(
-            Level.ERROR if advice.fault else Level.OK, advice.fault or advice.reason or routine
-        )
+        if self._has_landed:  # wherever it has come down, which only the next start cares about
+            self.report_sensors(None, advice.fault or routine)
+        else:
+            self.report_sensors(advice.fault, advice.reason or routine)

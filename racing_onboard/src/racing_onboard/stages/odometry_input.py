@@ -11,7 +11,7 @@ from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.mission import Mission
 from racing_common.poses.motion import MotionEstimator, Pose
 from racing_common.signals import ControllerStatus, Imu, State
-from racing_common.stage import Level, Stage, Wait
+from racing_common.stage import Stage, Wait
 from racing_onboard.odometry import OdometryAdapter, hardware_of
 
 _REPORT_PERIOD = 0.1  # s
@@ -71,7 +71,7 @@ class AdapterStage(Stage):
             else:
                 fault = advised = adapter.imu_fault(now) or ""
             self.send("odometry_advice", OdometryAdvice(fault=advised))
-            self.report(Level.ERROR if fault else Level.OK, fault or "tracking")
+            self.report_sensors(fault, "tracking")
         return super().step()
 
     def _send_odometry(self, state: State | None) -> None:

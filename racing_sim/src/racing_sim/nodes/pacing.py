@@ -1,20 +1,16 @@
-"""Paces simulated time: by the wall clock, or slower if the computer can't keep up."""
+"""Finds the nodes that simulated time should wait for."""
 
 from __future__ import annotations
 
-import time
 from functools import partial
 from typing import Callable, Mapping
 
 import rospy
 
 from racing_common.ros import node
+from racing_sim.pacing import Patience
 from racing_sim.scenario import Scenario
 
-_CATCH_UP = 0.6  # a late step still takes this share of its time, so that other nodes can run
-_MAX_DEBT = 0.25  # s of lateness that are made up for
-_MAX_WAIT = 1.0  # s after which time stops waiting for a quiet topic
-_POLL = 0.0005  # s
 _SLACK = 0.012  # s by which a message may be overdue before time waits for it
 
 
@@ -35,15 +31,12 @@ def allowed_silences(scenario: Scenario, step: float) -> dict[str, float]:
 
 
 class TopicWatch:
-    """Finds the topics that have been silent for too long. Each counts from its first message.
-
-    A busy computer stalls nodes for tenths of a second, which is no fault of the stack. So
-    simulated time waits for them, which lowers the real-time factor.
-    """
+    """Finds the topics that have been silent for too long. Each counts from its first message."""
 
     def __init__(self, silences: Mapping[str, float], clock: Callable[[], float]) -> None:
         self._silences, self._clock = silences, clock
         self._heard: dict[str, float] = {}
+        self.wait = Patience(self.overdue).wait
         for topic in silences:
             node.subscribe(topic, rospy.AnyMsg, partial(self._hear, topic))
 
@@ -52,31 +45,5 @@ class TopicWatch:
         now, heard = self._clock(), self._heard.copy()
         return [topic for topic in heard if now - heard[topic] > self._silences[topic]]
 
-    def wait(self) -> None:
-        """Blocks until no topic is overdue. One that stays silent is ignored until it resumes."""
-        give_up = time.monotonic() + _MAX_WAIT
-        while overdue := self.overdue():
-            if time.monotonic() > give_up:
-                for topic in overdue:
-                    del self._heard[topic]
-            time.sleep(_POLL)
-
     def _hear(self, topic: str, _: rospy.AnyMsg) -> None:
         self._heard[topic] = self._clock()
-
-
-class Pacer:
-    """Paces the embedded simulator's steps."""
-
-    def __init__(self, step: float, silences: Mapping[str, float]) -> None:
-        self._step, self._now = step, 0.0
-        self._watch = TopicWatch(silences, lambda: self._now)
-        self._due = self._began = time.monotonic()
-
-    def wait(self, now: float) -> None:
-        """Returns when the step after simulated time ``now`` should begin."""
-        self._now = now
-        self._due = max(self._due + self._step, self._began - _MAX_DEBT)
-        time.sleep(max(max(self._due, self._began + _CATCH_UP * self._step) - time.monotonic(), 0))
-        self._watch.wait()
-        self._began = time.monotonic()

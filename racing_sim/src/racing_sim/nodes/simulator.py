@@ -18,7 +18,8 @@ from racing_common.ros import conversions, node
 from racing_common.ros.camera_info import camera_info_message
 from racing_common.ros.images import image_message
 from racing_sim.nodes.arguments import launched_scenario
-from racing_sim.nodes.pacing import Pacer, allowed_silences
+from racing_sim.nodes.pacing import TopicWatch, allowed_silences
+from racing_sim.pacing import Pacer
 from racing_sim.physics import STEP
 from racing_sim.simulator import Simulator
 
@@ -43,7 +44,8 @@ class SimulatorNode:
         # First, as rospy decodes a topic by the type of its first subscriber.
         node.subscribe("command/motor_speed", Actuators, self._on_speeds)
         silences = allowed_silences(scenario, STEP) if rospy.get_param("~patient", True) else {}
-        self._pacer = Pacer(STEP, silences)
+        self._now = 0.0  # s, for the threads that hear the topics
+        self._pacer = Pacer(STEP, TopicWatch(silences, lambda: self._now).overdue)
         world = conversions.mission_message(replace(scenario.mission, track=scenario.world))
         node.publisher("world", msg.Mission, latch=True)(world)
 
@@ -51,7 +53,8 @@ class SimulatorNode:
         """Steps until shutdown."""
         while not rospy.is_shutdown():
             self._step()
-            self._pacer.wait(self._simulator.truth.stamp)
+            self._now = self._simulator.truth.stamp
+            self._pacer.wait()
         self._simulator.close()
 
     def _step(self) -> None:
