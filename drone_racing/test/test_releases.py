@@ -1,7 +1,7 @@
 """What each release promised still holds: its interface, and the files that it wrote.
 
-Each folder of ``releases`` was written by that release's own code. Never edit one. It holds a file of
-each format that the release brought or changed.
+Each folder of ``releases`` was written by that release's own code. Never edit one. It holds a
+file of each format that the release brought or changed.
 """
 
 import argparse

@@ -21,7 +21,7 @@ HANG = 60  # s after which a test that hangs is ended
 def gazebo(monkeypatch):
     """Set ``now``, deliver messages with ``hear[topic]``, and read the service ``calls``."""
     fake = SimpleNamespace(now=0.0, hear={}, calls=queue.Queue())
-    monkeypatch.setattr(pacing, "_MAX_WAIT", HANG)
+    monkeypatch.setattr("racing_sim.pacing._MAX_WAIT", HANG)
     monkeypatch.setattr(node, "subscribe", lambda topic, _, call: fake.hear.update({topic: call}))
     monkeypatch.setattr(rospy, "get_time", lambda: fake.now)
     monkeypatch.setattr(rospy, "on_shutdown", lambda call: None)
@@ -56,7 +56,7 @@ def test_gazebo_is_paused_until_the_late_message_arrives(gazebo, monkeypatch):
 
 
 def test_a_dead_node_does_not_leave_gazebo_paused(gazebo, monkeypatch):
-    monkeypatch.setattr(pacing, "_MAX_WAIT", 0.05)
+    monkeypatch.setattr("racing_sim.pacing._MAX_WAIT", 0.05)
     pacer = GazeboPacer(SILENCES)
     pacer.start()
     gazebo.hear["world"](None)
