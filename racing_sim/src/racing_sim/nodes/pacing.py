@@ -30,18 +30,17 @@ def allowed_silences(scenario: Scenario, step: float) -> dict[str, float]:
     }
 
 
-class TopicWatch:
+class TopicWatch(Patience):
     """Finds the topics that have been silent for too long. Each counts from its first message."""
 
     def __init__(self, silences: Mapping[str, float], clock: Callable[[], float]) -> None:
+        super().__init__(self._silent_topics)
         self._silences, self._clock = silences, clock
         self._heard: dict[str, float] = {}
-        self.wait = Patience(self.overdue).wait
         for topic in silences:
             node.subscribe(topic, rospy.AnyMsg, partial(self._hear, topic))
 
-    def overdue(self) -> list[str]:
-        """The topics that are overdue by the simulated clock."""
+    def _silent_topics(self) -> list[str]:
         now, heard = self._clock(), self._heard.copy()
         return [topic for topic in heard if now - heard[topic] > self._silences[topic]]
 

@@ -45,7 +45,7 @@ class SimulatorNode:
         node.subscribe("command/motor_speed", Actuators, self._on_speeds)
         silences = allowed_silences(scenario, STEP) if rospy.get_param("~patient", True) else {}
         self._now = 0.0  # s, for the threads that hear the topics
-        self._pacer = Pacer(STEP, TopicWatch(silences, lambda: self._now).overdue)
+        self._pacer = Pacer(STEP, TopicWatch(silences, lambda: self._now))
         world = conversions.mission_message(replace(scenario.mission, track=scenario.world))
         node.publisher("world", msg.Mission, latch=True)(world)
 
