@@ -10,7 +10,6 @@
   <buildtool_depend>python3-setuptools</buildtool_depend>
   <exec_depend>gate_mapping</exec_depend>
   <exec_depend>gate_perception</exec_depend>
-  <exec_depend>genpy</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-lz4</exec_depend>
@@ -30,7 +29,6 @@
   <exec_depend>rosgraph</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>roslib</exec_depend>
-  <exec_depend>roslz4</exec_depend>
   <exec_depend>rospy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>

@@ -15,7 +15,8 @@ if sys.version_info < (3, 10):
 ROOT = Path(__file__).parents[2]
 PACKAGES = sorted(path.parent.name for path in ROOT.glob("*/setup.py"))
 # No distribution packages these in a usable version; see docs/install.md.
-FROM_PIP = {"casadi", "mujoco", "onnx", "onnxruntime", "torch"}
+FROM_PIP = {"casadi", "mcap", "mujoco", "onnx", "onnxruntime", "pymavlink", "rosbags", "torch"}
+FROM_PIP |= {"zstandard"}
 STOOD_IN = {path.name for path in (ROOT / "compat").glob("*_msgs")}
 KEYS = {
     **{name: f"python3-{name}" for name in ("matplotlib", "numpy", "psutil", "rospkg", "scipy")},

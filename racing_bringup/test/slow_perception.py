@@ -11,9 +11,10 @@ from sensor_msgs.msg import CameraInfo, Image
 from gate_perception.detector import GateDetector
 from gate_perception.nodes.perception import PerceptionNode
 from racing_common.camera import Camera
-from racing_common.ros import conversions, node
-from racing_common.ros.camera_info import camera_info_message
-from racing_common.ros.images import image_message
+from racing_common.messages import conversions
+from racing_common.messages.camera_info import camera_info_message
+from racing_common.messages.images import image_message
+from racing_common.ros import node
 from racing_sim.scenario import make_scenario
 
 FRAMES = 90

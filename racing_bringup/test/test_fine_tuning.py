@@ -13,10 +13,10 @@ import rosbag
 from racing_bringup.cli import main
 from racing_common.anchor import Anchor
 from racing_common.geometry import quaternion_from_euler
+from racing_common.messages.camera_info import camera_info_message
+from racing_common.messages.conversions import header, state_message
+from racing_common.messages.images import image_message
 from racing_common.mission import load_vehicle
-from racing_common.ros.camera_info import camera_info_message
-from racing_common.ros.conversions import header, state_message
-from racing_common.ros.images import image_message
 from racing_common.signals import State
 from racing_common.track import Gate
 from racing_sim.sensors import DriftingOdometry

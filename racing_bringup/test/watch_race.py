@@ -14,7 +14,8 @@ from nav_msgs.msg import Odometry
 from racing_msgs import msg
 from sensor_msgs.msg import Image
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_sim.referee import Referee
 
 TOPICS = {

@@ -13,9 +13,9 @@ from geometry_msgs.msg import Quaternion
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CompressedImage, Image
 
+from racing_common.messages.conversions import state_from, state_message
+from racing_common.messages.images import image_from
 from racing_common.ros import node
-from racing_common.ros.conversions import state_from, state_message
-from racing_common.ros.images import image_from
 
 RGB = np.random.default_rng(0).integers(0, 256, (6, 5, 3), np.uint8)
 

@@ -11,7 +11,8 @@ import pytest
 pytest.importorskip("racing_msgs")
 
 from racing_common.geometry import quaternion_from_euler
-from racing_common.ros import conversions, wire
+from racing_common.messages import conversions
+from racing_common.ros import wire
 from racing_common.signals import Imu, Reference, State
 
 

@@ -18,13 +18,12 @@ from std_msgs.msg import String
 from racing_common.catalogue import find_track
 from racing_common.errors import InputError
 from racing_common.formats.track_file import load_track
+from racing_common.messages.conversions import header, mission_message, state_message
 from racing_common.mission import Mission, load_settings, load_vehicle
-from racing_common.ros.camera_input import Frame
-from racing_common.ros.conversions import header, mission_message, state_message
-from racing_common.signals import State
+from racing_common.signals import Frame, State
 from racing_replay.bags import container
-from racing_replay.bags.container import BagFile
 from racing_replay.bags.recording import Recording
+from racing_replay.bags.ros1 import BagFile
 from racing_replay.bags.topics import TopicNames
 
 PICTURE = np.random.default_rng(0).integers(0, 256, (48, 64, 3), np.uint8)
@@ -148,7 +147,7 @@ def test_a_bag_without_the_topics_is_listed(path, entries, names, words):
     [
         (b"", "empty"),
         (b"a: 1", "not a ROS 1"),
-        (b"\x89MCAP0", "ROS 2"),
+        (b"\x89MCAP0\r\n", "no messages"),
         (b"#ROSBAG V2.0\n", "ends"),
     ],
 )
@@ -158,7 +157,9 @@ def test_other_files_are_named_for_what_they_are(path, content, words):
         Recording(path)
 
 
-@pytest.mark.parametrize("name, words", [("metadata.yaml", "a ROS 2 bag"), ("a.bag", "a folder")])
+@pytest.mark.parametrize(
+    "name, words", [("metadata.yaml", "no .mcap or .db3"), ("a.bag", "a folder")]
+)
 def test_a_folder_is_named_for_what_it_is(tmp_path, name, words):
     (tmp_path / name).touch()
     with pytest.raises(InputError, match=words):
@@ -214,7 +215,8 @@ def test_random_damage_gives_messages_or_a_refusal(path, compression):
     survivors = 0
     for _ in range(60):
         data = np.frombuffer(whole, np.uint8).copy()
-        data[rng.integers(0, len(data), 12)] = rng.integers(0, 256, 12)
+        hits = rng.integers(1, 24)
+        data[rng.integers(0, len(data), hits)] = rng.integers(0, 256, hits)
         path.write_bytes(data.tobytes()[: rng.choice([len(data), rng.integers(len(data))])])
         try:
             survivors += len(list(Recording(path).posed_sensors())) > 0

@@ -19,10 +19,10 @@ from racing_common.camera import Camera, Mount
 from racing_common.errors import InputError
 from racing_common.formats.schema import to_plain
 from racing_common.geometry import GRAVITY, UP, quaternion_from_euler, quaternion_product
+from racing_common.messages.camera_info import camera_info_message
+from racing_common.messages.conversions import header, imu_message, state_message
+from racing_common.messages.images import image_message
 from racing_common.mission import load_vehicle
-from racing_common.ros.camera_info import camera_info_message
-from racing_common.ros.conversions import header, imu_message, state_message
-from racing_common.ros.images import image_message
 from racing_common.signals import Imu, State
 from racing_replay.bags.recording import Recording
 from racing_replay.bags.source import Changes, Source
@@ -249,7 +249,7 @@ def test_a_calibrations_mount_is_used_or_its_disagreement_is_told(record, camcha
 
 def test_rectified_images_take_the_projection(record):
     info = camera_info_message(LENS, EPOCH)
-    info.K, info.D = [24, 0, 15, 0, 24, 12, 0, 0, 1], [-0.3, 0.1, 0, 0, 0]
+    info.K[:6], info.D = [24, 0, 15, 0, 24, 12], np.array([-0.3, 0.1, 0, 0, 0])
     assert check(Recording(record(topic="image_rect", info=info))) == ""
 
 

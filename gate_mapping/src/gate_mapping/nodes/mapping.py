@@ -9,7 +9,8 @@ from racing_msgs import msg
 
 from gate_mapping.calibration import Calibration
 from gate_mapping.stage import MappingStage
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.ros.stage_node import StageNode
 from racing_common.ros.topics import Topic
 

@@ -11,9 +11,9 @@ from std_msgs.msg import Float64
 from gate_perception.stage import PerceptionStage, make_detector
 from racing_common.camera import Camera
 from racing_common.errors import InputError
+from racing_common.messages.camera_info import camera_info_message
+from racing_common.messages.camera_input import CameraInput
 from racing_common.ros import node
-from racing_common.ros.camera_info import camera_info_message
-from racing_common.ros.camera_input import CameraInput
 from racing_common.ros.stage_node import StageNode
 from racing_common.stage import Level
 

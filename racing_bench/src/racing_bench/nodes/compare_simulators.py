@@ -12,8 +12,8 @@ from nav_msgs.msg import Odometry
 
 from racing_bench.manoeuvres import MANOEUVRES, Manoeuvre, fly_embedded
 from racing_common.errors import InputError
+from racing_common.messages.conversions import state_from
 from racing_common.mission import load_vehicle
-from racing_common.ros.conversions import state_from
 from racing_common.signals import State
 from racing_common.track import Gate, Track
 from rotors_worlds.ros import programs, stage

@@ -21,7 +21,7 @@ from racing_common.signals import ControllerStatus, State
 from racing_mpc.acados_install import load_acados
 from racing_mpc.control.mpc import Mpc
 from racing_mpc.follower import Follower
-from racing_mpc.paths import heading_point, straight_stop
+from racing_mpc.paths import hover
 from racing_mpc.planning.planner import GatePlanner
 from racing_onboard.findings import Finding, Grade
 
@@ -60,8 +60,7 @@ def check_network(mission: Mission, weights: Path | None, timings: Timings) -> I
 def check_solver(mission: Mission, timings: Timings) -> Iterator[Finding]:
     """Solves a return to hover. Every digit of the answer is printed, to compare computers by."""
     mpc, state = Mpc(mission.vehicle, mission.settings.mpc), _hovering(np.array([-0.2, 0.1, 0.9]))
-    hover = straight_stop(0.0, UP, np.zeros(3), 1.0, heading_point(UP, 0.0))
-    targets = Follower(hover, 0.0).ahead(mpc.stage_times)
+    targets = Follower(hover(UP, 0.0), 0.0).ahead(mpc.stage_times)
 
     def tick() -> Array | None:
         mpc.prepare(targets)

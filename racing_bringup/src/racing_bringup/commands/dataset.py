@@ -113,7 +113,7 @@ def _warn(warning: str) -> None:
 
 
 def _from_bag(args: argparse.Namespace) -> None:
-    from racing_replay.bags.labelling import label_recording  # needs ROS's libraries
+    from racing_replay.bags.labelling import label_recording
     from racing_replay.bags.recording import Recording
 
     recording = Recording(

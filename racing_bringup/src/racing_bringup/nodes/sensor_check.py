@@ -13,10 +13,12 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu
 
 from racing_bringup.checks.sensors import judge_gravity, judge_timing
 from racing_common.errors import InputError
+from racing_common.messages import conversions
+from racing_common.messages.camera_input import CameraInput
+from racing_common.messages.poses import PoseReader
 from racing_common.mission import Mission
-from racing_common.ros import conversions, node
-from racing_common.ros.camera_input import CameraInput
-from racing_common.ros.poses import POSE_CLASSES, PoseReader, subscribe_poses
+from racing_common.ros import node
+from racing_common.ros.poses import POSE_CLASSES, subscribe_poses
 from racing_onboard.findings import Finding, Grade
 
 _MASTER_TIMEOUT = 2.0  # s

@@ -18,6 +18,10 @@ _Z_DOWN = re.compile(r"(^|[^a-z])(ned|frd)($|[^a-z])")
 _Z_UP = re.compile(r"(^|[^a-z])(enu|nwu|flu)($|[^a-z])")
 
 
+class AxesInDoubt(InputError):
+    """Poses contradict the axes that were assumed, and don't show which are right."""
+
+
 @dataclass(frozen=True)
 class PoseAxes:
     """Where x, y and z point, for a source's reference frame and for its body.

@@ -18,12 +18,12 @@ from racing_msgs import msg
 from std_msgs.msg import String
 
 from racing_common.errors import InputError
+from racing_common.messages.conversions import header, mission_from
 from racing_common.mission import Mission
 from racing_common.plugins import describe_error
 from racing_common.ros import ending
 from racing_common.ros.background_log import BackgroundHandler
 from racing_common.ros.connection import DirectConnection
-from racing_common.ros.conversions import header, mission_from
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 

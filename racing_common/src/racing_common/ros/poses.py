@@ -1,7 +1,8 @@
-"""Every kind of pose message, as a `State`. Live nodes and bag tools both read poses here."""
+"""Subscribes to a topic of poses, whatever its type."""
 
 from __future__ import annotations
 
+import threading
 from typing import Any, Callable
 
 import genpy
@@ -10,12 +11,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformS
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
-from racing_common.poses.axes import PoseAxes
-from racing_common.poses.frame_tree import FrameTree
-from racing_common.poses.motion import MotionEstimator, Pose
 from racing_common.ros import node
-from racing_common.ros.conversions import quaternion_from, raw_state_from, vector_from
-from racing_common.signals import Imu, State
 
 POSE_CLASSES: dict[str, Any] = {  # by type name, best first
     "nav_msgs/Odometry": Odometry,
@@ -25,72 +21,6 @@ POSE_CLASSES: dict[str, Any] = {  # by type name, best first
     "tf2_msgs/TFMessage": TFMessage,
     "tf/tfMessage": TFMessage,
 }
-_LEARNING_MESSAGES = 50  # of tf, which show the whole tree before a body is chosen
-
-
-class PoseReader:
-    """Reads one source's messages, leaving them along the source's own axes.
-
-    ``body_frame`` names the vehicle in tf. Without it, that is base_link, or the only frame.
-    """
-
-    def __init__(self, body_frame: str = "") -> None:
-        self.frames = ("", "")  # the reference frame's name and the body's
-        self.has_twist = False  # whether the last state's velocities are the source's own
-        self._tree = FrameTree(body_frame)
-        self._motion = MotionEstimator()
-        self._learning = _LEARNING_MESSAGES
-        self._tf_stamp: float | None = None
-
-    @property
-    def stated_axes(self) -> PoseAxes | None:
-        """The axes that the frames' names state, as 'odom_ned' does."""
-        return PoseAxes.from_frames(*self.frames)
-
-    def add_imu(self, imu: Imu) -> None:
-        """Improves estimated velocities. The sample must be along the tracked body's axes."""
-        self._motion.add_imu(imu)
-
-    def state(self, message: Any) -> State | None:
-        """The vehicle's state, or None if the message has no usable news of it.
-
-        If `has_twist`, the velocity is in whichever frame the source uses. Otherwise it is
-        estimated from the poses, in the reference frame. Raises InputError if tf doesn't say
-        which frame is the vehicle.
-        """
-        pose = self.pose(message)
-        self.has_twist = isinstance(message, Odometry)
-        if self.has_twist:
-            return raw_state_from(message)
-        return None if pose is None else self._motion.add(pose)
-
-    def pose(self, message: Any) -> Pose | None:
-        """The vehicle's pose alone, or None if the message has no news of it."""
-        if hasattr(message, "transforms"):
-            return self._from_tf(message)
-        self.frames = message.header.frame_id, getattr(message, "child_frame_id", "")
-        return _pose_from(message)
-
-    def learn_tree(self, message: TFMessage) -> None:
-        """Takes tf's transforms ahead of time, so that the first message already gives a pose."""
-        self._add_transforms(message)
-        self._learning = 0
-
-    def _from_tf(self, message: TFMessage) -> Pose | None:
-        self._add_transforms(message)
-        if self._learning:
-            self._learning -= 1
-            return None
-        self.frames, pose = self._tree.frames(), self._tree.body_pose()
-        is_news = any(each.header.stamp.to_sec() == pose.stamp for each in message.transforms)
-        if not is_news or (pose.stamp and pose.stamp == self._tf_stamp):
-            return None
-        self._tf_stamp = pose.stamp
-        return pose
-
-    def _add_transforms(self, message: TFMessage) -> None:
-        for each in message.transforms:
-            self._tree.add(each.header.frame_id, each.child_frame_id, _pose_from(each))
 
 
 def subscribe_poses(
@@ -101,7 +31,9 @@ def subscribe_poses(
 ) -> None:
     """Calls back with the messages of a topic of any type in `POSE_CLASSES`; for tf, with those
     of /tf_static too. A topic of another type is reported in the log."""
-    static: list[Any] = []
+    # Subscribing waits for the master, which a callback on the control path must not.
+    static = threading.Thread(target=subscribe, args=("/tf_static", TFMessage, callback, queue))
+    static.daemon = True
 
     def on_message(raw: rospy.AnyMsg) -> None:
         kind = raw._connection_header["type"]
@@ -111,17 +43,8 @@ def subscribe_poses(
             known = ", ".join(POSE_CLASSES)
             rospy.logerr_throttle(5, f"{rospy.resolve_name(topic)} is {kind}, not one of {known}")
             return
-        if isinstance(message, TFMessage) and not static:
-            static.append(subscribe("/tf_static", TFMessage, callback, queue))
+        if isinstance(message, TFMessage) and static.ident is None:
+            static.start()
         callback(message)
 
     subscribe(topic, rospy.AnyMsg, on_message, queue)
-
-
-def _pose_from(message: Any) -> Pose:
-    if hasattr(message, "transform"):
-        position, orientation = message.transform.translation, message.transform.rotation
-    else:
-        pose = getattr(message.pose, "pose", message.pose)
-        position, orientation = pose.position, pose.orientation
-    return Pose(message.header.stamp.to_sec(), vector_from(position), quaternion_from(orientation))

@@ -11,10 +11,9 @@ from mav_msgs.msg import RateThrust
 from racing_msgs import msg
 from std_msgs.msg import Bool, Empty, String
 
-from racing_common.advice import OdometryAdvice
 from racing_common.geometry import Array
-from racing_common.ros import conversions, wire
-from racing_common.ros.output_status import link_status_from, link_status_message
+from racing_common.messages import conversions
+from racing_common.ros import wire
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,8 @@ TOPICS = {
     "odometry": _wire(wire.Odometry, queue=10),
     "odometry_advice": Topic(
         msg.OdometryAdvice,
-        lambda advice: msg.OdometryAdvice(advice.speed_limit, advice.reason, advice.fault),
-        lambda message: OdometryAdvice(message.speed_limit, message.reason, message.fault),
+        conversions.advice_message,
+        conversions.advice_from,
         is_latched=True,
     ),
     "gate_measurements": Topic(
@@ -66,7 +65,9 @@ TOPICS = {
     "request": Topic(String, String),
     "radio_override": Topic(Bool, Bool, queue=5, is_latched=True),
     "in_flight": Topic(Bool, Bool, is_latched=True),
-    "output_status": Topic(msg.OutputStatus, link_status_message, link_status_from, queue=10),
+    "output_status": Topic(
+        msg.OutputStatus, conversions.link_status_message, conversions.link_status_from, queue=10
+    ),
     "output_fault": Topic(String, String),
     "output_cut": Topic(Empty, lambda _: Empty(), lambda _: None),
     "link_handover": Topic(String, String, queue=10, is_latched=True),

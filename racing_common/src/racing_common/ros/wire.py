@@ -18,7 +18,7 @@ from sensor_msgs import msg as sensor_msgs
 
 from racing_common import signals
 from racing_common.geometry import Array, rotation_matrix
-from racing_common.ros.conversions import BODY_FRAME, ODOMETRY_FRAME, unit_quaternion
+from racing_common.messages.conversions import BODY_FRAME, ODOMETRY_FRAME, unit_quaternion
 
 _HEADER, _LENGTH = struct.Struct("<4I"), struct.Struct("<I")  # the last is the frame name's length
 _ODOMETRY = struct.Struct("<7d288x6d288x")  # the covariances are skipped, and sent as zeros

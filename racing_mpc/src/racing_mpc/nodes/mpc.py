@@ -9,7 +9,8 @@ import rospy
 from racing_msgs import msg
 from std_msgs.msg import String
 
-from racing_common.ros import conversions, ending, node
+from racing_common.messages import conversions
+from racing_common.ros import ending, node
 from racing_common.ros.stage_node import StageNode
 from racing_common.signals import ControllerStatus
 from racing_mpc.mpc_stage import MpcStage

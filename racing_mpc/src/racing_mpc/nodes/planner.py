@@ -7,7 +7,8 @@ from dataclasses import replace
 import rospy
 from racing_msgs import msg
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.ros.stage_node import StageNode
 from racing_common.ros.topics import TOPICS
 from racing_common.signals import ControllerStatus, FlightEnvelope

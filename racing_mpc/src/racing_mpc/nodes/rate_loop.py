@@ -9,7 +9,8 @@ import numpy as np
 import rospy
 from mav_msgs.msg import Actuators
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.ros.stage_node import StageNode
 from racing_common.signals import Command, Imu
 from racing_common.stage import Wait

@@ -11,7 +11,8 @@ from sensor_msgs.msg import BatteryState
 
 from racing_common.errors import InputError
 from racing_common.formats.schema import suggestion
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.ros.stage_node import StageNode
 from racing_common.ros.topics import Topic
 from racing_common.stage import Wait

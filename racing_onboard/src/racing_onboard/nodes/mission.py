@@ -5,8 +5,8 @@ from __future__ import annotations
 import rospy
 from racing_msgs import msg
 
+from racing_common.messages.conversions import mission_message
 from racing_common.ros import node
-from racing_common.ros.conversions import mission_message
 from racing_common.ros.inbox import Inbox
 from racing_common.stage import Wait
 from racing_onboard.options import load_mission

@@ -7,9 +7,10 @@ from typing import Any
 import rospy
 
 from racing_common.errors import InputError
+from racing_common.messages.conversions import raw_state_from
+from racing_common.messages.poses import PoseReader
 from racing_common.ros import node
-from racing_common.ros.conversions import raw_state_from
-from racing_common.ros.poses import PoseReader, subscribe_poses
+from racing_common.ros.poses import subscribe_poses
 from racing_common.ros.stage_node import StageNode
 from racing_onboard.odometry import hardware_of
 from racing_onboard.sensor_agreement import stated_axes_fault

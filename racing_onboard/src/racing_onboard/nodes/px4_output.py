@@ -10,7 +10,8 @@ from mavros_msgs.msg import AttitudeTarget, State
 from mavros_msgs.srv import CommandBool, CommandLong, ParamGet, SetMode
 from sensor_msgs.msg import BatteryState
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.ros.inbox import Inbox
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots import px4

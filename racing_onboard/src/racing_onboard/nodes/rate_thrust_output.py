@@ -5,7 +5,8 @@ from __future__ import annotations
 from mav_msgs.msg import RateThrust
 from std_msgs.msg import Bool
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.ros.inbox import Inbox
 from racing_common.signals import Command
 from racing_common.vehicle import Vehicle

@@ -9,7 +9,8 @@ from sbus_bridge.msg import SbusRosMessage
 from std_msgs.msg import Bool
 
 from racing_common.link_status import Battery
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.ros.inbox import Inbox
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots import sbus

@@ -5,11 +5,11 @@ from __future__ import annotations
 from itertools import islice
 
 from racing_common.poses.axes import PoseAxes
-from racing_common.ros.pose_input import PoseInput
 from racing_replay.bags import topics
 from racing_replay.bags.container import Topic
 from racing_replay.bags.messages import Messages
 from racing_replay.bags.parts import Bag
+from racing_replay.pose_input import PoseInput
 
 _TREE_MESSAGES = 200  # of tf that show the whole tree
 

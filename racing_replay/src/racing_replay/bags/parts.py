@@ -1,4 +1,4 @@
-"""One recording in one or more files, as ``rosbag record --split`` writes them."""
+"""One recording in one or more files, as the recorders of ROS split them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Collection, Iterator, Sequence
 
 from racing_common.errors import InputError
-from racing_replay.bags.container import BagFile, RawMessage, Topic
+from racing_replay.bags.container import Container, RawMessage, Topic
+from racing_replay.bags.files import files_of, open_file
 
 _MAX_PAUSE = 5.0  # s between one file's end and the next one's start
 
@@ -17,8 +18,9 @@ class Bag:
     """The files may be given in any order, and may overlap if they hold different topics."""
 
     def __init__(self, paths: Path | Sequence[Path]) -> None:
-        given = [paths] if isinstance(paths, Path) else paths
-        files = [BagFile(path) for path in {path.resolve(): path for path in given}.values()]
+        named = [paths] if isinstance(paths, Path) else paths
+        given = [file for path in named for file in files_of(path)]
+        files = [open_file(path) for path in {path.resolve(): path for path in given}.values()]
         self.files = sorted(files, key=lambda file: file.span)
         more = f" and {len(files) - 1} more" if len(files) > 1 else ""
         self.name = f"{self.files[0].path}{more}"  # for messages
@@ -36,7 +38,7 @@ class Bag:
 
     def messages(self, topics: Collection[Topic]) -> Iterator[RawMessage]:
         """The messages of some topics, in the order of their reception."""
-        runs: list[list[BagFile]] = []  # of files that follow each other, so that few are open
+        runs: list[list[Container]] = []  # of files that follow each other, so that few are open
         for file in (file for file in self.files if any(topic in file.counts for topic in topics)):
             run = next((run for run in runs if run[-1].span[1] <= file.span[0]), None)
             if run is None:
@@ -49,7 +51,7 @@ class Bag:
     def warnings(self) -> list[str]:
         """The damage that has been found so far."""
         return [
-            f"{file.path}: the bag was not closed; it is read up to where it breaks off"
+            f"{file.path}: the recording was not closed; it is read up to where it breaks off"
             if file.recovered
             else f"{file.path}: skipped damaged chunks ({len(file.damaged)}×)"
             for file in self.files

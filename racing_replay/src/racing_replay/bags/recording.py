@@ -14,30 +14,32 @@ from racing_common.errors import InputError
 from racing_common.hardware import Axes
 from racing_common.history import StateHistory
 from racing_common.inertial.sensor_frame import SensorFrame
+from racing_common.messages.camera_input import CameraInput
+from racing_common.messages.conversions import mission_from, state_from
+from racing_common.messages.images import image_from
 from racing_common.mission import Mission, load_vehicle
 from racing_common.poses.axes import PoseAxes
-from racing_common.ros.camera_input import CameraInput, Frame
-from racing_common.ros.conversions import mission_from, state_from
-from racing_common.ros.images import image_from
-from racing_common.ros.pose_input import PoseInput
 from racing_common.sensor_clock import MAX_AGE, SensorClock
-from racing_common.signals import State
+from racing_common.signals import Frame, State
 from racing_common.track import Track
 from racing_common.vehicle import Vehicle
 from racing_replay.bags import topics
+from racing_replay.bags.bursts import Bursts
 from racing_replay.bags.container import Topic
-from racing_replay.bags.messages import Messages
+from racing_replay.bags.messages import Entry, Messages
 from racing_replay.bags.odometry import find_axes, open_poses
 from racing_replay.bags.parts import Bag
 from racing_replay.bags.topics import TopicNames
+from racing_replay.pose_input import PoseInput
 
 GAP = 0.5  # s without a message that is worth a warning
+ODOMETRY_WANTED = "onboard odometry (name a topic of poses with --odometry-topic)"
 _MAX_WAITING = 32  # images that wait for odometry to catch up
 _MISSION = "racing_msgs/Mission"
 
 
 class Recording:
-    """A bag with poses and, unless ``needs_images`` is false, a camera.
+    """A bag with poses and a camera, unless ``needs_poses`` or ``needs_images`` is false.
 
     A ``calibration`` file replaces the bag's camera_info, which is then not read at all.
     ``start_height`` is how far above the floor the vehicle begins, in metres, if the user says so.
@@ -50,6 +52,7 @@ class Recording:
         needs_images: bool = True,
         calibration: Path | None = None,
         start_height: float | None = None,
+        needs_poses: bool = True,
     ) -> None:
         self._names = names = names or TopicNames()
         self.bag = bag = Bag(paths)
@@ -57,14 +60,15 @@ class Recording:
         odometry = topics.find_odometry(bag, names.odometry)
         self.image_topic = topics.find_image(bag, names.image)
         absent = []
-        if odometry is None:
-            absent.append("onboard odometry (name a topic of poses with --odometry-topic)")
+        if odometry is None and needs_poses:
+            absent.append(ODOMETRY_WANTED)
         if self.image_topic is None and needs_images:
             absent.append("camera (name an Image or CompressedImage topic with --image-topic)")
-        if odometry is None or absent:
+        if absent:
             raise topics.lacking(bag, " and no ".join(absent))
         self.odometry_topic = odometry
-        self.is_own_odometry = odometry.name == topics.beside_mission(bag, "odometry")
+        ours = topics.beside_mission(bag, "odometry")
+        self.is_own_odometry = odometry is not None and odometry.name == ours
         self.camera = CameraInput(self.image_topic.name if self.image_topic else "", calibration)
         self.camera_info_topic = topics.find_camera_info(bag, names, self.image_topic)
         shift = self.messages.first(topics.find_ours(bag, "time_shift", "std_msgs/Float64"))
@@ -135,13 +139,13 @@ class Recording:
 
     def sensors(self) -> Iterator[State | Frame]:
         """Odometry and images in the order of their arrival. Unusable ones are left out."""
-        for _, item in self.timed_sensors():
+        for _, _, item in self.timed_sensors():
             yield item
 
     def timed_sensors(
         self, also: Iterable[Topic | None] = (), as_flown: bool = False
-    ) -> Iterator[tuple[float, Any]]:
-        """`sensors`, and the ROS messages of further topics, each with its time of reception.
+    ) -> Iterator[Entry]:
+        """`sensors`, and the messages of further topics, with their topics and times of reception.
 
         With ``as_flown``, the stack's own odometry is left as it was, with any jumps.
         """
@@ -153,22 +157,22 @@ class Recording:
         latest: dict[Topic, float] = {}
         item: State | Frame | None
         wanted = [self.odometry_topic, self.image_topic, info_topic, *also]
-        for received, topic, message in self.messages.read(wanted):
+        for received, topic, message in self._read(wanted):
             time = received - self._clock_offset
             if topic == self.odometry_topic:
-                item = self._state(message, time, as_flown and self.is_own_odometry)
+                item = self._state(topic, message, time, as_flown and self.is_own_odometry)
             elif topic == self.image_topic:
                 item = self._frame(message, time)
             else:
                 if topic == info_topic:
                     self._add_info(message)
                 else:
-                    yield time, message
+                    yield time, topic, message
                 continue
             if item is not None:
                 self._note_gap(topic, item.stamp - latest.get(topic, item.stamp))
                 latest[topic] = item.stamp
-                yield time, item
+                yield time, topic, item
         for sensor in filter(None, (self.odometry_topic, self.image_topic)):
             if sensor not in latest:
                 causes = "".join(f"\n  {line}" for line in self.warnings())
@@ -196,12 +200,24 @@ class Recording:
                 else:
                     yield state, frame
 
+    def _read(self, wanted: list[Topic | None]) -> Iterator[Entry]:
+        """The messages, with bursts spread out unless a flight used them as they are."""
+        entries = self.messages.read(wanted)
+        sampled = (t for t in wanted if t and (t == self.odometry_topic or t.type == topics.IMU))
+        menders = [Bursts(topic) for topic in sampled if not self.is_own_odometry]
+        for mender in menders:
+            entries = mender.spread(entries)
+        yield from entries
+        for mender in menders:
+            fault = f"spread out bursts on {mender.topic.name}, which is stamped on arrival"
+            self._faults += Counter({fault: mender.count})
+
     def _odometry_axes(self, start_height: float) -> PoseAxes:
         if self._names.odometry_axes:
             return PoseAxes.parse(self._names.odometry_axes)
-        if self.is_own_odometry:
-            return PoseAxes()
         topic = self.odometry_topic
+        if topic is None or self.is_own_odometry:
+            return PoseAxes()
         with self._naming_the_bag(f"{topic.name}: "):
             axes = find_axes(self.bag, topic, self._names.body_frame, start_height)
         if axes != PoseAxes():
@@ -209,11 +225,16 @@ class Recording:
         return axes
 
     def _open_poses(self) -> PoseInput:
+        if self.odometry_topic is None:
+            return PoseInput("")
         return open_poses(self.bag, self.odometry_topic, self.axes, self._names.body_frame)
 
     def _recorder_clock_offset(self) -> float:
         """If the sensors share a clock and the recorder had another, their stamps are right."""
-        age = self.messages.least_age(self.odometry_topic)
+        sensor = self.odometry_topic or next(
+            iter(topics.find_imus(self.bag, self._names.imu)), None
+        )
+        age = self.messages.least_age(sensor) if sensor else None
         if age is None or abs(age) < MAX_AGE:
             return 0.0
         image_age = self.messages.least_age(self.image_topic) if self.image_topic else age
@@ -221,10 +242,10 @@ class Recording:
             return 0.0
         return age
 
-    def _state(self, message: Any, time: float, as_flown: bool) -> State | None:
+    def _state(self, topic: Topic, message: Any, time: float, as_flown: bool) -> State | None:
         if as_flown:
             return state if (state := state_from(message)).is_finite() else None
-        with self._naming_the_bag(f"{self.odometry_topic.name}: "):
+        with self._naming_the_bag(f"{topic.name}: "):
             tracked = self.poses.state(message, time)
         return self._tracked.state_to_body(tracked) if tracked and self._tracked else tracked
 
@@ -264,4 +285,4 @@ class Recording:
         except InputError as error:
             if str(error).startswith(tuple(str(file.path) for file in self.bag.files)):
                 raise
-            raise InputError(f"{self.bag.name}: {place}{error}") from error
+            raise type(error)(f"{self.bag.name}: {place}{error}") from error

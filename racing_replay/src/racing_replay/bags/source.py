@@ -3,34 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import islice, takewhile
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Callable, Iterator, NamedTuple, Sequence
 
 import numpy as np
 
 from racing_common.anchor import Anchor, start_pose
-from racing_common.camera import Mount
 from racing_common.catalogue import find_track
 from racing_common.errors import InputError
 from racing_common.formats.document import Node
 from racing_common.formats.schema import build
 from racing_common.formats.track_file import load_track
-from racing_common.geometry import GRAVITY, norm
-from racing_common.hardware import Axes
-from racing_common.inertial.sensor_frame import SensorFrame
+from racing_common.geometry import norm
+from racing_common.messages import conversions
 from racing_common.mission import Mission, load_settings, load_vehicle
 from racing_common.poses.motion import turn_between
-from racing_common.ros import conversions
-from racing_common.ros.camera_input import Frame
-from racing_common.sensor_clock import SensorClock
-from racing_common.signals import GateMeasurements, State
+from racing_common.signals import Frame, GateMeasurements, Imu, State
 from racing_replay.bags import topics
-from racing_replay.bags.recording import Recording
+from racing_replay.bags.imu import RecordedImu
+from racing_replay.bags.recording import ODOMETRY_WANTED, Recording
 from racing_replay.bags.topics import TopicNames
 from racing_replay.demonstrations import checked_start_height
 
-_IMU_SAMPLES = 50  # whose mean shows which way an unknown IMU is up
+_PLACEHOLDER = "hall"  # the track of a log that is read for its motion alone
 _STILL_DISTANCE, _STILL_ANGLE, _STILL_TIME = 0.05, 0.03, 0.5  # m, rad, s
 
 
@@ -60,6 +56,7 @@ class Changes:
     keep_origin: bool = False  # a stranger's odometry is in the track's frame already
     start_height: float | None = None  # m above the floor, of a stranger's first pose
     odometry_source: str | None = None  # external or gates
+    needs_images: bool = True  # false takes a log of motion alone, with no camera and no track
 
 
 class Source:
@@ -67,13 +64,19 @@ class Source:
 
     def __init__(self, paths: Path | Sequence[Path], names: TopicNames, changes: Changes) -> None:
         self._start_height = checked_start_height(changes.start_height)
-        self.recording = Recording(paths, names, False, changes.camera, self._start_height)
-        self.mission = _mission(self.recording, changes)
-        if self.mission.settings.race.vision and self.recording.image_topic is None:
-            raise topics.lacking(self.recording.bag, "camera (name it with --image-topic)")
-        self._needs_anchor = self.recording.mission is None and not changes.keep_origin
-        self._imu_topic = topics.find_imu(self.recording.bag, names.imu)
-        self._imu_placement = self._find_imu_placement()
+        self.recording = recording = Recording(
+            paths, names, False, changes.camera, self._start_height, needs_poses=False
+        )
+        self.has_track = bool(changes.track or recording.mission)  # or else it is a placeholder
+        self.has_odometry = recording.odometry_topic is not None
+        self.mission = mission = _mission(recording, changes)
+        self._imu = RecordedImu(recording, names.imu, mission.vehicle.hardware)
+        if not self.has_odometry and not (mission.is_on_gates and self._imu.topics):
+            raise topics.lacking(recording.bag, _wanted_for_odometry(mission, self._imu))
+        if changes.needs_images and mission.settings.race.vision and not recording.image_topic:
+            raise topics.lacking(recording.bag, "camera (name it with --image-topic)")
+        is_strangers = recording.mission is None and self.has_odometry
+        self._needs_anchor = is_strangers and not changes.keep_origin
         self._recorded = {
             name: topics.find_ours(self.recording.bag, name, kind)
             for kind, (name, _) in _RECORDED.items()
@@ -94,44 +97,21 @@ class Source:
 
         A stranger's odometry is moved so that it begins at the track's start, as on the drone.
         """
-        imu_clock, recording = SensorClock(), self.recording
+        recording = self.recording
         anchor = self._anchor() if self._needs_anchor else None
         shift = recording.camera.time_shift - recording.recorded_time_shift
-        imu_frame = SensorFrame(*self._imu_placement) if self._imu_placement else None
-        also = [*self._recorded.values(), self._imu_topic if imu_frame else None]
-        for time, event in recording.timed_sensors(also, as_flown=True):
+        also = [*self._recorded.values(), *self._imu.topics]
+        for time, topic, event in self._imu.convert(recording.timed_sensors(also, as_flown=True)):
             if isinstance(event, State):
                 event = anchor.state(event) if anchor else event
-            elif isinstance(event, Frame):
-                pass
-            elif event._type in _RECORDED:
+            elif not isinstance(event, (Frame, Imu)):
                 try:
-                    event = _RECORDED[event._type][1](event)
+                    event = _RECORDED[topic.type][1](event)
                 except ValueError:  # damaged, or a phase of a later release
                     continue
                 if isinstance(event, GateMeasurements):  # so that it still matches its image
                     event = replace(event, stamp=event.stamp + shift)
-            elif imu_frame:
-                raw = conversions.imu_from(event)
-                event = imu_frame.imu_to_body(replace(raw, stamp=imu_clock.stamp(raw.stamp, time)))
             yield time, event
-
-    def _find_imu_placement(self) -> tuple[Axes, Mount] | None:
-        """The IMU's axes and mount; None if there is no IMU to trust."""
-        topic, recording, hardware = self._imu_topic, self.recording, self.mission.vehicle.hardware
-        if topic is None:
-            return None
-        is_ours = topic.name == topics.beside_mission(recording.bag, "imu")
-        if is_ours and recording.world is not None:  # a simulator's
-            return Axes.FORWARD_LEFT_UP, Mount()
-        if hardware is not None:
-            return hardware.imu_axes, hardware.imu_mount
-        first = islice(recording.messages.read([topic]), _IMU_SAMPLES)
-        upward = [message.linear_acceleration.z for _, _, message in first]
-        if upward and abs(np.mean(upward)) > GRAVITY / 2:
-            return Axes.FORWARD_LEFT_UP if np.mean(upward) > 0 else Axes.FORWARD_RIGHT_DOWN, Mount()
-        recording.note(f"{topic.name} is not used: its z is not vertical, or it is not in m/s²")
-        return None
 
     def _anchor(self) -> Anchor:
         """Puts the start on the track's. Its heading is averaged while the vehicle is still, since
@@ -143,6 +123,12 @@ class Source:
         rest = start_pose(self.mission.track)
         rest[2] += max(self._start_height or 0.0, self.mission.vehicle.ground_clearance)
         return Anchor.between(np.append(first.position, np.arctan2(forward[1], forward[0])), rest)
+
+
+def _wanted_for_odometry(mission: Mission, imu: RecordedImu) -> str:
+    if mission.is_on_gates:
+        return "IMU that can be used (name it with --imu-topic)"
+    return ODOMETRY_WANTED + ("; --odometry-source gates does without" if imu.topics else "")
 
 
 def _is_still(first: State, state: State) -> bool:
@@ -158,6 +144,8 @@ def _mission(recording: Recording, changes: Changes) -> Mission:
         track = load_track(find_track(changes.track), vehicle.radius)
     elif recorded:
         track = recorded.track
+    elif not changes.needs_images:
+        track = load_track(find_track(_PLACEHOLDER))
     else:
         raise InputError(
             f"{recording.bag.name}: the bag holds no mission, so name its map with --track; "

@@ -6,15 +6,14 @@ import argparse
 import posixpath
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Callable, Sequence
+from typing import Callable, Sequence
 
 from racing_common.errors import InputError
-
-if TYPE_CHECKING:  # the flags work without ROS
-    from racing_replay.bags.container import Topic
-    from racing_replay.bags.parts import Bag
+from racing_replay.bags.container import Topic
+from racing_replay.bags.parts import Bag
 
 IMAGE_TYPES = ("sensor_msgs/Image", "sensor_msgs/CompressedImage")
+IMU = "sensor_msgs/Imu"
 TF_TYPES = ("tf2_msgs/TFMessage", "tf/tfMessage")
 _POSE_TYPES = (  # in groups, best first
     ("nav_msgs/Odometry",),
@@ -93,13 +92,14 @@ def find_odometry(bag: Bag, name: str | None) -> Topic | None:
     return next(filter(None, found), None)
 
 
-def find_imu(bag: Bag, name: str | None) -> Topic | None:
-    """The IMU. It is optional, so among several the busiest is taken, after the stack's own."""
-    kind, ours = "sensor_msgs/Imu", beside_mission(bag, "imu")
+def find_imus(bag: Bag, name: str | None) -> list[Topic]:
+    """The IMU that is named, or else all, best first: the stack's own, and then the busiest."""
+    ours = [beside_mission(bag, each) for each in ("imu", "body_imu")]
     if name:
-        return _find(bag, [kind], name, "imu")
-    found = [t for t in bag.counts if t.type == kind and not _NOT_THE_SENSOR.search(t.name)]
-    return max(found, key=lambda t: (t.name == ours, bag.counts[t], t.name), default=None)
+        return list(filter(None, [_find(bag, [IMU], name, "imu")]))
+    found = [t for t in bag.counts if t.type == IMU and not _NOT_THE_SENSOR.search(t.name)]
+    found.sort(key=lambda t: ([t.name == each for each in ours], bag.counts[t], t.name))
+    return found[::-1]
 
 
 def beside_mission(bag: Bag, name: str) -> str | None:

@@ -14,13 +14,14 @@ from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
 from racing_common.errors import InputError
 from racing_common.geometry import UP
+from racing_common.messages import conversions
 from racing_common.mission import Mission, load_settings, load_vehicle
 from racing_common.poses.axes import PoseAxes
-from racing_common.ros import conversions, node
-from racing_common.ros.pose_input import PoseInput
+from racing_common.ros import node
 from racing_common.ros.poses import subscribe_poses
 from racing_common.track import Gate, Track
 from racing_replay.demonstrations import CheckedDemonstration, parse_start_height
+from racing_replay.pose_input import PoseInput
 from racing_replay.surveys import check_destination, save_surveyed_track
 
 _REPEAT_PERIOD = 5.0  # s between two equal errors in the log

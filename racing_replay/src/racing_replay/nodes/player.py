@@ -17,11 +17,11 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from racing_common.errors import InputError
-from racing_common.ros import conversions, node
-from racing_common.ros.camera_info import camera_info_message
-from racing_common.ros.camera_input import Frame
-from racing_common.ros.images import image_message
-from racing_common.signals import ControllerStatus, Imu, State
+from racing_common.messages import conversions
+from racing_common.messages.camera_info import camera_info_message
+from racing_common.messages.images import image_message
+from racing_common.ros import node
+from racing_common.signals import ControllerStatus, Frame, Imu, State
 from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames
 from racing_replay.demonstrations import parse_start_height

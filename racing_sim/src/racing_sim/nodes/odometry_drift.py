@@ -10,7 +10,8 @@ import rospy
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.signals import State
 from racing_sim.nodes.arguments import launched_scenario
 from racing_sim.nodes.truth import stamp_of, subscribe_to_truth

@@ -14,9 +14,10 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, Imu
 
 from racing_common.geometry import Array
-from racing_common.ros import conversions, node
-from racing_common.ros.camera_info import camera_info_message
-from racing_common.ros.images import image_message
+from racing_common.messages import conversions
+from racing_common.messages.camera_info import camera_info_message
+from racing_common.messages.images import image_message
+from racing_common.ros import node
 from racing_sim.nodes.arguments import launched_scenario
 from racing_sim.nodes.pacing import TopicWatch, allowed_silences
 from racing_sim.pacing import Pacer

@@ -9,7 +9,8 @@ from typing import Callable
 import rospy
 from nav_msgs.msg import Odometry
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.signals import State
 
 _STAMP = struct.Struct("<4xII")  # of a serialised header

@@ -1,6 +1,6 @@
 """Any pose source as continuous odometry along ROS's axes, for bags and for demonstrations.
 
-In flight, racing_onboard's odometry adapter does this job on the same `PoseReader`, with the IMU.
+In flight, racing_onboard's odometry adapter does this job, with the IMU.
 """
 
 from __future__ import annotations
@@ -13,17 +13,19 @@ from typing import Any
 import numpy as np
 
 from racing_common.geometry import norm
+from racing_common.messages.conversions import state_from
+from racing_common.messages.poses import PoseReader
 from racing_common.poses.axes import PoseAxes
 from racing_common.poses.jumps import Jump, JumpRemover
 from racing_common.poses.motion import MotionEstimator, Pose
-from racing_common.poses.vertical import VerticalCheck
-from racing_common.ros.conversions import state_from
-from racing_common.ros.poses import PoseReader
 from racing_common.sensor_clock import SensorClock
 from racing_common.signals import State
+from racing_replay.vertical import VerticalCheck
 
 _TWIST_SAMPLES = 9  # over which a twist is compared with the poses
 _SPEED_TOLERANCE, _RATE_TOLERANCE = 0.4, 0.4  # m/s, rad/s
+_MOVING = 0.2  # m/s, from which nothing stops dead between two poses
+_AWAY = 0.25  # m from the origin, likewise
 
 
 class PoseInput:
@@ -38,6 +40,8 @@ class PoseInput:
         self._axes, self._not_finite = axes, 0
         self._clock, self._motion, self._jumps = SensorClock(), MotionEstimator(), JumpRemover()
         self._last: State | None = None  # as the source sent it
+        self._latest: State | None = None  # likewise, with the velocities that were chosen
+        self._lost = 0  # poses that said nothing
         self._twist_errors: deque[tuple[float, float]] = deque([(0.0, 0.0)], _TWIST_SAMPLES)
 
     @property
@@ -51,6 +55,11 @@ class PoseInput:
         lines = [f"{self.topic} {self._clock.fault}"] if self._clock.fault else []
         if self._not_finite:
             lines.append(f"skipped poses on {self.topic} that are not finite ({self._not_finite}×)")
+        if self._lost:
+            lines.append(
+                f"skipped poses on {self.topic} that repeat the last or are zero while the body "
+                f"moves, as when tracking is lost ({self._lost}×)"
+            )
         if jump := self.last_jump:
             count = f" (the last of {self.jump_count} jumps)" if self.jump_count > 1 else ""
             lines.append(
@@ -71,14 +80,26 @@ class PoseInput:
             self._not_finite += 1
             return None
         pose = replace(pose, stamp=self._clock.stamp(pose.stamp, received))
+        if self._is_lost(pose):
+            self._lost += 1
+            return None
         self.vertical.add(pose)
         state = self._with_velocities(pose, message)
         if state is None:
             return None
+        self._latest = state
         state, jump = self._jumps.add(self.axes.to_ros(state))
         if jump:
             self.jump_count, self.last_jump = self.jump_count + 1, jump
         return state
+
+    def _is_lost(self, pose: Pose) -> bool:
+        """A tracker that has lost its body goes on sending its last pose, or zeros."""
+        last = self._latest
+        if last is None or pose.stamp <= last.stamp or norm(last.velocity) < _MOVING:
+            return False
+        is_held = np.array_equal(pose.position, last.position)
+        return is_held or (not pose.position.any() and norm(last.position) > _AWAY)
 
     def _with_velocities(self, pose: Pose, message: Any) -> State | None:
         """Many sources leave the twist empty, or give it in the reference frame, so it is used

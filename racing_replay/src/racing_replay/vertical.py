@@ -6,7 +6,7 @@ import numpy as np
 
 from racing_common.errors import InputError
 from racing_common.geometry import GRAVITY, Array, norm, rotation_matrix
-from racing_common.poses.axes import PoseAxes
+from racing_common.poses.axes import AxesInDoubt, PoseAxes
 from racing_common.poses.motion import Pose
 
 _INTERVAL, _STEP = 0.045, 0.01  # s and m between the poses that are kept
@@ -47,7 +47,7 @@ class VerticalCheck:
     def axes(self, stated: PoseAxes | None, start_height: float = 0.0) -> PoseAxes:
         """The axes that a flight's dynamics show, or else those stated, or else ROS's.
 
-        Raises InputError if the poses contradict these and don't show what is right.
+        Raises AxesInDoubt if the poses contradict these and don't show what is right.
         """
         assumed = stated or PoseAxes()
         if len(self._poses) < _MIN_POSES:
@@ -62,7 +62,7 @@ class VerticalCheck:
         if ups is not None:
             found = PoseAxes(*(_USUAL[up] for up in ups))
             if not all(up.endswith("z") for up in ups):  # then it is unclear which is forward
-                raise InputError(
+                raise AxesInDoubt(
                     f"its axes are not ROS's: up is {ups[0]} in its reference frame and {ups[1]} "
                     f"on its body; say where x, y and z point with {_OPTION}, such as {found}"
                 )
@@ -102,12 +102,12 @@ def _check_upright(mean_rotation: Array) -> None:
     reference_axes, lengths, _ = np.linalg.svd(mean_rotation)
     turning_axis = _nearest_axis(reference_axes[:, 0])[1]
     if lengths[1] < 0.85 and turning_axis != "z":
-        raise InputError(
+        raise AxesInDoubt(
             f"its body turns about {turning_axis}, so z is not the vertical axis; say where x, y "
             f"and z point with {_OPTION}, such as fur for y up, or optical"
         )
     if mean_rotation[2, 2] < 0.3:
-        raise InputError(
+        raise AxesInDoubt(
             f"its body's z axis doesn't point up; say where x, y and z point with {_OPTION}, "
             "such as enu/frd or ned/flu (reference frame/body)"
         )
@@ -116,7 +116,7 @@ def _check_upright(mean_rotation: Array) -> None:
 def _check_heights(heights: Array, start_height: float) -> None:
     fall, rise = heights[0] - heights.min(), heights.max() - heights[0]
     if fall > start_height + _SINKING and fall > 2 * rise and heights.min() < -_SINKING:
-        raise InputError(
+        raise AxesInDoubt(
             f"its z falls {fall:.1f} m below the start, as in north-east-down (NED) axes; "
             f"set {_OPTION} to ned, or to enu if it really began that high"
         )

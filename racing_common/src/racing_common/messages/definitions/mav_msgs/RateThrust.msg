@@ -1,0 +1,1 @@
+../../../../../../compat/mav_msgs/msg/RateThrust.msg
