@@ -62,7 +62,7 @@ def test_damage_never_crashes_a_reader(name, tmp_path):
         try:
             part = readers[path.stem](path)
         except InputError as error:
-            assert str(error).startswith(str(path)) and "\n" not in str(error)
+            assert all(line.startswith(str(path)) for line in str(error).split("\n")[:20])
             refused += 1
         else:
             sent = Mission(**{**parts, path.stem: part})

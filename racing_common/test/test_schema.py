@@ -81,3 +81,20 @@ def test_messages_give_the_place_and_the_cause(text, message):
 def test_without_a_base_a_missing_key_is_named():
     with pytest.raises(InputError, match="'lamp' is missing"):
         rig("size: [1, 1]", base=None)
+
+
+def test_a_refusal_lists_every_fault_once():
+    with pytest.raises(InputError) as raised:
+        rig("lamp: {color: red, count: 9}\nsize: [0, x]", base=None)
+    assert str(raised.value).replace("rig.yaml, line ", "").splitlines() == [
+        "1: lamp.color: unknown key; did you mean 'colour'?",
+        "1: lamp.count: must be from 1 to 4, not 9",
+        "1: lamp: 'lit' is missing",
+        "2: size[1]: must be above 0, not 0",
+        "2: size[2]: 'x' is not a finite number, such as 1.5",
+    ]
+
+
+def test_a_long_list_of_faults_is_cut():
+    with pytest.raises(InputError, match=r"marks\[20\].*\nand 980 more$"):
+        rig(f"marks: {['x'] * 1000}")

@@ -35,7 +35,7 @@ class OnboardCamera:
     field_of_view_deg: float = within(20, 180)
     rate: float = within(1, 200)
     fisheye: bool = False  # simulate an equidistant lens, not a pinhole
-    time_offset: float = within(-0.1, 0.1, default=0.0)  # s; mid-exposure is at the stamp plus this
+    time_offset: float = within(-0.5, 0.5, default=0.0)  # s; mid-exposure is at the stamp plus this
     readout_time: float = within(0, 0.05, default=0.0)  # s from the top row to the bottom row
 
     @property

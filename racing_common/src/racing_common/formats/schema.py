@@ -8,12 +8,15 @@ import enum
 import functools
 import math
 import typing
-from typing import Any, Iterable, TypeVar
+from contextlib import contextmanager
+from typing import Any, Iterable, Iterator, TypeVar
 
+from racing_common.errors import InputError
 from racing_common.formats.document import Node, quoted
 
 MAX_MAGNITUDE = 1e9  # so that no product of a few values overflows
 
+_MAX_LISTED = 20  # faults in one message
 _T = TypeVar("_T")
 _hints = functools.lru_cache(maxsize=None)(typing.get_type_hints)
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -30,23 +33,63 @@ def within(low: float, high: float, **options: Any) -> Any:
     return dataclasses.field(metadata={"bound": bound}, **options)
 
 
+class Faults:
+    """Gathers a file's faults, so that its owner can mend them all at once."""
+
+    def __init__(self) -> None:
+        self._lines: list[str] = []
+
+    def add(self, error: InputError) -> None:
+        """Notes a fault, or all of those in another `Faults`' error."""
+        self._lines += error.lines if isinstance(error, _Several) else [str(error)]
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        """A block whose InputError is noted, and not raised."""
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def check(self) -> None:
+        """Raises one InputError with a line for each fault, if there is any."""
+        if self._lines:
+            raise _Several(*self._lines)
+
+
+class _Several(InputError):
+    @property
+    def lines(self) -> list[str]:
+        return list(self.args)
+
+    def __str__(self) -> str:
+        rest = len(self.args) - _MAX_LISTED
+        return "\n".join([*self.args[:_MAX_LISTED], *([f"and {rest} more"] if rest > 0 else [])])
+
+
 def build(kind: type[_T], node: Node, base: _T | None = None) -> _T:
-    """The dataclass that ``node`` describes. What it leaves out comes from ``base`` or defaults."""
+    """The dataclass that ``node`` describes. What it leaves out comes from ``base`` or defaults.
+
+    The InputError that it raises lists every fault.
+    """
     fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
     hints = _hints(kind)  # type: ignore[arg-type]
-    given = node.mapping()
+    given, faults = node.mapping(), Faults()
+    values, misspelt = {}, set()
     for key, child in given.items():
-        if key not in fields:
-            raise child.error(f"unknown key{_advice(key, fields)}")
-    values = {}
-    for name, field in fields.items():
-        if name in given:
-            inherited = getattr(base, name, None)
-            values[name] = _convert(hints[name], given[name], field.metadata, inherited)
-        elif base is not None:
+        if key in fields:
+            with faults.noted():
+                inherited = getattr(base, key, None)
+                values[key] = _convert(hints[key], child, fields[key].metadata, inherited)
+        else:
+            faults.add(child.error(f"unknown key{_advice(key, fields)}"))
+            misspelt.update(_nearest(key, fields))
+    for name in (name for name in fields if name not in given):
+        if base is not None:
             values[name] = getattr(base, name)
-        elif field.default is dataclasses.MISSING:
-            raise node.error(f"'{name}' is missing")
+        elif fields[name].default is dataclasses.MISSING and name not in misspelt:
+            faults.add(node.error(f"'{name}' is missing"))
+    faults.check()
     return kind(**values)
 
 
@@ -63,8 +106,12 @@ def to_plain(value: Any) -> Any:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     words = list(known)
-    nearest = difflib.get_close_matches(word, words, n=1, cutoff=0.5)
+    nearest = _nearest(word, words)
     return f"; did you mean '{nearest[0]}'?" if nearest else f"; known are {', '.join(words)}"
+
+
+def _nearest(word: str, known: Iterable[str]) -> list[str]:
+    return difflib.get_close_matches(word, list(known), n=1, cutoff=0.5)
 
 
 def _advice(key: str, known: Iterable[str]) -> str:
@@ -83,7 +130,12 @@ def _convert(hint: Any, node: Node, metadata: Any, base: Any = None) -> Any:
         items = [] if node.value == "" else node.sequence()
         if arguments[-1] is not Ellipsis and len(items) != len(arguments):
             raise node.error(f"needs {len(arguments)} values, not {len(items)}")
-        return tuple(_convert(arguments[0], item, metadata) for item in items)
+        values, faults = [], Faults()
+        for item in items:
+            with faults.noted():
+                values.append(_convert(arguments[0], item, metadata))
+        faults.check()
+        return tuple(values)
     if dataclasses.is_dataclass(hint):
         return build(hint, node, base)  # type: ignore[arg-type]
     if hint is str:
