@@ -162,7 +162,7 @@ def test_ned_poses_and_a_camera_on_its_uptime_give_the_same_gate(flown, tmp_path
         return (topic, message) if topic.startswith("camera/") and is_kept else None
 
     def sensors_only(topic, message):
-        return strange(topic, message) if topic.startswith(("odometry", "camera")) else None
+        return strange(topic, message) if topic.split("/")[0] in ("odometry", "camera") else None
 
     bag, found = rewritten(flown[0], tmp_path / "ned.bag", sensors_only), tmp_path / "map.yaml"
     assert main(["replay", str(bag), "--out", str(tmp_path), "--no-video", "--track", "hall"]) == 0

@@ -40,6 +40,7 @@ _MAKERS: dict[str, _Maker] = {
     "controller_status": _stamped(conversions.status_message),
     "flight_envelope": conversions.envelope_message,
     "stage_fault": _plain("std_msgs/String"),
+    "refusal": _plain("std_msgs/String"),
     "radio_override": _plain("std_msgs/Bool"),
     "output_status": _stamped(conversions.link_status_message),
     "output_fault": _plain("std_msgs/String"),

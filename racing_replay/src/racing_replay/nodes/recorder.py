@@ -17,7 +17,8 @@ _TOPICS = (
     *("mission", "world", "odometry", "imu", "ground_truth/odometry", "calibration"),
     *("time_shift", "camera_estimate", "output_status", "followed_path", "flight_envelope"),
     *("gate_measurements", "gate_map", "reference", "horizon", "controller_status"),
-    *("command/rate_thrust", "radio_override", "/diagnostics"),
+    *("command/rate_thrust", "radio_override", "odometry_advice", "stage_fault", "refusal"),
+    "/diagnostics",
 )
 
 
