@@ -29,6 +29,7 @@ def _corner_weights() -> Array:
 
 
 _CORNER_WEIGHTS = _corner_weights()
+_CROP_CORNER_WEIGHTS = _CORNER_WEIGHTS[[0, CROP_SIDE - 1, -CROP_SIDE, -1]]
 
 
 def overview_size(width: int, height: int, usual: tuple[int, int] = OVERVIEW) -> tuple[int, int]:
@@ -51,31 +52,47 @@ def standardise(image: Array, sample: Array) -> list[float]:
 
 
 class Pyramid:
-    """An RGB or grey image at halved sizes. A fourth channel is darker outside the image."""
+    """An RGB or grey image at halved sizes.
+
+    The image is never copied or converted as a whole, even if it is an RGB view of a BGR buffer.
+    What is taken from it has four channels, of which the last is darker outside the image.
+    """
 
     def __init__(self, image: Array, overview: tuple[int, int]) -> None:
         self._size = np.array(image.shape[1::-1])
-        conversion = cv2.COLOR_GRAY2RGBA if image.ndim == 2 else cv2.COLOR_RGB2RGBA
-        self._levels = [cv2.cvtColor(image, conversion)]
+        self._conversion = cv2.COLOR_GRAY2RGBA if image.ndim == 2 else cv2.COLOR_RGB2RGBA
+        if image.ndim == 3 and image.strides[2] < 0:
+            image, self._conversion = image[..., ::-1], cv2.COLOR_BGR2RGBA
+        # OpenCV takes padded rows as they are, but would copy any other layout in every call.
+        is_packed = image[0].flags.c_contiguous and image.strides[0] > 0
+        self._levels = [image if is_packed else np.ascontiguousarray(image)]
         self.overview_scale: Array = np.array(overview) / self._size
         source = self._level(1 / self.overview_scale.min())
-        self.overview: Array = cv2.resize(source, overview)
+        self.overview: Array = cv2.resize(cv2.cvtColor(source, self._conversion), overview)
         self._outside = (*standardise(self.overview, self.overview[::5]), 0)
 
     def crops(self, outlines: Array) -> Array:
         """The crops (n, side, side, 4) around quads."""
         crops = np.empty((len(outlines), CROP_SIDE, CROP_SIDE, 4), np.uint8)
-        for crop, quad, size in zip(crops, outlines, quads.size(outlines)):
+        for crop, quad, size in zip(crops, outlines, quads.size(outlines).tolist()):
             source = self._level(size / CROP_OPENING)
             corners = quads.rescaled(quad, source.shape[1::-1] / self._size).astype(np.float32)
-            places = (_CORNER_WEIGHTS @ corners).reshape(CROP_SIDE, CROP_SIDE, 2)
-            cv2.remap(source, places, None, cv2.INTER_LINEAR, crop, borderValue=self._outside)
+            part, origin = self._part(source, _CROP_CORNER_WEIGHTS @ corners)
+            places = (_CORNER_WEIGHTS @ (corners - origin)).reshape(CROP_SIDE, CROP_SIDE, 2)
+            cv2.remap(part, places, None, cv2.INTER_LINEAR, crop, borderValue=self._outside)
             standardise(crop, crop)
         return crops
 
     def outside(self, pixels: Array) -> Array:
         """Which of the pixels (..., 2) lie beyond the image's edge."""
         return np.asarray(((pixels < -0.5) | (pixels > self._size - 0.5)).any(axis=-1))
+
+    def _part(self, source: Array, pixels: Array) -> tuple[Array, Array]:
+        """The box round some pixels of a level, in four channels and never empty; its origin."""
+        (xs, ys), (height, width) = pixels.T.tolist(), source.shape[:2]
+        left, top = min(max(int(min(xs)), 0), width - 1), min(max(int(min(ys)), 0), height - 1)
+        box = source[top : max(int(max(ys)), top) + 2, left : max(int(max(xs)), left) + 2]
+        return cv2.cvtColor(box, self._conversion), np.array([left, top], np.float32)
 
     def _level(self, step: float) -> Array:
         """The copy to take samples from that lie ``step`` of the image's pixels apart."""
