@@ -56,6 +56,7 @@ class PixelOutcome:
 
     height: float  # px
     corner_error: float | None  # px, the mean of the four; None if no centre was near enough
+    range_sigmas: float | None  # by which the range is off the one that the label's corners give
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,7 @@ class Scores:
     hit_share: float | None  # of those
     nearest_hit_share: float | None  # of each image's tallest
     median_corner_error: tuple[float, ...] | None  # of the hits: in px, and in % of the height
+    hit_ranges_within_two_sigma: float | None  # share, of the range that the label's corners give
 
 
 def judge(detector: Detector, sample: Sample) -> ImageOutcome:
@@ -114,9 +116,8 @@ def judge(detector: Detector, sample: Sample) -> ImageOutcome:
             gate = min(by_size[label.size], key=lambda gate: _misfit(label, gate))
             error, sigma = pose_error(gate.mean, truth), np.sqrt(gate.variance)
         gates.append(GateOutcome(sample, truth, _in_full_view(label, sample), error, sigma))
-    return ImageOutcome(
-        sample, tuple(gates), _judge_pixels(sample, found), found, len(unclaimed), seconds
-    )
+    in_pixels = _judge_pixels(sample, found, assumed_size)
+    return ImageOutcome(sample, tuple(gates), in_pixels, found, len(unclaimed), seconds)
 
 
 def scored_gates(outcomes: Iterable[ImageOutcome]) -> list[GateOutcome]:
@@ -144,6 +145,7 @@ def summarise(outcomes: Sequence[ImageOutcome]) -> Scores:
         for it in labelled
         if it.corner_error is not None
     ]
+    covered = [it.range_sigmas <= 2 for it in labelled if it.range_sigmas is not None]
     return Scores(
         images=len(outcomes),
         gates=len(gates),
@@ -159,10 +161,13 @@ def summarise(outcomes: Sequence[ImageOutcome]) -> Scores:
         hit_share=len(hits) / len(labelled) if labelled else None,
         nearest_hit_share=sum(tallest) / len(tallest) if tallest else None,
         median_corner_error=tuple(np.median(hits, axis=0).tolist()) if hits else None,
+        hit_ranges_within_two_sigma=sum(covered) / len(covered) if covered else None,
     )
 
 
-def _judge_pixels(sample: Sample, found: Sequence[GateMeasurement]) -> tuple[PixelOutcome, ...]:
+def _judge_pixels(
+    sample: Sample, found: Sequence[GateMeasurement], size: tuple[float, float]
+) -> tuple[PixelOutcome, ...]:
     """Matches by centres. A detection counts for one gate only: the one that it fits best."""
     camera = sample.camera
     shown = (it for it in sample.gates if it.hidden <= _MAX_HIDDEN)
@@ -176,13 +181,14 @@ def _judge_pixels(sample: Sample, found: Sequence[GateMeasurement]) -> tuple[Pix
             if np.linalg.norm(gate.pixel - quad.mean(axis=0)) < _HIT * heights[number]:
                 error = float(np.linalg.norm(corners - quad, axis=2).mean(axis=1).min())
                 pairs.append((error / heights[number], error, number, index))
-    errors: dict[int, float] = {}
+    outcomes = [PixelOutcome(height, None, None) for height in heights]
     claimed = set()
     for _, error, number, index in sorted(pairs):
-        if number not in errors and index not in claimed:
-            errors[number] = error
+        if outcomes[number].corner_error is None and index not in claimed:
+            gate, distance = found[index], solve_gate(camera.rays(labels[number]), size)[0]
+            sigmas = float(abs(gate.mean[0] - distance) / math.sqrt(gate.variance[0]))
+            outcomes[number] = PixelOutcome(heights[number], error, sigmas)
             claimed.add(index)
-    outcomes = (PixelOutcome(height, errors.get(number)) for number, height in enumerate(heights))
     return tuple(sorted(outcomes, key=lambda outcome: -outcome.height))
 
 

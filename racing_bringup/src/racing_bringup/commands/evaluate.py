@@ -87,6 +87,8 @@ def _describe(scores: Scores) -> str:
     if scores.median_corner_error:
         text = "{:.2f} px, {:.1f}% of the gate's height".format(*scores.median_corner_error)
         lines.append(f"corner error       {text}")
+    if scores.hit_ranges_within_two_sigma is not None:
+        lines.append(f"ranges in 2 sigma  {scores.hit_ranges_within_two_sigma:.1%} of the hits")
     if scores.recall is not None:
         lines.append(f"{scores.gates} gates in full view at {low:g} to {high:g} m")
         lines.append(f"recall             {scores.recall:.1%}")
