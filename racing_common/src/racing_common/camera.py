@@ -80,6 +80,8 @@ class Camera:
             ideal = offset / np.maximum(z, _MIN_DEPTH * offset)
         direction = np.exp(1j * np.arctan2(y, x))
         plane = direction * self._radial(ideal) + self._tangential(direction * ideal)
+        if self._sensor_tilt is not None:
+            plane = _warp(self._sensor_tilt, plane)
         pixels: Array = np.column_stack([plane.real, plane.imag]) * self.focal + self.centre
         return pixels
 
@@ -87,8 +89,10 @@ class Camera:
         """The optical unit vectors (n, 3) along which pixels (n, 2) look."""
         x, y = ((np.asarray(pixels, float).reshape(-1, 2) - self.centre) / self.focal).T
         plane = x + 1j * y
+        if self._sensor_tilt is not None:
+            plane = _warp(np.linalg.inv(self._sensor_tilt), plane)
         ideal = self._without_radial(plane)
-        for _ in range(_TANGENTIAL_STEPS if self._decentring else 0):
+        for _ in range(_TANGENTIAL_STEPS if self._is_asymmetric else 0):
             ideal = self._without_radial(plane - self._tangential(ideal))
         radius = np.abs(ideal)
         if self.model == "equidistant":
@@ -114,20 +118,30 @@ class Camera:
         return ideal
 
     def _tangential(self, ideal: Array) -> Array | float:
-        """The tangential distortion of points x + iy. It is clamped past the valid radius."""
-        if not self._decentring:
+        """Tangential and thin-prism distortion of points x + iy, clamped past the valid radius."""
+        if not self._is_asymmetric:
             return 0.0
         end = self._curve[0][-1]
         held = ideal * (end / np.maximum(np.abs(ideal), end))
-        decentring = self._decentring
-        shift: Array = 2 * decentring * np.abs(held) ** 2 + decentring.conjugate() * held * held
+        _, _, p1, p2, _, _, _, _, s1, s2, s3, s4 = (*self.distortion, *(0.0,) * 12)[:12]
+        square = np.abs(held) ** 2
+        shift: Array = square * (complex(2 * p2 + s1, 2 * p1 + s3) + complex(s2, s4) * square)
+        shift += complex(p2, -p1) * held * held
         return shift
 
     @cached_property
-    def _decentring(self) -> complex:
-        if self.model == "equidistant" or not self.distortion:
-            return 0j
-        return complex(self.distortion[3], self.distortion[2])
+    def _is_asymmetric(self) -> bool:
+        return self.model != "equidistant" and any(self.distortion[2:4] + self.distortion[8:12])
+
+    @cached_property
+    def _sensor_tilt(self) -> Array | None:
+        """The homography of the last two of OpenCV's 14 coefficients, if there are any."""
+        if not any(self.distortion[12:]):
+            return None
+        turn = rotation_matrix(quaternion_from_euler(-self.distortion[12], -self.distortion[13]))
+        x, y, z = turn[:, 2]
+        homography: Array = np.array([[z, 0, -x], [0, z, -y], [0, 0, 1]]) @ turn
+        return homography
 
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
@@ -144,6 +158,13 @@ class Camera:
         flat = np.flatnonzero(~(np.diff(distorted) > _MIN_SLOPE * np.diff(ideal)))
         end = max(int(flat[0]) + 1, 2) if flat.size else _TABLE_SIZE
         return ideal[:end], distorted[:end]
+
+
+def _warp(homography: Array, plane: Array) -> Array:
+    """Maps points x + iy. Those far outside the image stay on their own side of it."""
+    x, y, scale = homography @ np.array([plane.real, plane.imag, np.ones(len(plane))])
+    warped: Array = (x + 1j * y) / np.clip(scale, 0.5, 2.0)
+    return warped
 
 
 def _interpolate(x: Array, xs: Array, ys: Array) -> Array:
