@@ -6,15 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
-from racing_common.track import Gate, Track
+from racing_common.track import Gate, Shape, Side, Track
 
 
 @pytest.fixture(params=range(10))
 def gate(request):
     rng = np.random.default_rng(request.param)
     size = tuple(rng.uniform(0.6, 3, 2))
-    return Gate(rng.uniform(-50, 50, 3), rng.uniform(-7, 7), size, rng.uniform(0.02, 0.6))
+    upright = Gate(rng.uniform(-50, 50, 3), rng.uniform(-7, 7), size, rng.uniform(0.02, 0.6))
+    pitch, roll = rng.uniform(-1.6, 1.6, 2) * (request.param % 2)
+    return replace(upright, pitch=pitch, roll=roll)
+
+
+def as_hoop(gate):
+    return replace(gate, shape=Shape.ROUND, size=(gate.size[0],) * 2)
 
 
 def test_corners_start_top_left_as_the_pilot_sees_them():
@@ -52,6 +59,7 @@ def test_a_path_with_a_sample_in_the_plane_counts_once(gate):
 
 
 def test_a_frame_flown_both_ways_moves_as_one(gate):
+    gate = replace(gate, pitch=0.0)
     other = replace(gate, position=np.add(gate.position, [3, 4, 0]))
     back = replace(gate, yaw=gate.yaw + math.pi)
     track = Track("t", True, np.zeros(3), 0.0, gate.size, (gate, other, back))
@@ -68,3 +76,65 @@ def test_an_open_track_is_flown_once_and_has_no_closing_leg():
     opened = replace(closed, closed=False)
     assert (closed.length, closed.passes(laps=3)) == (12, 10)
     assert (opened.length, opened.passes(laps=3)) == (7, 3)
+
+
+def test_the_axes_are_yaw_then_climb_then_roll(gate):
+    expected = Rotation.from_euler("ZYX", [gate.yaw, -gate.pitch, gate.roll]).as_matrix()
+    assert_allclose(gate.rotation, expected, atol=1e-12)
+    assert_allclose(replace(gate, pitch=-math.pi / 2).normal, [0, 0, -1], atol=1e-12)
+
+
+def test_a_hoop_s_parts_fill_the_ring_that_its_clearance_measures(gate):
+    hoop = as_hoop(gate)
+    local = np.random.default_rng(0).normal(size=(500, 3)) * [0.1, 1.2, 1.2]
+    beyond = [np.abs((local - part.centre) @ part.rotation) - part.halves for part in hoop.parts()]
+    to_parts = np.linalg.norm(np.maximum(beyond, 0), axis=2).min(axis=0)
+    assert_allclose(hoop.clearance(hoop.from_gate(local)), to_parts, atol=0.006 * hoop.radius)
+
+
+def test_a_hoop_is_not_passed_in_the_corner_of_its_square(gate):
+    hoop = as_hoop(gate)
+    for share, counts in ((0.70, True), (0.72, False)):
+        point = hoop.position + share * (hoop.corners()[0] - hoop.position)
+        assert hoop.is_passed(point - hoop.normal, point + hoop.normal) == counts
+    reach = np.linalg.norm(hoop.opening() - hoop.position, axis=1).max()
+    assert reach == pytest.approx(hoop.size[0] / 2)
+
+
+def test_half_height_is_that_of_the_outline(gate):
+    for each in (gate, as_hoop(gate)):
+        assert each.half_height() == pytest.approx(np.ptp(each.outline()[:, 2]) / 2, rel=0.006)
+
+
+@pytest.mark.parametrize(
+    ("x", "z", "counts"),
+    [
+        (9.9, 1, True),
+        (5.1, 0.1, True),
+        (4.9, 1, False),
+        (10.1, 1, False),
+        (8, 5.9, True),
+        (8, 6.1, False),
+    ],
+)
+def test_a_flag_is_passed_on_its_side_within_5_m_and_3_m_above(x, z, counts):
+    southwards = Gate.flag(np.array([10.0, 0.0]), 3.0, -math.pi / 2, Side.RIGHT)  # so to its west
+    north, south = np.array([x, 1, z]), np.array([x, -1, z])
+    assert southwards.is_passed(north, south) == counts
+    assert not southwards.is_passed(south, north)
+
+
+def test_a_flag_s_frame_is_its_pole():
+    flag = Gate.flag(np.array([10.0, 0.0]), 3.0, 1.0, Side.LEFT)
+    points = np.array([[10, 1, 0.1], [10, 0, 3.5], [10.35, 0, 3.4], [10, 0.02, 2]])
+    assert_allclose(flag.clearance(points), [0.95, 0.5, 0.5, 0])
+    assert flag.is_on_floor
+    assert flag.is_in_opening(flag.aim(), 0.01)
+
+
+def test_frames_with_the_same_x_and_y_are_one_structure():
+    places = [(0, 0, 0.8), (5, 0, 0.8), (0, 0, 2.5), (0, 0, 0.8)]
+    gates = tuple(Gate(np.array(place), 0.0, (1.5, 1.5)) for place in places)
+    track = Track("t", True, np.zeros(3), 0.0, (1.5, 1.5), gates)
+    assert (track.structure_of, track.structures) == ((0, 1, 0), ((0, 2), (1,)))
+    assert [frame.is_on_floor for frame in track.frames] == [True, True, False]
