@@ -95,10 +95,13 @@ REFUSED = {
     "line 1: .*unit must be m, cm": "x (px),y,z,yaw",
     "line 1: units: give one unit": "units,cubits\n" + CSV,
     "line 2: .*'x_m' can't be in 'ft'": "x_m,y,z,yaw\nft,ft,ft,deg\n1,2,3,0",
-    "line 3: pitch: gates must be upright": "x,y,z,yaw_deg,pitch_rad\n1,0,2,0,0\n5,0,3,0,1.57",
-    "line 2: gates must be upright": "type," + SHORT + "Dive gate,1,2,3,0",
+    "line 3: tilt: give a tilt as pitch_deg": "x,y,z,yaw_deg,tilt_deg\n1,0,2,0,0\n5,0,3,0,45",
+    "line 2: gate 1: a dive gate needs a column": "type," + SHORT + "Dive gate,1,2,3,0",
+    "line 2: gate 1: a flag needs left or right": "type," + SHORT + "Flag 1,1,2,3,0",
+    "line 2: gate 1: a flag needs its pole's length": "side," + SHORT + "left,1,2,3,0",
+    "line 2: shape: 'star' is not a choice": "shape," + SHORT + "star,1,2,3,0",
     "line 1: yaw may be in radians": "x,y,z,yaw\n1,2,3,1.57",
-    "line 1: .*upgrade": "format,3\n" + CSV,
+    "line 1: .*upgrade": "format,4\n" + CSV,
     "line 2: 5 cells under a header of 4": SHORT + "1,5,2,3,0",
     "line 2: x: '1.234' may mean thousands": "x;y;z;yaw_deg\n1.234;0;1,5;0",
     "line 2: x: '1,234' may mean thousands": SHORT + '"1,234",0,1.5,0',
@@ -158,10 +161,47 @@ def test_a_nearly_straight_course_is_not_questioned(load, caplog):
     assert not caplog.records
 
 
-def test_a_dive_gate_in_yaml_is_refused_and_an_upright_one_is_not(load):
-    assert len(load(course(0, "90, roll_deg: 0.5"), "t.yaml").gates) == 2
-    with pytest.raises(InputError, match=r"gates\[2\].pitch_deg: gates must be upright"):
-        load(course(0, "90, pitch_deg: 90"), "t.yaml")
+def test_a_survey_s_slight_tilt_means_upright_before_format_3(load):
+    assert load(course(0, "90, roll_deg: 0.5"), "t.yaml").gates[1].is_upright
+    assert load("{format: 3, " + course(0, "90, roll_deg: 0.5")[1:], "t.yaml").gates[1].roll > 0
+
+
+FREESTYLE = """\
+gate_size,1.5,1.5
+map_sigma,0.3
+type,x,y,z,yaw_deg,pitch_deg,roll_deg,width,height,side
+start,0,0,0,0
+dive,9,19,4,170,-90
+gate,11,2,2.2,30,,45
+Hoop,5,0,1.7,0,,,1.2
+flag,-12,11,,-90,,,,3,Right
+"""
+
+
+def test_a_sheet_holds_every_kind_of_entry(load):
+    assert dump_track(load(FREESTYLE)) == dump_track(
+        load(
+            "start: {position: [0, 0, 0]}\ngate_size: [1.5, 1.5]\nmap_sigma: 0.3\ngates:\n"
+            "- {position: [9, 19, 4], yaw_deg: 170, pitch_deg: -90}\n"
+            "- {position: [11, 2, 2.2], yaw_deg: 30, roll_deg: 45}\n"
+            "- {position: [5, 0, 1.7], yaw_deg: 0, shape: round, size: [1.2, 1.2]}\n"
+            "- {flag: [-12, 11], height: 3, yaw_deg: -90, side: right}",
+            "track.yaml",
+        )
+    )
+
+
+def test_a_damaged_sheet_is_read_or_refused_and_what_is_read_can_be_saved(load):
+    rng, cells = random.Random(0), FREESTYLE.replace("\n", ",\n,").split(",")
+    for _ in range(80):
+        damaged = list(cells)
+        for _ in range(2):
+            damaged[rng.randrange(len(cells))] = rng.choice([*cells, "1e99", "shape", "round"])
+        try:
+            saved = dump_track(load(",".join(damaged).replace(",\n,", "\n")))
+        except InputError:
+            continue
+        assert dump_track(load(saved, "track.yaml")) == saved
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ POLE_RADIUS = 0.05  # m, of a flag
 FLAG_REACH = 5.0  # m from its pole within which a flag is passed
 FLAG_HEADROOM = 3.0  # m above its top, likewise
 _HOOP_SIDES = 32  # of the polygon that stands for a hoop; it strays by 0.5% of the radius
+_NO_POINTS = np.zeros((0, 3))
 
 
 class Shape(enum.Enum):
@@ -60,17 +61,19 @@ class Gate:
     yaw: float  # rad, the direction of flight
     size: tuple[float, float]  # m, the width and height of the opening, or of a flag's pole
     frame_width: float = 0.15  # m
-    via: Array = field(default_factory=lambda: np.zeros((0, 3)))  # m, points on the way to it
+    via: Array = field(default_factory=_NO_POINTS.copy)  # m, points on the way to it
     pitch: float = 0.0  # rad by which the direction of flight climbs; -π/2 is a dive gate
     roll: float = 0.0  # rad, about the direction of flight
     shape: Shape = Shape.RECTANGLE
     side: Side = Side.LEFT  # of a flag
 
     @classmethod
-    def flag(cls, foot: Array, height: float, yaw: float, side: Side) -> Gate:
+    def flag(
+        cls, foot: Array, height: float, yaw: float, side: Side, via: Array = _NO_POINTS
+    ) -> Gate:
         """A pole that stands on the floor at ``foot`` (x, y)."""
         position, size = np.append(foot, height / 2), (2 * POLE_RADIUS, height)
-        return cls(position, yaw, size, 0.0, shape=Shape.FLAG, side=side)
+        return cls(position, yaw, size, 0.0, via, shape=Shape.FLAG, side=side)
 
     @property
     def is_flag(self) -> bool:

@@ -16,9 +16,10 @@ from racing_common.formats.document import MAX_NAME, UNCLEAR_ENCODING, Node, quo
 from racing_common.formats.schema import suggestion
 from racing_common.formats.table_rows import Row, read_rows
 
-_SETTINGS = ("format", "name", "closed", "gate_size", "frame_width", "units")
+_SETTINGS = ("format", "name", "closed", "gate_size", "frame_width", "map_sigma", "units")
 _LENGTHS = ("x", "y", "z", "width", "height", "frame_width")
 _ANGLES = ("yaw", "pitch", "roll", "tilt")
+_WORDS = ("shape", "side")
 _METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
     **dict.fromkeys(("cm", "centimetres", "centimeters"), 0.01),
@@ -48,6 +49,7 @@ class Entry:
     place: Node
     labels: list[Node]  # its cells in columns such as 'gate' and 'type'
     fields: Fields  # its quantities, in metres and degrees
+    words: Fields  # its shape and side, where it has them
 
 
 def read_entries(path: Path) -> tuple[Node, Fields, list[Entry]]:
@@ -63,8 +65,14 @@ def read_entries(path: Path) -> tuple[Node, Fields, list[Entry]]:
     settings, length_unit = _settings(titles)
     columns = _columns(header, length_unit)
     label_columns = [i for i, cell in enumerate(header.cells) if word(cell) in _LABELS]
+    word_columns = {word(cell): i for i, cell in enumerate(header.cells) if word(cell) in _WORDS}
     entries = [
-        Entry(row.place, [row.cell(column, "gate") for column in label_columns], fields)
+        Entry(
+            row.place,
+            [row.cell(column, "gate") for column in label_columns],
+            fields,
+            {key: row.cell(i, key) for key, i in word_columns.items() if row.cell(i, key).value},
+        )
         for row, fields in zip(rows, _numbers(rows, header, columns))
     ]
     return header.place, settings, entries
@@ -123,7 +131,7 @@ def _columns(header: Row, length_unit: str) -> dict[str, tuple[int, str]]:
             if name in columns:
                 raise header.place.error(f"two columns are named '{name}'")
             columns[name] = index, unit or (length_unit if name in _LENGTHS else "")
-        elif name not in (*_LABELS, *_REMARKS):
+        elif name not in (*_LABELS, *_REMARKS) and word(cell) not in _WORDS:
             if difflib.get_close_matches(word(cell), known[:-2], cutoff=0.75):
                 advice = suggestion(word(cell), known)
                 raise header.place.error(f"unknown column {quoted(cell)}{advice}")
@@ -163,7 +171,7 @@ def _settings(titles: list[Row]) -> tuple[Fields, str]:
         if length_unit not in _METRES or any(_DEGREES.get(word(u.text())) != 1 for u in units[1:]):
             raise units[0].error("give one unit of length: m, cm, mm, ft or in")
     for key, values in given.items():
-        if key in ("gate_size", "frame_width"):
+        if key in ("gate_size", "frame_width", "map_sigma"):
             values = [_converted(value, length_unit) for value in values]
         elif "\N{REPLACEMENT CHARACTER}" in values[0].text():
             raise values[0].error(UNCLEAR_ENCODING)

@@ -1,4 +1,4 @@
-"""Mistakes that leave a track file well-formed: tilted gates, and numbers in the wrong unit."""
+"""Mistakes that leave a track file well-formed: unclear tilts, and numbers in the wrong unit."""
 
 from __future__ import annotations
 
@@ -21,8 +21,11 @@ _UNITS_ADVICE = "lengths must be in metres, unless a spreadsheet has a row such 
 _log = logging.getLogger(__name__)
 
 
-def upright_gates(document: Node) -> Node:
-    """The document without its gates' pitch and roll. Refuses any that is not about zero."""
+def without_survey_tilts(document: Node) -> Node:
+    """The document without tilts of about zero, which mean upright unless it states format 3."""
+    version = document.mapping().get("format")
+    if version is not None and version.number() >= 3:
+        return document
     gates = document.mapping().get("gates")
     if gates is None or not isinstance(gates.value, list):
         return document
@@ -32,8 +35,9 @@ def upright_gates(document: Node) -> Node:
 
 def question_units(track: Track, source: str) -> None:
     """Warns of angles that seem to be radians, and of lengths that can't be metres."""
-    width, height = max((gate.size for gate in track.gates), key=min)
-    lowest = min(gate.position[2] for gate in track.gates)
+    gates = [gate for gate in track.gates if not gate.is_flag]
+    width, height = max((gate.size for gate in gates), key=min, default=(0.0, 0.0))
+    lowest = min((gate.position[2] for gate in gates), default=0.0)
     if min(width, height) >= _LARGE_GATE:
         _log.warning(
             "%s: is an opening really %g by %g m? %s", source, width, height, _UNITS_ADVICE
@@ -47,15 +51,18 @@ def question_units(track: Track, source: str) -> None:
 def _upright(gate: Node) -> Node:
     if not isinstance(gate.value, dict):
         return gate
+    kept = dict(gate.value)
     for key, node in gate.value.items():
-        if (found := _TILT.fullmatch(key)) and node.value != "":
+        if found := _TILT.fullmatch(key):
             limit = _MAX_TILT_DEG if found[1] == "_deg" else math.radians(_MAX_TILT_DEG)
-            if abs(node.number()) > limit:
+            if node.value == "" or abs(node.number()) <= limit:
+                del kept[key]
+            elif key not in ("pitch_deg", "roll_deg"):
                 raise node.error(
-                    f"gates must be upright, and this one is tilted by {node.text()}; "
-                    "dive gates and leaning gates can't be flown"
+                    "give a tilt as pitch_deg, by which the direction of flight climbs, "
+                    "or as roll_deg, about that direction"
                 )
-    return replace(gate, value={k: v for k, v in gate.value.items() if not _TILT.fullmatch(k)})
+    return replace(gate, value=kept)
 
 
 def _seems_in_radians(track: Track) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Optional, Tuple
 
@@ -13,45 +13,42 @@ import yaml
 from racing_common.formats.atomic import write_text
 from racing_common.formats.document import MAX_NAME, Node, read_document
 from racing_common.formats.schema import build, within
-from racing_common.formats.track_checks import question_units, upright_gates
+from racing_common.formats.track_checks import question_units, without_survey_tilts
+from racing_common.formats.track_entries import (
+    REACH,
+    TOLERANCE,
+    check_entry,
+    dump_entry,
+    dump_pose,
+    parse_entry,
+    rounded,
+)
 from racing_common.formats.track_table import is_table, read_table
-from racing_common.geometry import Array, wrap_angle
+from racing_common.geometry import Array
 from racing_common.room import Obstacle, Room, crossing_walls
-from racing_common.track import Gate, Track
+from racing_common.track import Shape, Track
 
-FORMAT = 2  # the newest; a track without its keys is written as format 1
+FORMAT = 3  # the newest; a track is written in the oldest that can hold it
 MAX_GATES = 500
 MAX_CORNERS = 200
 MAX_OBSTACLES = 200
-_TOLERANCE = 1e-3  # m by which an opening may reach into a surface, for rounding
-_REACH = 10_000.0  # m
-_SAME_YAW = math.radians(5)
 
 
 @dataclass(frozen=True)
 class _Start:
-    position: Tuple[float, float, float] = within(-_REACH, _REACH)
+    position: Tuple[float, float, float] = within(-REACH, REACH)
     yaw_deg: float = 0.0
 
 
 @dataclass(frozen=True)
-class _Entry:
-    yaw_deg: float
-    position: Tuple[float, float, float] = within(-_REACH, _REACH)
-    size: Optional[Tuple[float, float]] = within(0.01, 50, default=None)
-    frame_width: Optional[float] = within(0.001, 5, default=None)
-    via: Tuple[Tuple[float, float, float], ...] = within(-_REACH, _REACH, default=())
-
-
-@dataclass(frozen=True)
 class _Room:
-    corners: Tuple[Tuple[float, float], ...] = within(-_REACH, _REACH)
+    corners: Tuple[Tuple[float, float], ...] = within(-REACH, REACH)
     ceiling: float = within(0.5, 1000)
 
 
 @dataclass(frozen=True)
 class _Obstacle:
-    position: Tuple[float, float] = within(-_REACH, _REACH)
+    position: Tuple[float, float] = within(-REACH, REACH)
     radius: float = within(0.001, 100)
     height: float = within(0.01, 1000)
 
@@ -59,7 +56,7 @@ class _Obstacle:
 @dataclass(frozen=True)
 class _File:
     start: _Start
-    gates: Tuple[_Entry, ...]
+    gates: Tuple[str, ...]  # read by `parse_entry`, as their keys depend on their kind
     gate_size: Tuple[float, float] = within(0.01, 50)
     frame_width: float = within(0.001, 5, default=0.15)
     name: Optional[str] = None
@@ -72,33 +69,26 @@ class _File:
 def load_track(path: Path, vehicle_radius: float = 0.0) -> Track:
     """Reads a track, in YAML or a spreadsheet, that a vehicle of the given radius can fly."""
     document = read_table(path) if is_table(path) else read_document(path)
-    track = parse_track(upright_gates(document), vehicle_radius)
+    track = parse_track(without_survey_tilts(document), vehicle_radius)
     question_units(track, str(path))
     return track
 
 
 def parse_track(document: Node, vehicle_radius: float = 0.0) -> Track:
     """The track that a document describes."""
-    file = build(_File, document.without_format(FORMAT))
-    nodes = document.mapping()
-    if not 1 <= len(file.gates) <= MAX_GATES:
-        raise nodes["gates"].error(f"needs 1 to {MAX_GATES} gates, not {len(file.gates)}")
+    nodes = document.without_format(FORMAT).mapping()
+    blanked = {k: replace(node, value="") if k == "gates" else node for k, node in nodes.items()}
+    file = build(_File, replace(document, value=blanked))
+    entries = nodes["gates"].sequence() if nodes["gates"].value else []
+    if not 1 <= len(entries) <= MAX_GATES:
+        raise nodes["gates"].error(f"needs 1 to {MAX_GATES} gates, not {len(entries)}")
     if file.start.position[2] < 0:
         raise nodes["start"].error("the start is under the floor, which is at z = 0")
     if len(file.obstacles) > MAX_OBSTACLES:
         raise nodes["obstacles"].error(
             f"the limit is {MAX_OBSTACLES} obstacles, not {len(file.obstacles)}"
         )
-    gates = tuple(
-        Gate(
-            position=np.array(entry.position),
-            yaw=math.radians(entry.yaw_deg),
-            size=entry.size or file.gate_size,
-            frame_width=entry.frame_width or file.frame_width,
-            via=np.array(entry.via).reshape(-1, 3),
-        )
-        for entry in file.gates
-    )
+    gates = tuple(parse_entry(node, file.gate_size, file.frame_width) for node in entries)
     track = Track(
         name=file.name or _name_of(document.source),
         closed=file.closed,
@@ -110,35 +100,27 @@ def parse_track(document: Node, vehicle_radius: float = 0.0) -> Track:
         room=_room(file.room, nodes["room"].mapping()["corners"]) if file.room else None,
         obstacles=tuple(Obstacle(np.array(o.position), o.radius, o.height) for o in file.obstacles),
     )
-    for gate, frame, node in zip(gates, track.frame_of, nodes["gates"].sequence()):
-        _check_gate(gate, track.frames[frame], vehicle_radius, node)
+    for gate, frame, node in zip(gates, track.frame_of, entries):
+        check_entry(gate, track.frames[frame], vehicle_radius, node)
     _check_fit(track, vehicle_radius, nodes)
     return track
 
 
 def dump_track(track: Track) -> str:
     """The text of a track file, to a tenth of a millimetre."""
-    frame_width = track.gates[0].frame_width
-    entries = []
-    for gate in track.gates:
-        entry = _pose(gate.position, gate.yaw)
-        if gate.size != track.gate_size:
-            entry["size"] = _rounded(gate.size)
-        if gate.frame_width != frame_width:
-            entry["frame_width"] = _rounded(gate.frame_width)
-        if len(gate.via):
-            entry["via"] = _rounded(gate.via)
-        entries.append(entry)
+    widths = [gate.frame_width for gate in track.gates if not gate.is_flag]
+    frame_width = widths[0] if widths else _File.frame_width
+    is_plain = all(gate.is_upright and gate.shape is Shape.RECTANGLE for gate in track.gates)
     additions = _format_2_keys(track)
     content = {
-        "format": 2 if additions else 1,
+        "format": 3 if not is_plain else 2 if additions else 1,
         "name": track.name,
         "closed": track.closed,
-        "start": _pose(track.start_position, track.start_yaw),
-        "gate_size": _rounded(track.gate_size),
-        "frame_width": _rounded(frame_width),
+        "start": dump_pose(track.start_position, track.start_yaw),
+        "gate_size": rounded(track.gate_size),
+        "frame_width": rounded(frame_width),
         **additions,
-        "gates": entries,
+        "gates": [dump_entry(gate, track.gate_size, frame_width) for gate in track.gates],
     }
     return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
@@ -146,27 +128,6 @@ def dump_track(track: Track) -> str:
 def save_track(track: Track, path: Path) -> None:
     """Writes a track file atomically."""
     write_text(path, dump_track(track))
-
-
-def _check_gate(gate: Gate, frame: Gate, vehicle_radius: float, node: Node) -> None:
-    if gate.position[2] < gate.size[1] / 2 - _TOLERANCE:
-        raise node.error(
-            f"the opening reaches under the floor: its centre is at z = {gate.position[2]:g} m "
-            f"and it is {gate.size[1]:g} m high"
-        )
-    if min(gate.size) <= 2 * vehicle_radius:
-        raise node.error(
-            f"an opening of {gate.size[0]:g} by {gate.size[1]:g} m is too small for a vehicle "
-            f"{2 * vehicle_radius:g} m across"
-        )
-    if (gate.via[:, 2] <= 0).any():
-        raise node.error("a 'via' point is on or under the floor")
-    turn = abs(wrap_angle(gate.yaw - frame.yaw, math.pi))
-    if (gate.size, gate.frame_width) != (frame.size, frame.frame_width) or turn > _SAME_YAW:
-        raise node.error(
-            "an earlier gate stands at the same position, so this is that gate flown again: "
-            "it needs the same size, and the same or the opposite yaw"
-        )
 
 
 def _room(room: _Room, node: Node) -> Room:
@@ -194,8 +155,11 @@ def _check_fit(track: Track, vehicle_radius: float, nodes: dict[str, Node]) -> N
             raise nodes["obstacles"].sequence()[index].error("it stands outside the room")
     _check_free(track, track.start_position[None], vehicle_radius, "the start", nodes["start"])
     for gate, node in zip(track.gates, nodes["gates"].sequence()):
-        _check_free(track, gate.opening(), -_TOLERANCE, "part of the opening", node)
-        _check_free(track, gate.position[None], vehicle_radius, "the opening's centre", node)
+        if gate.is_flag:
+            _check_free(track, gate.position[None] * (1, 1, 0), 0.0, "the flag", node)
+        else:
+            _check_free(track, gate.opening(), -TOLERANCE, "part of the opening", node)
+            _check_free(track, gate.position[None], vehicle_radius, "the opening's centre", node)
         if len(gate.via):
             _check_free(track, gate.via, vehicle_radius, "a 'via' point", node)
 
@@ -223,12 +187,12 @@ def _check_free(track: Track, points: Array, margin: float, what: str, node: Nod
 def _format_2_keys(track: Track) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     if track.map_sigma is not None:
-        keys["map_sigma"] = _rounded(track.map_sigma)
+        keys["map_sigma"] = rounded(track.map_sigma)
     if track.room is not None:
-        keys["room"] = {key: _rounded(getattr(track.room, key)) for key in ("corners", "ceiling")}
+        keys["room"] = {key: rounded(getattr(track.room, key)) for key in ("corners", "ceiling")}
     if track.obstacles:
         keys["obstacles"] = [
-            {key: _rounded(getattr(obstacle, key)) for key in ("position", "radius", "height")}
+            {key: rounded(getattr(obstacle, key)) for key in ("position", "radius", "height")}
             for obstacle in track.obstacles
         ]
     return keys
@@ -238,11 +202,3 @@ def _name_of(source: str) -> str:
     """The file's stem, with unprintable characters replaced so that the name can be saved."""
     stem = Path(source).stem[:MAX_NAME].replace("\N{REPLACEMENT CHARACTER}", "_")
     return "".join(letter if letter.isprintable() else "_" for letter in stem)
-
-
-def _pose(position: Any, yaw: float) -> dict[str, Any]:
-    return {"position": _rounded(position), "yaw_deg": _rounded(math.degrees(yaw))}
-
-
-def _rounded(values: Any) -> Any:
-    return (np.round(values, 4) + 0.0).tolist()

@@ -1,12 +1,13 @@
 """Gate lists as spreadsheets save them, turned into the document of a track file.
 
 Club championship                <- any titles
-closed;no                        <- optional: format, name, closed, gate_size, frame_width, units
-gate;x;y;z;yaw_deg;width;height
+closed;no                        <- optional: keys of a track file, and units
+gate;x;y;z;yaw_deg;width;height;pitch_deg;side
 start;0;0;0;0
 1;6,5;0;1,5;0;1,5;1,5
 via;9;2;2                        <- a point on the way to the next gate
-2;12;6;1,5;90;1,5;1,5
+2;12;6;4;90;1,5;1,5;-90
+flag;6;12;;180;;2,5;;right
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from pathlib import Path
 import numpy as np
 
 from racing_common.formats.document import Node
-from racing_common.formats.gate_columns import Fields, read_entries, word
+from racing_common.formats.gate_columns import Entry, Fields, read_entries, word
 from racing_common.formats.table_rows import is_table
 
 __all__ = ["is_table", "read_table"]
@@ -42,8 +43,6 @@ def read_table(path: Path) -> Node:
     for row in entries:
         labels, fields = row.labels, row.fields
         kinds = {word(label.text()) for label in labels}
-        if any(re.search(r"(^|_)dive($|_)", kind) for kind in kinds):
-            raise row.place.error("gates must be upright; a dive gate can't be flown")
         if "via" in kinds:
             via.append(_group(fields, "x", "y", "z"))
         elif "start" in kinds:
@@ -51,7 +50,9 @@ def read_table(path: Path) -> Node:
                 raise row.place.error(f"a second start; the first is on line {track['start'].line}")
             track["start"] = _start(fields, replace(row.place, key="start"))
         else:
-            gates.append(_gate(fields, via, replace(row.place, key=f"gate {len(gates) + 1}")))
+            place = replace(row.place, key=f"gate {len(gates) + 1}")
+            keys = _flag(row, place) if _is_flag(row) else _gate(row, place)
+            gates.append(replace(place, value={**keys, "via": replace(place, value=via)}))
             numbers += labels[:1]
             via = []
     if via:
@@ -86,15 +87,45 @@ def _start(fields: Fields, place: Node) -> Node:
     return replace(place, value=_pose(fields))
 
 
-def _gate(fields: Fields, via: list[Node], place: Node) -> Node:
-    entry = {**_pose(fields), "via": replace(place, value=via)}
+def _is_a(row: Entry, kind: str) -> bool:
+    """Whether a row's label or shape is that word, perhaps with a number."""
+    cells = [*row.labels, *row.words.values()]
+    return any(re.fullmatch(rf"(\d+_)?({kind})_?\d*", word(cell.text())) for cell in cells)
+
+
+def _is_flag(row: Entry) -> bool:
+    side = row.words.get("side")
+    return _is_a(row, "flag") or (side is not None and word(side.text()) in ("left", "right"))
+
+
+def _flag(row: Entry, place: Node) -> Fields:
+    fields = row.fields
+    if "side" not in row.words:
+        raise place.error("a flag needs left or right in a column 'side': where the drone passes")
+    if not fields.get("height", place).value:
+        raise place.error("a flag needs its pole's length in a column 'height'")
+    keys = {"flag": _group(fields, "x", "y"), "height": fields["height"]}
+    return {**keys, "yaw_deg": fields["yaw"], "side": row.words["side"]}
+
+
+def _gate(row: Entry, place: Node) -> Fields:
+    fields, entry = row.fields, _pose(row.fields)
+    is_dive = any(re.search(r"(^|_)dive($|_)", word(label.text())) for label in row.labels)
+    if is_dive and not (fields.get("pitch", place).value and fields["pitch"].number()):
+        raise place.error("a dive gate needs a column 'pitch_deg', with -90 for straight down")
+    if _is_a(row, "hoop|round|circle|ring"):
+        entry["shape"] = replace(place, value="round")
+        if "width" in fields and not fields.get("height", place).value:
+            fields = {**fields, "height": fields["width"]}
+    elif "shape" in row.words and not _is_a(row, "square"):
+        entry["shape"] = row.words["shape"]
     size = _group(fields, "width", "height")
     if any(side.value for side in size.sequence()):
         entry["size"] = size
     if "frame_width" in fields:
         entry["frame_width"] = fields["frame_width"]
-    entry.update({f"{key}_deg": fields[key] for key in ("pitch", "roll", "tilt") if key in fields})
-    return replace(place, value=entry)
+    tilts = (key for key in ("pitch", "roll", "tilt") if fields.get(key, place).value)
+    return {**entry, **{f"{key}_deg": fields[key] for key in tilts}}
 
 
 def _check_order(labels: list[Node]) -> None:
@@ -113,7 +144,9 @@ def _check_for_total(gates: list[Node]) -> None:
 
 
 def _position(gate: Node) -> list[float]:
-    return [cell.number() for cell in gate.mapping()["position"].sequence()]
+    keys = gate.mapping()
+    cells = keys["flag" if "flag" in keys else "position"].sequence()
+    return [*(cell.number() for cell in cells), 0.0][:3]
 
 
 def _start_before(gate: Node) -> Node:
@@ -140,6 +173,6 @@ def _gate_size(gates: list[Node]) -> Node:
         )
         return replace(gates[0], value=[replace(gates[0], value=str(DEFAULT_GATE_SIZE))] * 2)
     for gate in gates:
-        if "size" not in gate.mapping():
+        if not gate.mapping().keys() & {"size", "flag"}:
             raise gate.error("its width and height are missing, and no 'gate_size' row gives them")
     return sizes[0]
