@@ -138,3 +138,11 @@ def test_frames_with_the_same_x_and_y_are_one_structure():
     track = Track("t", True, np.zeros(3), 0.0, (1.5, 1.5), gates)
     assert (track.structure_of, track.structures) == ((0, 1, 0), ((0, 2), (1,)))
     assert [frame.is_on_floor for frame in track.frames] == [True, True, False]
+
+
+def test_the_footprint_is_the_shadow_of_the_filled_outline(gate):
+    points = gate.position + np.random.default_rng(0).uniform(-3, 3, (50, 3))
+    for each in (gate, as_hoop(gate)):
+        filled = replace(each, size=tuple(np.add(each.size, 2 * each.frame_width))).opening(60)
+        expected = np.linalg.norm((points[:, None] - filled)[..., :2], axis=2).min(axis=1)
+        assert_allclose(each.footprint_distance(points), expected, atol=0.06)

@@ -8,12 +8,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from racing_common.catalogue import find_track
 from racing_common.formats.track_file import load_track
-from racing_common.geometry import UP, yaw_rotation
+from racing_common.geometry import UP
 from racing_common.room import Obstacle, Room
-from racing_common.track import Gate, Track
+from racing_common.track import Gate, Shape, Side, Track
 from rotors_worlds import scenery, sdf
 
 LIBRARY = next(filter(None, map(ctypes.util.find_library, ["sdformat12", "sdformat9"])), None)
@@ -56,7 +57,18 @@ L_SHAPED = replace(
     room=Room(np.array([[-4, -2], [-4, 8], [7, 8], [7, 5], [10, 5], [10, -2.0]]), 4),
     obstacles=(Obstacle(np.array([4, 1.5]), 0.3, 3),),
 )
-TRACKS = [load_track(find_track("hall")), awkward_track(0), L_SHAPED]
+FREESTYLE = replace(
+    L_SHAPED,
+    name="freestyle",
+    room=None,
+    obstacles=(),
+    gates=(
+        Gate(np.array([5.0, 0, 4]), 1.0, (1.5, 1.8), pitch=-1.2, roll=0.4),
+        Gate(np.array([9.0, 5, 2]), 2.0, (1.6, 1.6), pitch=0.3, shape=Shape.ROUND),
+        Gate.flag(np.array([0.0, 8]), 3.0, 3.0, Side.LEFT),
+    ),
+)
+TRACKS = [load_track(find_track("hall")), awkward_track(0), L_SHAPED, FREESTYLE]
 
 
 def boxes(text, model, kind):
@@ -65,7 +77,7 @@ def boxes(text, model, kind):
         if shape.find("geometry/box") is not None:
             pose = np.array(shape.findtext("pose").split(), float)
             size = np.array(shape.findtext("geometry/box/size").split(), float)
-            yield pose[:3], size / 2, yaw_rotation(pose[5])
+            yield pose[:3], size / 2, Rotation.from_euler("xyz", pose[3:]).as_matrix()
 
 
 def distance(points, shapes):
@@ -96,6 +108,17 @@ def test_gates_are_where_the_referee_has_them(seed, kind):
     expected = np.min([frame.clearance(points) for frame in track.frames], axis=0)
     np.testing.assert_allclose(distance(points, shapes[:-1]), expected, atol=1e-4)
     assert distance(track.start_position + UP * 0.1, shapes) == pytest.approx(0.1, abs=1e-4)
+
+
+def test_a_dive_gate_a_hoop_and_a_flag_are_where_the_referee_has_them():
+    text, rng = sdf.gates_sdf(FREESTYLE), np.random.default_rng(0)
+    shapes = list(boxes(text, sdf.TRACK_MODEL, "collision"))
+    for gate in FREESTYLE.gates[:2]:
+        points = gate.position + rng.uniform(-1.5, 1.5, (200, 3))
+        np.testing.assert_allclose(distance(points, shapes), gate.clearance(points), atol=0.006)
+    pole = ElementTree.fromstring(text).find(".//collision[@name='gate_3_bar_1_collision']")
+    assert pole.findtext("pose") == "0 8 1.5 0 0 3"
+    assert [each.text for each in pole.find("geometry/cylinder")] == ["0.05", "3"]
 
 
 @pytest.mark.parametrize("track", TRACKS, ids=lambda track: track.name)

@@ -147,18 +147,18 @@ class Gate:
             return self.position
         return self.from_gate(np.array([0.0, self.side * berth, 0.0]))
 
-    def corners(self) -> Array:
-        """The corners of `size` as seen on approach: top left, then clockwise."""
-        y, z = self.size[0] / 2, self.size[1] / 2
+    def corners(self, margin: float = 0.0) -> Array:
+        """The corners of `size`, widened by ``margin``, as on approach: top left, clockwise."""
+        y, z = self.size[0] / 2 + margin, self.size[1] / 2 + margin
         return self.from_gate(np.array([[0, y, z], [0, -y, z], [0, -y, -z], [0, y, -z]]))
 
-    def outline(self) -> Array:
-        """A closed line (n, 3) to draw: round the inside of the frame, or round a pole."""
+    def outline(self, margin: float = 0.0) -> Array:
+        """A closed line (n, 3) round the opening or a pole, widened by ``margin``."""
         if self.shape is not Shape.ROUND:
-            return self.corners()[[0, 1, 2, 3, 0]]
+            return self.corners(margin)[[0, 1, 2, 3, 0]]
         angles = np.linspace(0, 2 * math.pi, _HOOP_SIDES + 1)
         circle = np.column_stack([0 * angles, np.cos(angles), np.sin(angles)])
-        return self.from_gate(circle * self.size[0] / 2)
+        return self.from_gate(circle * (self.size[0] / 2 + margin))
 
     def opening(self, count: int = 9) -> Array:
         """A grid of ``count`` by ``count`` points that covers the opening, edges included."""
@@ -208,6 +208,18 @@ class Gate:
             outside = np.linalg.norm(np.maximum(beyond - self.frame_width, 0.0), axis=-1)
             along, across = np.abs(x) - FRAME_DEPTH / 2, inside + outside
         distance: Array = np.hypot(np.maximum(along, 0.0), np.maximum(across, 0.0))
+        return distance
+
+    def footprint_distance(self, points: Array) -> Array:
+        """The horizontal distance from points (..., 3) to the ground under the frame's outline."""
+        rim = self.outline(self.frame_width)[:, :2]
+        spans, offsets = np.diff(rim, axis=0), points[..., None, :2] - rim[:-1]
+        shares = (offsets * spans).sum(axis=-1) / np.maximum(np.square(spans).sum(axis=-1), 1e-12)
+        gaps = np.linalg.norm(offsets - np.clip(shares, 0, 1)[..., None] * spans, axis=-1)
+        sides = spans[:, 0] * offsets[..., 1] - spans[:, 1] * offsets[..., 0]
+        is_under = (sides > 1e-9).all(axis=-1) | (sides < -1e-9).all(axis=-1)
+        half_depth = POLE_RADIUS if self.is_flag else FRAME_DEPTH / 2
+        distance: Array = np.maximum(gaps.min(axis=-1) - half_depth, 0.0) * ~is_under
         return distance
 
     def is_in_opening(self, point: Array, depth: float) -> bool:

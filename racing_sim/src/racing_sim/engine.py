@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import ctypes.util
 import importlib
-import math
 import os
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
+from racing_common.geometry import quaternion_from_euler
 from racing_common.track import Gate
 
 # MuJoCo reads these as it is imported. Frames this small render fastest on one thread.
@@ -33,10 +33,11 @@ def add(parent: ElementTree.Element, tag: str, **attributes: Any) -> ElementTree
 
 def add_gate_body(world: ElementTree.Element, gate: Gate, **geom_attributes: Any) -> None:
     """Appends a frame that can be moved through ``mocap_pos``."""
-    pose = {"pos": gate.position, "euler": (0, 0, math.degrees(gate.yaw))}
-    body = add(world, "body", mocap="true", **pose)
-    for centre, half_extents in gate.bars():
-        add(body, "geom", type="box", pos=centre, size=half_extents, **geom_attributes)
+    body = add(world, "body", mocap="true", pos=gate.position, quat=gate.quaternion)
+    for part in gate.parts():
+        kind, size = ("cylinder", part.halves[1:]) if part.is_round else ("box", part.halves)
+        pose = {"pos": part.centre, "quat": quaternion_from_euler(roll=part.roll)}
+        add(body, "geom", type=kind, size=size, **pose, **geom_attributes)
 
 
 def compile_model(root: ElementTree.Element, assets: dict[str, bytes] | None = None) -> Any:

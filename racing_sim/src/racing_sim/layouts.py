@@ -35,18 +35,20 @@ _WALKS = 1000  # random walks drawn at once
 
 
 def displaced(track: Track, radius: float, rng: np.random.Generator) -> Track:
-    """``track`` with every gate moved, clear of the floor, the room and the other gates.
+    """``track`` with every structure moved, clear of the floor, the room and the others.
 
     Each goes ``radius`` / 2 to ``radius`` metres in a random horizontal direction, up to
-    ``radius`` / 8 up or down, and turns by up to 5 ``radius`` degrees.
+    ``radius`` / 8 up or down, and turns by up to 5 ``radius`` degrees. One that stands on the
+    floor stays on it.
     """
     if radius == 0:
         return track
     for _ in range(_RESTARTS):
         placed = _place(track, radius, rng)
         if len(placed) == len(track.frames):
-            return track.with_frames([np.append(frame.position, frame.yaw) for frame in placed])
-    gate = track.frame_of.index(len(placed)) + 1
+            frames = (placed[index] for index in range(len(placed)))
+            return track.with_frames([np.append(frame.position, frame.yaw) for frame in frames])
+    gate = next(entry for entry, frame in enumerate(track.frame_of, 1) if frame not in placed)
     raise InputError(f"{track.name}: no room to displace gate {gate} by {radius:g} m")
 
 
@@ -54,16 +56,17 @@ def resized(track: Track, factor: float) -> Track:
     """``track`` with openings ``factor`` times as large.
 
     An opening that would enter the floor is raised, and one that would enter a wall, the ceiling
-    or an obstacle keeps its size.
+    or an obstacle keeps its size, as does a flag.
     """
     if factor == 1:
         return track
     gates = []
     for gate in track.gates:
-        width, height = gate.size[0] * factor, gate.size[1] * factor
-        position = np.append(gate.position[:2], max(gate.position[2], height / 2))
-        scaled = replace(gate, position=position, size=(width, height))
-        gates.append(scaled if track.free_distance(scaled.opening()).min() >= 0 else gate)
+        scaled = replace(gate, size=(gate.size[0] * factor, gate.size[1] * factor))
+        position = np.append(gate.position[:2], max(gate.position[2], scaled.half_height()))
+        scaled = replace(scaled, position=position)
+        fits = not gate.is_flag and track.free_distance(scaled.opening()).min() >= 0
+        gates.append(scaled if fits else gate)
     gate_size = (track.gate_size[0] * factor, track.gate_size[1] * factor)
     return replace(track, gates=tuple(gates), gate_size=gate_size)
 
@@ -104,7 +107,7 @@ def small_room_track(rng: np.random.Generator, gate_count: int | None = None) ->
 
 def enclosed(track: Track, margin: float) -> Track:
     """``track`` in a box that stands ``margin`` metres from its frames, via points and start."""
-    outlines = [frame.corners() for frame in track.frames]
+    outlines = [[*frame.outline(), frame.aim()] for frame in track.frames]
     points = np.vstack([track.start_position, *outlines, *(gate.via for gate in track.gates)])
     reach = margin + max(frame.frame_width for frame in track.frames)
     (left, near, _), (right, far, top) = points.min(axis=0) - reach, points.max(axis=0) + reach
@@ -171,32 +174,40 @@ def _random_loop(rng: np.random.Generator, count: int) -> Array:
     return np.column_stack([ground, rng.uniform(*_HEIGHTS, count)])
 
 
-def _place(track: Track, radius: float, rng: np.random.Generator) -> list[Gate]:
-    """The frames moved in turn, up to the first that finds no room."""
-    frames = track.frames
-    placed: list[Gate] = []
-    for index, frame in enumerate(frames):
-        gaps = [min(_gap(frame, other), _FRAME_GAP) for other in frames[:index]]
-        least_space = np.minimum(_space(track, frame), (frame.frame_width + _FRAME_GAP, _PASSAGE))
+def _place(track: Track, radius: float, rng: np.random.Generator) -> dict[int, Gate]:
+    """The frames by their index, moved a structure at a time, up to one that finds no room."""
+    placed: dict[int, Gate] = {}
+    for members in track.structures:
+        frames = [track.frames[index] for index in members]
+        least = [_margins(track, frame, [track.frames[i] for i in placed]) for frame in frames]
         for _ in range(_TRIES):
             offset = _random_offset(radius, rng)
-            moved = Gate(
-                frame.position + offset[:3], frame.yaw + offset[3], frame.size, frame.frame_width
-            )
-            is_clear = all(_gap(moved, other) >= gap for other, gap in zip(placed, gaps))
-            has_space = (_space(track, moved) >= least_space).all()
-            if is_clear and has_space and not _sinks(moved, frame):
-                placed.append(moved)
+            offset[2] *= not any(frame.is_on_floor for frame in frames)
+            moved = [
+                replace(frame, position=frame.position + offset[:3], yaw=frame.yaw + offset[3])
+                for frame in frames
+            ]
+            margins = [_margins(track, frame, list(placed.values())) for frame in moved]
+            if np.greater_equal(margins, least).all():
+                placed.update(zip(members, moved))
                 break
         else:
             break
     return placed
 
 
-def _space(track: Track, gate: Gate) -> Array:
-    """The distance to walls, ceiling and obstacles from the opening, and from the way through."""
-    way_through = gate.position + np.linspace(-_APPROACH, _APPROACH, 9)[:, None] * gate.normal
-    return np.array([track.free_distance(each).min() for each in (gate.opening(), way_through)])
+def _margins(track: Track, gate: Gate, others: list[Gate]) -> Array:
+    """The gaps to the floor, the room and other frames, each capped at what is enough."""
+    inside = gate.outline() if gate.is_flag else gate.opening()
+    way_through = gate.aim() + np.linspace(-_APPROACH, _APPROACH, 9)[:, None] * gate.normal
+    return np.array(
+        [
+            min(gate.position[2] - gate.half_height(gate.frame_width), _FLOOR_GAP),
+            min(track.free_distance(inside).min(), gate.frame_width + _FRAME_GAP),
+            min(track.free_distance(way_through).min(), _PASSAGE),
+            *(min(_gap(gate, other), _FRAME_GAP) for other in others),
+        ]
+    )
 
 
 def _random_offset(radius: float, rng: np.random.Generator) -> Array:
@@ -205,14 +216,9 @@ def _random_offset(radius: float, rng: np.random.Generator) -> Array:
     return np.array([distance * math.cos(bearing), distance * math.sin(bearing), rise, turn])
 
 
-def _sinks(moved: Gate, original: Gate) -> bool:
-    lowest = moved.size[1] / 2 + moved.frame_width + _FLOOR_GAP
-    return bool(moved.position[2] < min(lowest, original.position[2]))
-
-
 def _gap(gate: Gate, other: Gate) -> float:
     if norm(gate.position - other.position) > sum(gate.size) + sum(other.size):
         return math.inf
-    corners = gate.corners()
-    outline = np.linspace(corners, np.roll(corners, 1, axis=0), _OUTLINE_POINTS)
+    corners = gate.outline()
+    outline = np.linspace(corners[:-1], corners[1:], _OUTLINE_POINTS)
     return float(other.clearance(outline).min()) - gate.frame_width

@@ -9,7 +9,7 @@ from typing import Sequence
 
 import numpy as np
 
-from racing_common.geometry import Array, norm, yaw_rotation
+from racing_common.geometry import Array, norm
 
 _CYLINDER_SIDES = 12
 
@@ -35,10 +35,9 @@ class Mesh:
     colours: Array  # (n, 3), from 0 to 1; they multiply the texture
     triangles: Array  # (m, 3) indices
 
-    def placed(self, position: Array, yaw: float) -> Mesh:
-        """This mesh turned about z, then shifted."""
-        turn = yaw_rotation(yaw).T
-        positions, normals = self.positions @ turn + position, self.normals @ turn
+    def placed(self, position: Array, rotation: Array) -> Mesh:
+        """This mesh turned by a matrix, then shifted."""
+        positions, normals = self.positions @ rotation.T + position, self.normals @ rotation.T
         return Mesh(positions, normals, self.texture, self.colours, self.triangles)
 
 

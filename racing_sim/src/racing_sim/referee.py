@@ -34,13 +34,14 @@ class Outcome(enum.Enum):
     LANDED_EARLY = "landed_early"
     TIMED_OUT = "timed_out"
     INTERRUPTED = "interrupted"
+    REFUSED = "refused"  # start was never accepted
 
 
 class Referee:
     """The vehicle is a ball as wide as its rotors. It must pass each gate in turn, then land.
 
-    A gate is missed when the vehicle flies through the one after it instead. Going round to try
-    again costs only time.
+    An entry is missed when the vehicle flies through the next gate after it instead. Going round
+    to try again costs only time, and so does crossing the air beside a later flag.
     """
 
     def __init__(self, world: Track, vehicle: Vehicle, laps: int) -> None:
@@ -94,7 +95,8 @@ class Referee:
             self.top_speed = max(self.top_speed, norm(truth.velocity))
             self.outcome = (
                 self._judge_room(last, truth)
-                or self._judge_gates(last, truth)
+                or self._judge_frames(last, truth)
+                or self._judge_passes(last, truth)
                 or self._judge_floor(last, truth)
             )
             if self.outcome is None and truth.stamp > self._deadline:
@@ -120,7 +122,7 @@ class Referee:
         is_wall = room is not None and room.distance(path).min() <= radius
         return Outcome.HIT_WALL if is_wall else Outcome.HIT_OBSTACLE
 
-    def _judge_gates(self, last: State, truth: State) -> Outcome | None:
+    def _judge_frames(self, last: State, truth: State) -> Outcome | None:
         travel = norm(truth.position - last.position)
         squares = np.square(self._centres - truth.position).sum(axis=1)
         near = (squares < np.square(self._watch_radii + travel)).nonzero()[0]
@@ -129,22 +131,22 @@ class Referee:
         path = _sweep(last.position, truth.position, travel)
         gap = min(float(self.world.frames[frame].clearance(path).min()) for frame in near)
         self.min_clearance = min(self.min_clearance, gap - self._vehicle.radius)
-        if self.min_clearance <= 0:
-            return Outcome.HIT_GATE
+        return Outcome.HIT_GATE if self.min_clearance <= 0 else None
 
-        passed, gates = len(self.pass_times), self.world.gates
-        if passed == self.passes_needed:
-            return None
-        share = gates[passed % len(gates)].crossing(last.position, truth.position)
-        if share is not None:
-            self.pass_times.append(last.stamp + share * (truth.stamp - last.stamp))
-            self._deadline = truth.stamp + self._patience
-            return None
-        following = gates[(passed + 1) % len(gates)]
-        skipped = passed + 1 < self.passes_needed and following.is_passed(
-            last.position, truth.position
-        )
-        return Outcome.MISSED_GATE if skipped else None
+    def _judge_passes(self, last: State, truth: State) -> Outcome | None:
+        """One step may pass several entries, as where a flag stands beside a gate."""
+        gates, first, reached = self.world.gates, len(self.pass_times), -1.0
+        for number in range(first, self.passes_needed):
+            gate = gates[number % len(gates)]
+            share = gate.crossing(last.position, truth.position)
+            if number == len(self.pass_times):
+                if share is not None and share > reached:
+                    self.pass_times.append(last.stamp + share * (truth.stamp - last.stamp))
+                    self._deadline, reached = truth.stamp + self._patience, share
+            elif not gate.is_flag:
+                is_skipped = share is not None and len(self.pass_times) == first
+                return Outcome.MISSED_GATE if is_skipped else None
+        return None
 
     def _judge_floor(self, last: State, truth: State) -> Outcome | None:
         pad = self.world.start_position

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from racing_common.geometry import UP, Array, norm
+from racing_common.geometry import UP, Array, norm, yaw_rotation
 from racing_common.room import Obstacle, Room
-from racing_common.track import Gate, Track
+from racing_common.track import Gate, Shape, Track
 from racing_sim import scenery, textures
 from racing_sim.meshes import Finish, Mesh, Texture, box, cylinder, joined, panel
 
@@ -57,7 +57,7 @@ def build_venue(world: Track, density: float, rng: np.random.Generator) -> Venue
         top = max(top, *(frame.position[2] + frame.size[1] + 3 for frame in world.frames))
         for position, yaw_deg, half_extents, colour in scenery.far_clutter(centre, free, rng):
             block = box(np.zeros(3), half_extents, Finish(colour=tuple(colour), cell=4.0))
-            fixed.append(block.placed(position, math.radians(yaw_deg)))
+            fixed.append(block.placed(position, yaw_rotation(math.radians(yaw_deg))))
         fixed += _near_clutter(world, round(density * _NEAR_CLUTTER), rng)
     else:
         corners, top = world.room.corners, world.room.ceiling
@@ -76,24 +76,30 @@ def build_venue(world: Track, density: float, rng: np.random.Generator) -> Venue
 
 
 def _gate(gate: Gate, has_stand: bool) -> Mesh:
-    parts = []
-    for centre, half_extents in gate.bars():
-        bar = box(centre, half_extents, Finish(Texture.GATE, cell=_GATE_CELL))
+    finish, parts = Finish(Texture.GATE, cell=_GATE_CELL), []
+    for part in gate.parts():
+        if part.is_round:
+            radius, _, half_height = part.halves
+            parts.append(cylinder(part.centre - UP * half_height, radius, 2 * half_height, finish))
+            continue
+        bar = box(np.zeros(3), part.halves, finish)
         # The print runs along each bar, and one of its eight strips covers the bar's width.
-        along, across, sign = (1, 2, -1) if centre[1] == 0 else (2, 1, 1)
-        offsets = bar.positions - centre
-        bar.texture[:, 0] = sign * offsets[:, along] / _PRINT_LENGTH
-        bar.texture[:, 1] = (0.5 - offsets[:, across] / gate.frame_width) / 8
-        parts.append(bar)
+        is_beam = abs((part.centre @ part.rotation)[1]) < 1e-9
+        along, across, sign = (1, 2, -1) if is_beam else (2, 1, 1)
+        run = bar.positions[:, along] - part.roll * norm(part.centre)
+        bar.texture[:, 0] = sign * run / _PRINT_LENGTH
+        bar.texture[:, 1] = (0.5 - bar.positions[:, across] / gate.frame_width) / 8
+        parts.append(bar.placed(part.centre, part.rotation))
     underside = gate.size[1] / 2 + gate.frame_width
     leg = gate.position[2] - underside
-    if has_stand and leg > _LEG_WIDTH:
+    if has_stand and gate.is_upright and leg > _LEG_WIDTH:
         steel, half = Finish(colour=(0.25, 0.25, 0.27)), _LEG_WIDTH / 2
-        for y in np.array([-1, 1]) * (gate.size[0] + gate.frame_width) / 2:
+        spread = (gate.size[0] + gate.frame_width) / 2
+        for y in (0.0,) if gate.shape is Shape.ROUND else (-spread, spread):
             shaft = np.array([[0, y, -underside - leg / 2], [half, half, leg / 2]])
             foot = np.array([[0, y, half - gate.position[2]], [0.4, half, half]])
             parts += [box(centre, half_extents, steel) for centre, half_extents in (shaft, foot)]
-    return joined(parts).placed(gate.position, gate.yaw)
+    return joined(parts).placed(gate.position, gate.rotation)
 
 
 def _obstacle(obstacle: Obstacle, rng: np.random.Generator) -> Mesh:
@@ -133,7 +139,8 @@ def _near_clutter(world: Track, count: int, rng: np.random.Generator) -> list[Me
     for near in rng.choice(course, 20 * count):
         place = near + np.append(rng.uniform(-furthest, furthest, 2), 0)
         if len(meshes) < count and np.linalg.norm(course - place, axis=1).min() > nearest:
-            meshes.append(_prop(len(meshes) % 4, rng).placed(place, rng.uniform(0, 2 * math.pi)))
+            prop = _prop(len(meshes) % 4, rng)
+            meshes.append(prop.placed(place, yaw_rotation(rng.uniform(0, 2 * math.pi))))
     return meshes
 
 

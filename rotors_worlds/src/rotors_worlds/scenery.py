@@ -27,7 +27,7 @@ _PROP_MATERIALS = ("Gazebo/Wood", "Gazebo/WoodPallet", "Gazebo/DarkGrey", "Gazeb
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """An upright box, in a material that comes with Gazebo itself."""
+    """A box, in a material that comes with Gazebo itself."""
 
     name: str
     centre: Array  # m
@@ -37,14 +37,24 @@ class Box:
     solid: bool = True
     visible: bool = True
     is_round: bool = False  # the upright cylinder that fills the box
+    pitch: float = 0.0  # rad, after the yaw; positive lowers its x axis
+    roll: float = 0.0  # rad, after the pitch
 
 
 def gates(track: Track) -> Iterator[Box]:
-    """The four bars of each frame, and a pad to stand on if the start is above the floor."""
+    """The parts of each frame, and a pad to stand on if the start is above the floor."""
     for number, frame in enumerate(track.frames, 1):
-        for bar, (centre, half_size) in enumerate(frame.bars(), 1):
-            name = f"gate_{number}_bar_{bar}"
-            yield Box(name, frame.from_gate(centre), 2 * half_size, frame.yaw, _GATE_MATERIAL)
+        for bar, part in enumerate(frame.parts(), 1):
+            yield Box(
+                f"gate_{number}_bar_{bar}",
+                frame.from_gate(part.centre),
+                2 * part.halves,
+                frame.yaw,
+                _GATE_MATERIAL,
+                is_round=part.is_round,
+                pitch=0.0 - frame.pitch,
+                roll=frame.roll + part.roll,
+            )
     height = track.start_position[2]
     if height > 0:
         size = np.array([_PAD_WIDTH, _PAD_WIDTH, height])

@@ -62,7 +62,7 @@ def _add_model(parent: Element, name: str, boxes: Iterable[scenery.Box]) -> Elem
 
 def _add_shape(link: Element, kind: str, box: scenery.Box) -> Element:
     shape = _add(link, kind, name=f"{box.name}_{kind}")
-    _add(shape, "pose", (*box.centre, 0, 0, box.yaw))
+    _add(shape, "pose", (*box.centre, box.roll, box.pitch, box.yaw))
     geometry = _add(shape, "geometry")
     if box.is_round:
         _fill(_add(geometry, "cylinder"), radius=box.size[0] / 2, length=box.size[2])

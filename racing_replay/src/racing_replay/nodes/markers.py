@@ -34,7 +34,7 @@ def gate_markers(mission: Mission, gate_map: GateMap) -> Iterator[Marker]:
     yield _lines("gates", Marker.LINE_LIST, _outlines(track), 0.12, MAPPED)
     labels = frame_labels(mission.track)
     for index, frame in enumerate(track.frames):
-        above = frame.position + UP * (frame.size[1] / 2 + 0.7 * scale)
+        above = frame.position + UP * (frame.half_height() + 0.7 * scale)
         number = _marker("numbers", Marker.TEXT_VIEW_FACING, (0, 0, 0.9 * scale), WHITE, above)
         ellipsoid = _ellipsoid(frame.position, gate_map.covariances[index, :3, :3])
         number.id, number.text, ellipsoid.id = index, labels[index], index
@@ -45,8 +45,8 @@ def gate_markers(mission: Mission, gate_map: GateMap) -> Iterator[Marker]:
     if entry is None:
         arrow.action = Marker.DELETE
     else:
-        ends_gate = np.array([[-1.5, 0, 0], [1.5, 0, 0]]) * scale
-        arrow.points = _points(track.gates[entry].from_gate(ends_gate))
+        gate = track.gates[entry]
+        arrow.points = _points(gate.aim() + np.outer([-1.5, 1.5], gate.normal) * scale)
     yield arrow
 
 
@@ -72,7 +72,8 @@ def _room(track: Track, to_odometry: Anchor) -> Iterator[Marker]:
 
 
 def _outlines(track: Track) -> Array:
-    return np.vstack([frame.corners()[[0, 1, 1, 2, 2, 3, 3, 0]] for frame in track.frames])
+    """The two ends of each straight line that draws a frame."""
+    return np.vstack([np.repeat(frame.outline(), 2, axis=0)[1:-1] for frame in track.frames])
 
 
 def _ellipsoid(centre: Array, covariance: Array) -> Marker:
