@@ -60,6 +60,11 @@ class Track:
         """For each of `frames`, the distance from its centre to its outer corners."""
         return np.array([frame.radius for frame in self.frames])
 
+    @cached_property
+    def is_flag(self) -> Array:
+        """For each of `frames`, whether it is a flag."""
+        return np.array([frame.is_flag for frame in self.frames], bool)
+
     @property
     def length(self) -> float:
         """The straight lines from gate to gate, once round, in metres."""

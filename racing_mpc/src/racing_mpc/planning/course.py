@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from racing_common.anchor import Anchor, start_pose
-from racing_common.geometry import Array
+from racing_common.gate import FLAG_REACH
+from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
 from racing_common.signals import FlightEnvelope, GateMap
 from racing_common.track import FRAME_DEPTH, Gate
+from racing_mpc.planning.flags import Lane, find_lane, wanted_berth
 from racing_mpc.planning.room_geometry import RoomGeometry
 from racing_mpc.speed_caps import gate_sigmas
 
 _NOMINAL_EFFORT = 0.85
+_AXIS_SHARES = np.linspace(1.0, 0.25, 7)  # of the way along a gate's axis, at which it may end
 
 
 class Course:
@@ -33,6 +37,9 @@ class Course:
         self._drift = Anchor.between(start_pose(mission.track), gate_map.start_pose)
         self._gates: dict[int, Gate] = {}
         self._frames: dict[int, Gate] = {}
+        self._lanes: dict[int, Lane] = {}
+        self._mission, self._covariances = mission, gate_map.covariances
+        self.is_flag = mission.track.is_flag  # for each frame
         self._frame_radii = mission.track.frame_radii
         self.room = RoomGeometry(mission.track, self._drift)
         self._gap = mission.vehicle.radius + mission.settings.planning.frame_margin
@@ -59,7 +66,38 @@ class Course:
 
     def sigma(self, number: int) -> float:
         """The uncertainty of a gate's position, in metres."""
-        return float(self.frame_sigmas[self._track.frame_of[number % len(self._track.gates)]])
+        return float(self.frame_sigmas[self.frame_of(number)])
+
+    def frame_of(self, number: int) -> int:
+        """Which of the physical gates a gate of the race goes through."""
+        return self._track.frame_of[number % len(self._track.gates)]
+
+    def aim(self, number: int) -> Array:
+        """The point to fly through: the centre of an opening, or a place beside a flag."""
+        gate = self.gate(number)
+        return self.lane(number).point if gate.is_flag else gate.position
+
+    def berth(self, index: int) -> float:
+        """The distance to keep from a frame that is a flag, for its present sigma."""
+        sigma = math.sqrt(self._covariances[index].diagonal()[:2].max())
+        margin = self._mission.settings.racing.gate_margin + self.envelope.margin
+        return wanted_berth(self._mission.vehicle.radius + margin, sigma)
+
+    def lane(self, number: int) -> Lane:
+        """The way past a flag of the race."""
+        entry = number % len(self._track.gates)
+        if entry not in self._lanes:
+            near = self._neighbours(number, FLAG_REACH + self._gap)
+            ease = partial(self._ease, near) if near or not self.room.is_empty else None
+            berth = self.berth(self.frame_of(number))
+            self._lanes[entry] = find_lane(self.gate(number), berth, self.floor, ease)
+        return self._lanes[entry]
+
+    def pass_depth(self, number: int) -> float:
+        """How far the true plane of a flag may lie from the map's, with a margin; 0 for a gate."""
+        if not self.gate(number).is_flag:
+            return 0.0
+        return self.berth(self.frame_of(number)) - self._mission.vehicle.radius
 
     def frame(self, index: int) -> Gate:
         """One of the physical gates."""
@@ -70,19 +108,32 @@ class Course:
 
     def on_axis(self, number: int, distance: float) -> Array:
         """A point behind a gate or, if negative, before it; at most halfway to the next frame."""
-        gate = self.gate(number)
-        far = gate.position + 2 * distance * gate.normal
-        share = 1.0
-        for frame in self._neighbours(number, 2 * abs(distance)):
-            depth = frame.to_gate(gate.position)[0]
-            before, after = (gate.position, far) if depth < 0 else (far, gate.position)
+        gate, centre = self.gate(number), self.aim(number)
+        distance = math.copysign(max(abs(distance), self.pass_depth(number)), distance)
+        far = centre + 2 * distance * gate.normal
+        near = self._neighbours(number, 2 * abs(distance) + norm(centre - gate.position))
+        others, share = [self.frame(index) for index in near], 1.0
+        for frame in (frame for frame in others if not frame.is_flag):
+            depth = frame.to_gate(centre)[0]
+            before, after = (centre, far) if depth < 0 else (far, centre)
             meets = frame.crossing(before, after, frame.frame_width + self._gap)
             if meets is not None and abs(depth) > FRAME_DEPTH:
                 share = min(share, meets if depth < 0 else 1 - meets)
-        return self.free_end(gate.position, gate.position + share * distance * gate.normal)
+        step = share * distance * gate.normal
+        if others:  # such as one that stands edge-on to the axis
+            points = centre + _AXIS_SHARES[:, None] * step
+            gaps = np.min([frame.clearance(points) for frame in others], axis=0)
+            is_free = gaps >= np.minimum(self._gap, _AXIS_SHARES * norm(step))
+            step = step * _AXIS_SHARES[is_free.argmax()]
+        return self.free_end(centre, centre + step)
 
     def free_end(self, start: Array, end: Array) -> Array:
-        """``end``, or the point on the way there at which a wall or an obstacle comes too near."""
+        """``end``, or the point on the way at which the floor or the room comes too near."""
+        lowest = min(
+            self.floor + self._mission.settings.planning.min_height, (self.floor + start[2]) / 2
+        )
+        if end[2] < lowest < start[2]:
+            end = start + (end - start) * (start[2] - lowest) / (start[2] - end[2])
         return self.room.reach(start, end, self._gap)
 
     def frame_gaps(self, starts: Array, ends: Array) -> Array:
@@ -102,12 +153,28 @@ class Course:
         nearest: Array = np.min([walls, *(self.frame(index).clearance(path) for index in near)], 0)
         return nearest
 
-    def _neighbours(self, number: int, reach: float) -> list[Gate]:
-        """The other frames that may come within ``reach`` of a gate's centre."""
-        own = self._track.frame_of[number % len(self._track.gates)]
+    def _neighbours(self, number: int, reach: float) -> list[int]:
+        """The other frames that may come within ``reach`` of an entry's position."""
+        own = self.frame_of(number)
         squares = np.square(self._poses[:, :3] - self._poses[own, :3]).sum(axis=1)
         near = (squares < np.square(self._frame_radii + reach)).nonzero()[0].tolist()
-        return [self.frame(index) for index in near if index != own]
+        return [index for index in near if index != own]
+
+    def _ease(self, near: list[int], points: Array) -> Array:
+        """The share of the wanted distance that points have from the room and from some frames."""
+        shares = self.room.distance(points) / self._gap
+        for index in near:
+            wanted = self.berth(index) if self.is_flag[index] else self._gap
+            shares = np.minimum(shares, slab_distance(self.frame(index), points) / wanted)
+        return shares
+
+
+def slab_distance(frame: Gate, points: Array) -> Array:
+    """The distance from points (..., 3) to a frame's rectangle with its opening filled in."""
+    halves = np.append(0.0, np.add(frame.size, 2 * frame.frame_width) / 2)
+    beyond = np.abs(frame.to_gate(points)) - halves
+    distances: Array = np.linalg.norm(np.maximum(beyond, 0.0), axis=-1)
+    return distances
 
 
 def _nominal_envelope(mission: Mission) -> FlightEnvelope:

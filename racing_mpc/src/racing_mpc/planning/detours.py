@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from racing_common.gate import POLE_RADIUS
 from racing_common.geometry import Array, norm, yaw_rotation
 from racing_common.track import Gate
-from racing_mpc.planning.course import Course
+from racing_mpc.planning.course import Course, slab_distance
 from racing_mpc.planning.room_geometry import RoomGeometry
 
 _SEARCH_RADIUS = 3.0  # m from the straight line within which frames may shape a detour
@@ -32,6 +33,8 @@ def detour(start: Array, end: Array, course: Course, clearance: float, lowest: f
         return np.zeros((0, 3))
     frames = [course.frame(index) for index in near]
     margins = clearance + np.minimum(course.frame_sigmas[near], _MAX_SIGMA)
+    for slot in np.flatnonzero(course.is_flag[near]):
+        margins[slot] = course.berth(near[slot]) - POLE_RADIUS
     points = _way_out(start, frames, clearance)
     outside = points[-1] if points else start
     solids = [_frame_solid(frame, margin) for frame, margin in zip(frames, margins)]
@@ -58,7 +61,8 @@ class _Solid(NamedTuple):
 
 
 def _frame_solid(frame: Gate, margin: float) -> _Solid:
-    halves = np.append(0.0, np.add(frame.size, 2 * frame.frame_width) / 2)
+    depth = POLE_RADIUS if frame.is_flag else 0.0
+    halves = np.append(depth, np.add(frame.size, 2 * frame.frame_width) / 2)
     return _Solid(frame.position, frame.rotation, halves, margin)
 
 
@@ -85,7 +89,7 @@ def _is_clear(start: Array, end: Array, frames: list[Gate], margins: Array) -> b
         distances = frame.clearance(line)
         if distances.min() < _SLACK * min(distances[0], distances[-1], margin / _SLACK):
             return False
-        if frame.is_passed(start, end) or frame.is_passed(end, start):
+        if not frame.is_flag and (frame.is_passed(start, end) or frame.is_passed(end, start)):
             return False
     return True
 
@@ -113,21 +117,14 @@ def _way_round(start: Array, end: Array, boxes: _Boxes, span: tuple[float, float
 def _way_out(start: Array, frames: list[Gate], clearance: float) -> list[Array]:
     """From inside an opening, the way leads along its axis until another frame comes nearer."""
     for frame in frames:
-        if frame.is_in_opening(start, clearance):
+        if not frame.is_flag and frame.is_in_opening(start, clearance):
             depth = frame.to_gate(start)[0]
             depths = np.linspace(depth, np.copysign(clearance + _CORNER_GAP, depth), 10)
             points = frame.position + depths[:, None] * frame.normal
-            gaps = np.min([_slab_distance(other, points) for other in frames], axis=0)
+            gaps = np.min([slab_distance(other, points) for other in frames], axis=0)
             best = int(np.append(np.diff(gaps) < 0, True).argmax())
             return [points[best]] if best else []
     return []
-
-
-def _slab_distance(frame: Gate, points: Array) -> Array:
-    """The distance to a frame with its opening filled in."""
-    beyond = np.abs(frame.to_gate(points)) - _frame_solid(frame, 0.0).halves
-    distances: Array = np.linalg.norm(np.maximum(beyond, 0.0), axis=1)
-    return distances
 
 
 class _Boxes:
@@ -153,13 +150,20 @@ class _Boxes:
         return blocked
 
     def corners(self, height: float, gap: float) -> Array:
-        """Round each box: its upright edges at ``height``, and the middles of its top edges."""
+        """Round each box: its upright edges at ``height``, and the middles of its top edges.
+
+        A tilted box has the middles of its bottom edges too, as any edge may be the way round.
+        """
         points = []
         boxes = zip(self._centres, self._rotations, self._corner_halves + gap)
         for centre, rotation, (x, y, z) in boxes:
-            level = np.clip(height - centre[2], -z, z)
+            is_upright = rotation[2, 2] == 1
+            level = np.clip(height - centre[2], -z, z) if is_upright else 0.0
             local = [[x, y, level], [x, -y, level], [-x, y, level], [-x, -y, level]]
-            points.append(centre + np.array([*local, [x, 0, z], [-x, 0, z]]) @ rotation.T)
+            local += [
+                [face, 0, end] for end in ((z,) if is_upright else (z, -z)) for face in (x, -x)
+            ]
+            points.append(centre + np.array(local) @ rotation.T)
         return np.vstack(points)
 
     def exits(self, point: Array) -> Array:

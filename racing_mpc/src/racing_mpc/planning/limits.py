@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from racing_common.gate import POLE_RADIUS
 from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.mission import Mission
 from racing_common.track import Gate
@@ -20,6 +22,7 @@ _PASS_DEPTH = 0.4  # m that the line must go through a gate before it may turn b
 _LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is room
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
+_POLE_RANGE = 3.0  # m from a piece's chord within which a flag counts
 _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
 _HEIGHT_DRIFT = 0.15  # m more above the floor for each metre from a gate, if only gates give height
@@ -37,7 +40,7 @@ class Leg:
     leaves: int | None = None  # the gate at which this piece began, if any
 
     def target(self, course: Course) -> Array:
-        """Where it leads."""
+        """What it leads to or past."""
         gate = course.gate(self.number)
         return gate.position if self.via is None else gate.via[self.via]
 
@@ -49,13 +52,15 @@ def line_parameters(
     racing, points = mission.settings.racing, knots[:, :3]
     parameters = piece.default_parameters(len(legs))
     _set_vehicle(parameters, mission, course, legs)
-    if not course.room.is_empty:
+    gaps = course.frame_gaps(points[:-1], points[1:])
+    if not course.room.is_empty or course.is_flag.any():
         _set_room(parameters, mission, course, points)
+        _set_poles(parameters, course, points, legs, gaps)
     racing_on = [leg.number < course.passes for leg in legs]
     parameters[:, piece.TIME_WEIGHT] = np.where(racing_on, 1.0, _RUN_OUT_TIME_WEIGHT)
 
     numbers = [min(leg.number, course.passes - 1) for leg in legs]
-    gates = [course.gate(number).position for number in numbers]
+    gates = [course.aim(number) for number in numbers]
     distances = np.linalg.norm(points[1:] - gates, axis=1).tolist()
     speeds = np.array([speed_limit(mission, course, *each) for each in zip(numbers, distances)])
     # When the speed limit drops, allow for the distance that braking to it takes.
@@ -70,33 +75,35 @@ def line_parameters(
     parameters[:, piece.ACCELERATION] = np.maximum(racing.agility * speeds, _MIN_ACCELERATION)
     parameters[:, piece.END_SPEED] = 2 * mission.settings.race.speed + 10
     parameters[-1, piece.END_SPEED] = end_speed
-    gaps = course.frame_gaps(points[:-1], points[1:])
-    drift = _HEIGHT_DRIFT * np.maximum(gaps.min(axis=1), 0.0) * mission.is_on_gates
+    gaps[:, course.is_flag] = np.inf
+    drift = _HEIGHT_DRIFT * np.clip(gaps.min(axis=1), 0.0, 1e3) * mission.is_on_gates
     lowest = lowest_height(mission, course, *gates)
     parameters[:, piece.LOWEST] = np.clip(np.array(gates)[:, 2] - 0.5, lowest, lowest + drift)
 
     for row, leg in zip(parameters, legs):
         if leg.arrives and leg.via is None:
             gate = course.gate(leg.number)
-            clearance = _clearance(mission, gate, course.sigma(leg.number), course)
-            row[piece.ENDS_AT_GATE] = 1.0
-            row[piece.TARGET] = piece.frame_parameters(
-                gate.position, gate.yaw, gate.size, 0.0, clearance
+            clearance = (
+                course.lane(leg.number).berth
+                if gate.is_flag
+                else _clearance(mission, gate, course.sigma(leg.number), course)
             )
+            row[piece.ENDS_AT_GATE], row[piece.RUN_UP] = 1.0, course.pass_depth(leg.number)
+            row[piece.TARGET] = piece.frame_parameters(gate, 0.0, clearance)
         elif leg.arrives:
             row[piece.ENDS_AT_POINT] = 1.0
             row[piece.TARGET][:3] = leg.target(course)
         elif leg.leaves is not None:
             gate = course.gate(leg.leaves)
-            row[piece.DEPTH] = _PASS_DEPTH
+            row[piece.DEPTH] = max(course.pass_depth(leg.leaves), _PASS_DEPTH)
             if leg.number == course.passes:
-                run_out = norm(course.on_axis(leg.leaves, _LAST_DEPTH) - gate.position)
+                run_out = norm(course.on_axis(leg.leaves, _LAST_DEPTH) - course.aim(leg.leaves))
                 row[piece.DEPTH] = max(run_out, _PASS_DEPTH)
-            row[piece.TARGET][:4] = *gate.position, gate.yaw
+            row[piece.TARGET] = piece.frame_parameters(gate, 0.0, 0.0)
 
-    nearest = np.argsort(gaps, axis=1)[:, :2]
+    nearest = np.argsort(gaps, axis=1)[:, : min(np.count_nonzero(~course.is_flag), 2)]
     obstacles = {index: _frame(mission, course, index) for index in set(nearest.ravel().tolist())}
-    for slot, indices in zip(piece.FRAMES, (nearest[:, 0], nearest[:, -1])):
+    for slot, indices in zip(piece.FRAMES, (*nearest.T, *nearest.T)):
         parameters[:, slot] = [obstacles[index] for index in indices.tolist()]
     return parameters
 
@@ -127,6 +134,31 @@ def _set_room(parameters: Array, mission: Mission, course: Course, points: Array
     parameters[:, piece.WALL_GAP] = gap + np.minimum(drift, _MAX_WALL_DRIFT)
 
 
+def _set_poles(
+    parameters: Array, course: Course, points: Array, legs: list[Leg], gaps: Array
+) -> None:
+    """Lets the flags near each piece compete with the room's pillars for its slots."""
+    flags = [leg.number for leg in legs if leg.arrives and course.gate(leg.number).is_flag]
+    berths = {course.frame_of(number): course.lane(number).berth for number in flags}
+    near = (gaps < _POLE_RANGE) & course.is_flag
+    for index in np.flatnonzero(near.any(axis=1)).tolist():
+        row, leg = parameters[index], legs[index]
+        pillars = row[piece.PILLARS].reshape(2, 4).tolist()
+        number = leg.number if leg.arrives and leg.via is None else leg.leaves
+        for frame in np.flatnonzero(near[index]).tolist():
+            if frame not in berths:
+                berths[frame] = course.berth(frame)
+            pole, berth = course.frame(frame), berths[frame]
+            if number is not None:  # a berth must not push the line out of an opening
+                berth = min(berth, float(pole.clearance(course.aim(number))) + POLE_RADIUS)
+            x, y, z = pole.position.tolist()
+            spare = berth - row[piece.WALL_GAP]
+            pillars.append([x, y, spare, z + pole.size[1] / 2 + spare])
+        middle = points[index : index + 2, :2].mean(axis=0).tolist()
+        pillars.sort(key=lambda pillar: math.dist(pillar[:2], middle) - pillar[2])
+        row[piece.PILLARS] = pillars[0] + pillars[1]
+
+
 def _clearance(mission: Mission, gate: Gate, sigma: float, course: Course) -> float:
     racing = mission.settings.racing
     if course.passed < len(mission.track.gates) and mission.settings.race.vision:
@@ -141,4 +173,4 @@ def _frame(mission: Mission, course: Course, index: int) -> list[float]:
     frame, sigma = course.frame(index), min(float(course.frame_sigmas[index]), 0.5)
     width = frame.frame_width + mission.settings.planning.frame_margin / 2 + sigma
     clearance = _OBSTACLE_SHARE * _clearance(mission, frame, sigma, course)
-    return piece.frame_parameters(frame.position, frame.yaw, frame.size, width, clearance)
+    return piece.frame_parameters(frame, width, clearance)

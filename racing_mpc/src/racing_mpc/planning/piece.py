@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from racing_common.geometry import Array
+from racing_common.track import Gate, Shape
 from racing_mpc import aerodynamics
 from racing_mpc.aerodynamics import length
 
@@ -20,16 +21,17 @@ KNOT_SIZE, SIZE = 9, 19
 # A piece's parameters.
 SPEED, ACCELERATION, THRUST, RATE, LIFT, IDLE, LOWEST = range(7)  # its limits
 ENDS_AT_GATE, ENDS_AT_POINT, END_SPEED = 7, 8, 9  # what holds at its end
-TARGET = slice(10, 18)  # the frame or point there: see `frame_parameters`
-FRAMES = slice(18, 26), slice(26, 34)  # the two nearest frames
-TIME_WEIGHT = 34  # the weight of this piece's duration
-AIR, WIND = slice(35, 42), slice(42, 44)
-WALLS, PILLARS = slice(44, 54), slice(54, 62)  # the two nearest of each: see `RoomGeometry`
-CEILING, WALL_GAP = 62, 63  # its height, and the distance to keep from all three
-DEPTH = 64  # m behind the gate at `TARGET` at which it ends, at least; 0 for no such rule
+TIME_WEIGHT = 10  # the weight of this piece's duration
+AIR, WIND = slice(11, 18), slice(18, 20)
+WALLS, PILLARS = slice(20, 30), slice(30, 38)  # the two nearest of each: see `RoomGeometry`
+CEILING, WALL_GAP = 38, 39  # its height, and the distance to keep from all three
+# m before the gate at `TARGET` at which it starts, and behind it at which it ends; 0 for no rule
+RUN_UP, DEPTH = 40, 41
 # Beyond `NEAR` metres from `GOAL`, the squared speed limit gains `GAIN` a metre, up to `TOP_SPEED`.
-GOAL, NEAR, GAIN, TOP_SPEED = slice(65, 68), 68, 69, 70
-PARAMETER_SIZE = 71
+GOAL, NEAR, GAIN, TOP_SPEED = slice(42, 45), 45, 46, 47
+TARGET = slice(48, 65)  # the opening or point at its end: see `frame_parameters`
+FRAMES = slice(65, 82), slice(82, 99)  # the two nearest frames
+PARAMETER_SIZE = 99
 
 _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
@@ -37,6 +39,8 @@ _FAR = 100.0  # m, at which nothing is felt
 _BAR_REACH = 0.2  # m from a frame's plane, within which a line is pushed off a bar sideways
 # A gate's range is less certain than its bearing, so distances along its normal count for less.
 _DEPTH_SHARE = 0.8
+_NO_FRAME = [1e5, 1e5, 1e5, *np.eye(3).ravel().tolist(), 1, 1, 0, 0, 0]
+_RING_SMOOTHING = 0.03  # m over which the distance to a hoop is rounded off at its centre
 _SMOOTHING = 2e-5  # s of lap time that (1 m/s³)² costs per second
 
 # The coefficients of 1, s, … s⁵ from (p₀, v₀T, a₀T², p₁, v₁T, a₁T²), with s = t / T.
@@ -71,14 +75,32 @@ def default_parameters(count: int) -> Array:
     parameters[:, WALL_GAP] = -_FAR
     parameters[:, CEILING] = parameters[:, PILLARS] = 1e5
     parameters[:, PILLARS][:, 2::4] = 0.0
+    for slot in FRAMES:
+        parameters[:, slot] = _NO_FRAME
     return parameters
 
 
-def frame_parameters(
-    position: Array, yaw: float, size: tuple[float, float], width: float, clearance: float
-) -> list[float]:
-    """A frame, and how far the vehicle's centre should stay from it."""
-    return [*position.tolist(), yaw, size[0] / 2, size[1] / 2, width, clearance]
+def frame_parameters(gate: Gate, width: float, clearance: float) -> list[float]:
+    """An opening in a frame of this width, and how far the vehicle's centre should stay from it."""
+    right, left, bottom, top = gate.bounds
+    centre = gate.position
+    if gate.is_flag:  # only the floor limits it below
+        bottom -= top
+        centre = gate.from_gate(np.array([0.0, left + right, top + bottom]) / 2)
+    shape = [(left - right) / 2, (top - bottom) / 2, gate.shape is Shape.ROUND]
+    return [*centre.tolist(), *gate.rotation.T.ravel().tolist(), *shape, width, clearance]
+
+
+class _Frame:
+    """The symbols for `frame_parameters`."""
+
+    def __init__(self, values: Any) -> None:
+        self.centre, self.rotation = values[:3], ca.reshape(values[3:12], 3, 3)
+        self.half_width, self.half_height, self.is_round = ca.vertsplit(values[12:15])
+        self.width, self.clearance = ca.vertsplit(values[15:])
+
+    def to_gate(self, point: Any) -> Any:
+        return self.rotation.T @ (point - self.centre)
 
 
 def penalties() -> Any:
@@ -102,7 +124,7 @@ def _residuals(piece: Any, parameters: Any) -> Any:
     ends = ca.vertsplit(piece[:KNOT_SIZE], 3) + ca.vertsplit(piece[-KNOT_SIZE:], 3)
     knots = ca.horzcat(*(vector * duration ** (index % 3) for index, vector in enumerate(ends)))
     share = ca.sqrt(duration / len(_SAMPLES))
-    residuals = [_at_end(ends[3], ends[4], ends[5], parameters)]
+    residuals = [_at_end(ends[0], ends[3], ends[4], ends[5], parameters)]
     last = ends[0]
     for sample in (0.0, *_SAMPLES):
         bases = [sample ** np.arange(6) @ matrix for matrix in _DERIVATIVES]
@@ -141,12 +163,12 @@ def _on_step(last: Any, position: Any, parameters: Any) -> Any:
     residuals = [0.1 * _excess(parameters[LOWEST] - position[2], 0.04)]
     residuals.append(0.1 * _on_room(last, position, parameters))
     for slot in FRAMES:
-        frame = parameters[slot]
-        start, end = (ca.vertcat(*_in_frame(at - frame[:3], frame[3])) for at in (last, position))
+        frame = _Frame(parameters[slot])
+        start, end = frame.to_gate(last), frame.to_gate(position)
         nearest = ca.fabs(start[0]) / (ca.fabs(start[0]) + ca.fabs(end[0]) + 1e-9)
         crossing = ca.if_else(start[0] * end[0] < 0, start + nearest * (end - start), end)
         distance = ca.fmin(_to_bar(crossing, frame), _to_bar(end, frame))
-        residuals.append(0.1 * _excess(frame[7] - distance, 0.03))
+        residuals.append(0.1 * _excess(frame.clearance - distance, 0.03))
     return ca.vertcat(*residuals)
 
 
@@ -170,36 +192,42 @@ def _on_room(last: Any, position: Any, parameters: Any) -> Any:
     return sum(_excess(parameters[WALL_GAP] - distance, 0.04) for distance in distances)
 
 
-def _to_bar(point_gate: Any, frame: Any) -> Any:
+def _to_bar(point_gate: Any, frame: _Frame) -> Any:
     """The signed distance to a frame. It is negative inside a bar, so its gradient leads out."""
     x, y, z = ca.vertsplit(point_gate)
-    half_width, half_height, width = ca.vertsplit(frame[4:7])
-    beyond = ca.fmax(ca.fabs(y) - half_width, ca.fabs(z) - half_height)
-    across = ca.fabs(beyond - width / 2) - width / 2
+    beyond = ca.if_else(
+        frame.is_round,
+        length(point_gate[1:]) - frame.half_width,
+        ca.fmax(ca.fabs(y) - frame.half_width, ca.fabs(z) - frame.half_height),
+    )
+    across = ca.fabs(beyond - frame.width / 2) - frame.width / 2
     depth = -ca.fmin(across, 0) * ca.exp(-((x / _BAR_REACH) ** 2))
     return length(ca.vertcat(_DEPTH_SHARE * x, ca.fmax(across, 0))) - depth
 
 
-def _at_end(position: Any, velocity: Any, acceleration: Any, parameters: Any) -> Any:
-    target = parameters[TARGET]
-    x, y, z = _in_frame(position - target[:3], target[3])
-    forward, left, up = _in_frame(velocity, target[3])
-    half_width, half_height, _, clearance = ca.vertsplit(target[4:])
+def _at_end(start: Any, position: Any, velocity: Any, acceleration: Any, parameters: Any) -> Any:
+    target = _Frame(parameters[TARGET])
+    x, y, z = ca.vertsplit(target.to_gate(position))
+    forward, left, up = ca.vertsplit(target.rotation.T @ velocity)
     # A slanted crossing passes each bar at its distance in the plane times the slant's cosine.
-    gaps = [
+    to_bars = [
         (half + side * offset) * forward / length(ca.vertcat(forward, sideways, 0.1))
-        for half, offset, sideways in ((half_width, y, left), (half_height, z, up))
+        for half, offset, sideways in ((target.half_width, y, left), (target.half_height, z, up))
         for side in (-1, 1)
     ]
-    at_gate = ca.vertcat(3 * x, *(0.15 * _excess(clearance - gap, 0.02) for gap in gaps))
-    behind = (parameters[DEPTH] > 0) * 0.15 * _excess(parameters[DEPTH] - x, 0.02)
-    at_point = 0.15 * _excess(length(position - target[:3]) - _VIA_RADIUS, 0.05)
+    to_ring = target.half_width - length(ca.vertcat(y, z, _RING_SMOOTHING)) + _RING_SMOOTHING
+    to_ring *= forward / length(ca.vertcat(velocity, 0.1))
+    gaps = [ca.if_else(target.is_round, ca.fmin(gap, to_ring), gap) for gap in to_bars]
+    at_gate = ca.vertcat(3 * x, *(0.15 * _excess(target.clearance - gap, 0.02) for gap in gaps))
+    depths = (parameters[RUN_UP], -target.to_gate(start)[0]), (parameters[DEPTH], x)
+    through = [(least > 0) * 0.15 * _excess(least - depth, 0.02) for least, depth in depths]
+    at_point = 0.15 * _excess(length(position - target.centre) - _VIA_RADIUS, 0.05)
     slow = 0.1 * _excess(length(velocity) - parameters[END_SPEED], 0.2)
     at_rest = (parameters[END_SPEED] == 0) * ca.vertcat(2 * velocity, 0.5 * acceleration)
     return ca.vertcat(
         parameters[ENDS_AT_GATE] * at_gate,
         parameters[ENDS_AT_POINT] * at_point,
-        behind,
+        *through,
         slow,
         at_rest,
     )
@@ -209,8 +237,3 @@ def _excess(violation: Any, softness: float) -> Any:
     """A smooth hinge, max(violation, 0) / softness, with a gradient before the limit too."""
     scaled = violation / softness
     return (scaled + ca.sqrt(scaled**2 + 1)) / 2
-
-
-def _in_frame(vector: Any, yaw: Any) -> tuple[Any, Any, Any]:
-    cos, sin = ca.cos(yaw), ca.sin(yaw)
-    return cos * vector[0] + sin * vector[1], cos * vector[1] - sin * vector[0], vector[2]

@@ -9,7 +9,7 @@ from typing import Callable
 
 import numpy as np
 
-from racing_common.geometry import UP, Array, norm
+from racing_common.geometry import UP, Array, norm, yaw_rotation
 from racing_common.mission import Mission
 from racing_common.settings import PlannerKind
 from racing_common.signals import ControllerStatus, GateMap, Phase, Reference, State
@@ -31,6 +31,8 @@ _MISS_TIME = 0.3  # s, by which the map should have counted it
 _AT_REST = 0.05  # m/s
 _VIA_REACH = 1.5  # m from a via point at which it counts as passed
 _STOP_GAP = (0.2, 1.5)  # m, the least and most distance to spare when stopping for a frame
+_STEEPEST_SOUGHT = math.radians(50)  # pitch; a level look at a steeper gate sees it edge-on
+_LOOK_PAST = 6  # entries that can't be detected, over which the camera looks for one that can
 _SWEEP = math.radians(60)  # to each side while searching
 _SWEEP_PERIOD = 5.0  # s
 
@@ -102,7 +104,7 @@ class GatePlanner:
         self.activity, settings = Activity.STOPPING, self._settings
         gate = course.gate(course.passes - 1)
         behind = course.on_axis(course.passes - 1, settings.waypoint_offset)
-        is_inside = gate.is_in_opening(position, norm(behind - gate.position) / 2)
+        is_inside = gate.is_in_opening(position, norm(behind - course.aim(course.passes - 1)) / 2)
         way = np.array([position, behind if is_inside else position])
         path = TimedPolyline(way, self._slow_speed, settings.acceleration)
         reference = path.reference(now, heading_point(position, gate.yaw))
@@ -125,7 +127,10 @@ class GatePlanner:
     def _has_missed(self, stretch: Stretch, state: State, course: Course) -> bool:
         """Whether the line and the map have disagreed for a while on which gate is next."""
         number = min(int(stretch.heading_for[0]), course.passed)
-        if stretch.heading_for[0] == course.passed:
+        # The map may count a flag on a chance crossing, which the true flag need not agree with.
+        if stretch.heading_for[0] <= course.passed and all(
+            course.gate(each).is_flag for each in range(number, course.passed)
+        ):
             self._overdue_since = math.inf
             return False
         self._overdue_since = min(self._overdue_since, state.stamp)
@@ -145,7 +150,10 @@ class GatePlanner:
         return speed**2 / (2 * self._mission.settings.safety.braking)
 
     def _is_unsure(self, course: Course) -> bool:
-        return course.sigma(course.passed) > self._settings.unsure_sigma
+        """Whether the next gate is still to be found, and a look at it could find it."""
+        gate = course.gate(course.passed)
+        can_be_found = gate.is_detectable and abs(gate.pitch) < _STEEPEST_SOUGHT
+        return can_be_found and course.sigma(course.passed) > self._settings.unsure_sigma
 
     def _should_search(self, position: Array, speed: float, course: Course) -> bool:
         number = course.passed
@@ -161,9 +169,8 @@ class GatePlanner:
         if self.activity is not Activity.SEARCHING:
             self.activity, self._search_began = Activity.SEARCHING, now
         gate, settings = course.gate(course.passed), self._settings
-        viewpoint = course.free_end(
-            gate.position, gate.position - settings.look_distance * gate.normal
-        )
+        back = -settings.look_distance * yaw_rotation(gate.yaw)[:, 0]
+        viewpoint = course.free_end(gate.position, gate.position + back)
         way = np.array([position, *way_between(position, viewpoint, self._mission, course)])
         path = TimedPolyline(way, self._slow_speed, settings.acceleration, 0.0, settings.corner_cut)
         times = np.arange(0.0, max(path.duration, settings.search_time) + 2 * STEP, STEP)
@@ -189,11 +196,16 @@ class GatePlanner:
         numbers = stretch.heading_for[lead]
         look_at = np.empty_like(stretch.positions)
         for number in np.unique(numbers).tolist():
-            gate = course.gate(min(number, course.passes - 1))
-            beyond = number >= course.passes
-            look_at[numbers == number] = (
-                heading_point(gate.position, gate.yaw) if beyond else gate.position
-            )
+            look_at[numbers == number] = _point_to_watch(course, number)
         return Reference(
             now, STEP, stretch.positions, stretch.velocities, stretch.accelerations, look_at
         )
+
+
+def _point_to_watch(course: Course, number: int) -> Array:
+    """The next gate that the camera can detect, or else the heading at the end of its range."""
+    last = min(number + _LOOK_PAST, course.passes - 1)
+    for gate in map(course.gate, range(number, last + 1)):
+        if gate.is_detectable:
+            return gate.position
+    return heading_point(course.gate(last).position, course.gate(last).yaw)

@@ -116,7 +116,7 @@ class RacingLine:
         else:
             before = course.on_axis(number, -planning.waypoint_offset)
             approach = way_between(way[-1], before, self._mission, course)
-            way += [*approach, course.gate(number).position]
+            way += [*approach, course.aim(number)]
 
         knots, durations = _seed(np.array(way), speed, norm(start[3:6]), len(approach) > 1)
         if number == course.passes:
@@ -126,7 +126,7 @@ class RacingLine:
         arrives = number < course.passes
         legs = [Leg(number, via, False)] * (len(knots) - 1) + [Leg(number, via, arrives)]
         self._legs += [replace(legs[0], leaves=left), *legs[1:]]
-        self._targets[self._legs[-1]] = way[-1]
+        self._targets[self._legs[-1]] = self._legs[-1].target(course)
         self._next = (number + 1, 0) if via is None else (number, via + 1)
 
 

@@ -97,6 +97,6 @@ class WaypointLine:
             if number == course.passes - 1:  # room to stop in
                 behind *= 2
             before, after = course.on_axis(number, -offset), course.on_axis(number, behind)
-            points = [*course.via(number), before, course.gate(number).position, after]
+            points = [*course.via(number), before, course.aim(number), after]
             for index in range(done if number == first else 0, len(points)):
                 yield _Goal(number, index, points[index], len(points) - 1 - index)
