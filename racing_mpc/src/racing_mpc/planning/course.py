@@ -78,7 +78,7 @@ class Course:
         return self.lane(number).point if gate.is_flag else gate.position
 
     def berth(self, index: int) -> float:
-        """The distance to keep from a frame that is a flag, for its present sigma."""
+        """The distance to keep from a frame that no camera sees, for its present sigma."""
         sigma = math.sqrt(self._covariances[index].diagonal()[:2].max())
         margin = self._mission.settings.racing.gate_margin + self.envelope.margin
         return wanted_berth(self._mission.vehicle.radius + margin, sigma)

@@ -10,7 +10,6 @@ import numpy as np
 from racing_common.gate import POLE_RADIUS
 from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.mission import Mission
-from racing_common.track import Gate
 from racing_mpc import aerodynamics
 from racing_mpc.planning import piece
 from racing_mpc.planning.course import Course
@@ -18,14 +17,17 @@ from racing_mpc.planning.line import lowest_height, speed_limit
 from racing_mpc.speed_caps import FIRST_LAP_SIGMA, SIGHT
 
 _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
-_PASS_DEPTH = 0.4  # m that the line must go through a gate before it may turn back
+_PASS_DEPTH = 0.4  # m to each side of a gate's plane that the line must reach
 _LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is room
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
+_BLIND_CLEARANCE_SHARE = 0.94  # the same for one that is flown on the map alone
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _POLE_RANGE = 3.0  # m from a piece's chord within which a flag counts
 _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
-_HEIGHT_DRIFT = 0.15  # m more above the floor for each metre from a gate, if only gates give height
+# m more above the floor for each metre from a gate: with odometry, and if only gates give height
+_HEIGHT_DRIFT, _BLIND_HEIGHT_DRIFT = 0.05, 0.15
+_SAFE_HEIGHT = 1.1  # m, up to which that applies even between gates that stand on the floor
 _IDLE_RESERVE = 0.09  # of full thrust; near idle, the rotors have no torque left to steer with
 _FIRST_THRUST = 1.8  # times the hover thrust, which a plan may use without proof
 
@@ -76,9 +78,7 @@ def line_parameters(
     parameters[:, piece.END_SPEED] = 2 * mission.settings.race.speed + 10
     parameters[-1, piece.END_SPEED] = end_speed
     gaps[:, course.is_flag] = np.inf
-    drift = _HEIGHT_DRIFT * np.clip(gaps.min(axis=1), 0.0, 1e3) * mission.is_on_gates
-    lowest = lowest_height(mission, course, *gates)
-    parameters[:, piece.LOWEST] = np.clip(np.array(gates)[:, 2] - 0.5, lowest, lowest + drift)
+    parameters[:, piece.LOWEST] = _lowest(mission, course, gates, gaps.min(axis=1))
 
     for row, leg in zip(parameters, legs):
         if leg.arrives and leg.via is None:
@@ -86,9 +86,12 @@ def line_parameters(
             clearance = (
                 course.lane(leg.number).berth
                 if gate.is_flag
-                else _clearance(mission, gate, course.sigma(leg.number), course)
+                else _clearance(
+                    mission, course, course.frame_of(leg.number), course.sigma(leg.number)
+                )
             )
-            row[piece.ENDS_AT_GATE], row[piece.RUN_UP] = 1.0, course.pass_depth(leg.number)
+            row[piece.ENDS_AT_GATE] = 1.0
+            row[piece.RUN_UP] = max(course.pass_depth(leg.number), _PASS_DEPTH)
             row[piece.TARGET] = piece.frame_parameters(gate, 0.0, clearance)
         elif leg.arrives:
             row[piece.ENDS_AT_POINT] = 1.0
@@ -106,6 +109,16 @@ def line_parameters(
     for slot, indices in zip(piece.FRAMES, (*nearest.T, *nearest.T)):
         parameters[:, slot] = [obstacles[index] for index in indices.tolist()]
     return parameters
+
+
+def _lowest(mission: Mission, course: Course, aims: list[Array], gaps: Array) -> Array:
+    """How low each piece may go. The further it is from a gate, the less sure is the floor."""
+    lowest, safe = lowest_height(mission, course, *aims), course.floor + _SAFE_HEIGHT
+    wanted, drift = np.full(len(aims), safe), _HEIGHT_DRIFT
+    if mission.is_on_gates:
+        wanted, drift = np.maximum(np.array(aims)[:, 2] - 0.5, safe), _BLIND_HEIGHT_DRIFT
+    heights: Array = np.clip(wanted, lowest, lowest + drift * np.maximum(gaps, 0.0))
+    return heights
 
 
 def _set_vehicle(parameters: Array, mission: Mission, course: Course, legs: list[Leg]) -> None:
@@ -159,18 +172,22 @@ def _set_poles(
         row[piece.PILLARS] = pillars[0] + pillars[1]
 
 
-def _clearance(mission: Mission, gate: Gate, sigma: float, course: Course) -> float:
-    racing = mission.settings.racing
+def _clearance(mission: Mission, course: Course, index: int, sigma: float) -> float:
+    """The distance to keep from a frame in its opening."""
+    racing, gate = mission.settings.racing, course.frame(index)
     if course.passed < len(mission.track.gates) and mission.settings.race.vision:
         sigma = max(sigma, FIRST_LAP_SIGMA)
     margin = racing.gate_margin + racing.margin_sigmas * sigma + course.envelope.margin
     wanted = mission.vehicle.radius + margin
-    return min(wanted, _MAX_CLEARANCE_SHARE * min(gate.size) / 2)
+    if not gate.is_detectable:  # no look will correct the map, so its error counts as a flag's does
+        wanted = max(wanted, course.berth(index))
+    share = _MAX_CLEARANCE_SHARE if gate.is_detectable else _BLIND_CLEARANCE_SHARE
+    return min(wanted, share * min(gate.size) / 2)
 
 
 def _frame(mission: Mission, course: Course, index: int) -> list[float]:
     """A frame as an obstacle. It is widened outwards, where there is room to spare."""
     frame, sigma = course.frame(index), min(float(course.frame_sigmas[index]), 0.5)
     width = frame.frame_width + mission.settings.planning.frame_margin / 2 + sigma
-    clearance = _OBSTACLE_SHARE * _clearance(mission, frame, sigma, course)
+    clearance = _OBSTACLE_SHARE * _clearance(mission, course, index, sigma)
     return piece.frame_parameters(frame, width, clearance)

@@ -28,6 +28,11 @@ class Preview:
     pass_times: list[float]  # s; fewer than the mission's passes if the planner found no way
     stops: list[int]  # the gates of the race before which the planner had to stop and start again
 
+    @property
+    def times(self) -> Array:
+        """Of the samples, in seconds."""
+        return np.arange(len(self.positions)) * STEP
+
 
 def preview(mission: Mission) -> Preview:
     """Runs the mission's planner as in a lap after the first, when the gates have been found."""
