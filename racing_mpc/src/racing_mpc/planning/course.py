@@ -19,6 +19,7 @@ from racing_mpc.planning.room_geometry import RoomGeometry
 from racing_mpc.speed_caps import gate_sigmas
 
 _NOMINAL_EFFORT = 0.85
+_STEEPEST_IN_VIEW = math.radians(50)  # pitch; a steeper gate shows only its edge on approach
 _AXIS_SHARES = np.linspace(1.0, 0.25, 7)  # of the way along a gate's axis, at which it may end
 
 
@@ -78,7 +79,7 @@ class Course:
         return self.lane(number).point if gate.is_flag else gate.position
 
     def berth(self, index: int) -> float:
-        """The distance to keep from a frame that no camera sees, for its present sigma."""
+        """The distance to keep from a frame that the camera may not see, for its present sigma."""
         sigma = math.sqrt(self._covariances[index].diagonal()[:2].max())
         margin = self._mission.settings.racing.gate_margin + self.envelope.margin
         return wanted_berth(self._mission.vehicle.radius + margin, sigma)
@@ -167,6 +168,11 @@ class Course:
             wanted = self.berth(index) if self.is_flag[index] else self._gap
             shares = np.minimum(shares, slab_distance(self.frame(index), points) / wanted)
         return shares
+
+
+def is_in_plain_view(gate: Gate) -> bool:
+    """Whether the camera can be expected to measure a gate on the way to it."""
+    return gate.is_detectable and abs(gate.pitch) < _STEEPEST_IN_VIEW
 
 
 def slab_distance(frame: Gate, points: Array) -> Array:

@@ -12,7 +12,7 @@ from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.mission import Mission
 from racing_mpc import aerodynamics
 from racing_mpc.planning import piece
-from racing_mpc.planning.course import Course
+from racing_mpc.planning.course import Course, is_in_plain_view
 from racing_mpc.planning.line import lowest_height, speed_limit
 from racing_mpc.speed_caps import FIRST_LAP_SIGMA, SIGHT
 
@@ -20,7 +20,7 @@ _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes
 _PASS_DEPTH = 0.4  # m to each side of a gate's plane that the line must reach
 _LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is room
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
-_BLIND_CLEARANCE_SHARE = 0.94  # the same for one that is flown on the map alone
+_BLIND_CLEARANCE_SHARE = 0.94  # the same for one that may be flown on the map alone
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _POLE_RANGE = 3.0  # m from a piece's chord within which a flag counts
 _MIN_ACCELERATION = 4.0  # m/s²
@@ -179,10 +179,9 @@ def _clearance(mission: Mission, course: Course, index: int, sigma: float) -> fl
         sigma = max(sigma, FIRST_LAP_SIGMA)
     margin = racing.gate_margin + racing.margin_sigmas * sigma + course.envelope.margin
     wanted = mission.vehicle.radius + margin
-    if not gate.is_detectable:  # no look will correct the map, so its error counts as a flag's does
-        wanted = max(wanted, course.berth(index))
-    share = _MAX_CLEARANCE_SHARE if gate.is_detectable else _BLIND_CLEARANCE_SHARE
-    return min(wanted, share * min(gate.size) / 2)
+    if is_in_plain_view(gate):
+        return min(wanted, _MAX_CLEARANCE_SHARE * min(gate.size) / 2)
+    return min(max(wanted, course.berth(index)), _BLIND_CLEARANCE_SHARE * min(gate.size) / 2)
 
 
 def _frame(mission: Mission, course: Course, index: int) -> list[float]:

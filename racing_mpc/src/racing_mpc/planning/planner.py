@@ -16,7 +16,7 @@ from racing_common.signals import ControllerStatus, GateMap, Phase, Reference, S
 from racing_mpc.follower import POSITION, VELOCITY, Follower
 from racing_mpc.lookout import watch_a_gate
 from racing_mpc.paths import STEP, TimedPolyline, heading_point, stop_along
-from racing_mpc.planning.course import Course
+from racing_mpc.planning.course import Course, is_in_plain_view
 from racing_mpc.planning.line import TIMES, Line, Stretch, way_between
 from racing_mpc.planning.racing import RacingLine
 from racing_mpc.planning.waypoints import WaypointLine
@@ -31,7 +31,6 @@ _MISS_TIME = 0.3  # s, by which the map should have counted it
 _AT_REST = 0.05  # m/s
 _VIA_REACH = 1.5  # m from a via point at which it counts as passed
 _STOP_GAP = (0.2, 1.5)  # m, the least and most distance to spare when stopping for a frame
-_STEEPEST_SOUGHT = math.radians(50)  # pitch; a level look at a steeper gate sees it edge-on
 _LOOK_PAST = 6  # entries that can't be detected, over which the camera looks for one that can
 _SWEEP = math.radians(60)  # to each side while searching
 _SWEEP_PERIOD = 5.0  # s
@@ -152,8 +151,7 @@ class GatePlanner:
     def _is_unsure(self, course: Course) -> bool:
         """Whether the next gate is still to be found, and a look at it could find it."""
         gate = course.gate(course.passed)
-        can_be_found = gate.is_detectable and abs(gate.pitch) < _STEEPEST_SOUGHT
-        return can_be_found and course.sigma(course.passed) > self._settings.unsure_sigma
+        return is_in_plain_view(gate) and course.sigma(course.passed) > self._settings.unsure_sigma
 
     def _should_search(self, position: Array, speed: float, course: Course) -> bool:
         number = course.passed

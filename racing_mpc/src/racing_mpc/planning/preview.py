@@ -15,8 +15,9 @@ from racing_mpc.paths import STEP
 from racing_mpc.planning.planner import Activity, GatePlanner
 
 _SEEN_SIGMA = 0.05  # m, of a gate that the camera has measured
-_PATIENCE = 15.0  # s without a pass, on top of a crawl along the leg, after which it gives up
-_CRAWL = 0.5  # share of the speed cap, or m/s if that is less
+_TRIES = 3  # stops on the way to one gate, after which it gives up
+_PATIENCE = 15.0  # s without a pass, on top of a crawl along the leg, likewise
+_CRAWL = 1.0  # m/s
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ def preview(mission: Mission) -> Preview:
     stride = max(round(1 / mission.settings.planning.rate / STEP), 1)
     while (passed := len(times) - 1) < mission.passes:
         now, was_racing = (len(positions) - 1) * STEP, planner.activity is Activity.RACING
-        if now > times[-1] + _PATIENCE + _leg(track, passed) / (_CRAWL * min(race.speed, 2.0)):
+        deadline = times[-1] + _PATIENCE + _leg(track, passed) / min(race.speed / 2, _CRAWL)
+        if now > deadline or stops.count(passed) == _TRIES:
             break
         state = State(now, positions[-1], level, velocities[-1], np.zeros(3))
         reference = planner.plan(state, replace(gate_map, stamp=now, passed=passed), status)
