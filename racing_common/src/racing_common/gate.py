@@ -117,7 +117,7 @@ class Gate:
         y, z = y * (self.size[0] / 2 + margin), z * (self.size[1] / 2 + margin)
         return math.hypot(y, z) if self.shape is Shape.ROUND else float(y + z)
 
-    @property
+    @cached_property
     def is_on_floor(self) -> bool:
         """Whether the frame reaches the floor at z = 0, which then hides some of it."""
         return bool(self.position[2] <= self.half_height(self.frame_width))

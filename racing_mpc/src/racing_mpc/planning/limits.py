@@ -17,7 +17,8 @@ from racing_mpc.planning.line import lowest_height, speed_limit
 from racing_mpc.speed_caps import FIRST_LAP_SIGMA, SIGHT
 
 _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
-_PASS_DEPTH = 0.4  # m to each side of a gate's plane that the line must reach
+_PASS_DEPTH = 0.4  # m that the line must go through a gate before it may turn back
+_RUN_UP = 0.25  # m before a gate that it must reach, or it could back in and leave uncounted
 _LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is room
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
 _BLIND_CLEARANCE_SHARE = 0.94  # the same for one that may be flown on the map alone
@@ -27,7 +28,7 @@ _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
 # m more above the floor for each metre from a gate: with odometry, and if only gates give height
 _HEIGHT_DRIFT, _BLIND_HEIGHT_DRIFT = 0.05, 0.15
-_SAFE_HEIGHT = 1.1  # m, up to which that applies even between gates that stand on the floor
+_SAFE_HEIGHT = 1.1  # m, up to which that applies on the way to what stands on the floor
 _IDLE_RESERVE = 0.09  # of full thrust; near idle, the rotors have no torque left to steer with
 _FIRST_THRUST = 1.8  # times the hover thrust, which a plan may use without proof
 
@@ -78,7 +79,7 @@ def line_parameters(
     parameters[:, piece.END_SPEED] = 2 * mission.settings.race.speed + 10
     parameters[-1, piece.END_SPEED] = end_speed
     gaps[:, course.is_flag] = np.inf
-    parameters[:, piece.LOWEST] = _lowest(mission, course, gates, gaps.min(axis=1))
+    parameters[:, piece.LOWEST] = _lowest(mission, course, numbers, gaps.min(axis=1))
 
     for row, leg in zip(parameters, legs):
         if leg.arrives and leg.via is None:
@@ -91,7 +92,7 @@ def line_parameters(
                 )
             )
             row[piece.ENDS_AT_GATE] = 1.0
-            row[piece.RUN_UP] = max(course.pass_depth(leg.number), _PASS_DEPTH)
+            row[piece.RUN_UP] = max(course.pass_depth(leg.number), _RUN_UP)
             row[piece.TARGET] = piece.frame_parameters(gate, 0.0, clearance)
         elif leg.arrives:
             row[piece.ENDS_AT_POINT] = 1.0
@@ -111,12 +112,15 @@ def line_parameters(
     return parameters
 
 
-def _lowest(mission: Mission, course: Course, aims: list[Array], gaps: Array) -> Array:
+def _lowest(mission: Mission, course: Course, numbers: list[int], gaps: Array) -> Array:
     """How low each piece may go. The further it is from a gate, the less sure is the floor."""
-    lowest, safe = lowest_height(mission, course, *aims), course.floor + _SAFE_HEIGHT
-    wanted, drift = np.full(len(aims), safe), _HEIGHT_DRIFT
+    aims = np.array([course.aim(number) for number in numbers])
+    entries = mission.track.gates
+    lowest, drift = lowest_height(mission, course, *aims), _HEIGHT_DRIFT
+    is_low = [entries[number % len(entries)].is_on_floor for number in numbers]
+    wanted = np.where(is_low, course.floor + _SAFE_HEIGHT, lowest)
     if mission.is_on_gates:
-        wanted, drift = np.maximum(np.array(aims)[:, 2] - 0.5, safe), _BLIND_HEIGHT_DRIFT
+        wanted, drift = np.maximum(aims[:, 2] - 0.5, wanted), _BLIND_HEIGHT_DRIFT
     heights: Array = np.clip(wanted, lowest, lowest + drift * np.maximum(gaps, 0.0))
     return heights
 
