@@ -8,9 +8,9 @@
 
   <buildtool_depend>catkin</buildtool_depend>
   <buildtool_depend>python3-setuptools</buildtool_depend>
-  <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>racing_common</exec_depend>
   <exec_depend>racing_msgs</exec_depend>
+  <exec_depend>rospy</exec_depend>
 </package>

@@ -8,7 +8,6 @@
 
   <buildtool_depend>catkin</buildtool_depend>
   <buildtool_depend>python3-setuptools</buildtool_depend>
-  <exec_depend>gate_mapping</exec_depend>
   <exec_depend>gate_perception</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

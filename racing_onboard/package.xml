@@ -11,14 +11,12 @@
   <exec_depend>gate_mapping</exec_depend>
   <exec_depend>gate_perception</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
-  <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>racing_common</exec_depend>
   <exec_depend>racing_compat</exec_depend>
   <exec_depend>racing_mpc</exec_depend>
   <exec_depend>racing_msgs</exec_depend>
-  <exec_depend>rosgraph</exec_depend>
   <exec_depend>rospy</exec_depend>
   <exec_depend>sbus_bridge</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>

@@ -56,6 +56,12 @@ def take_demo_defaults(args: argparse.Namespace) -> None:
         args.conditions = args.conditions or "realistic"
 
 
+def warn(*warnings: str) -> None:
+    """Prints each."""
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
 def results_folder(args: argparse.Namespace) -> Path:
     """Makes the folder, and clears an earlier flight's results unless this one reads them."""
     out: Path = args.out or Path("runs") / time.strftime("%Y%m%d-%H%M%S")

@@ -15,6 +15,7 @@ from racing_common.mission import Mission, load_settings, load_vehicle
 from racing_common.plugins import is_plugin
 from racing_common.settings import RaceSettings
 from racing_common.track import Track
+from racing_mpc.planning.feasibility import check_flyable
 
 _T = TypeVar("_T")
 
@@ -64,7 +65,10 @@ def read_options(kind: type[_T], values: Mapping[str, Any], base: _T | None = No
 
 
 def load_mission(values: Mapping[str, Any], folder: Path = Path()) -> Mission:
-    """Checks the options, and reads the files that they name relative to ``folder``."""
+    """Checks the options, and reads the files that they name relative to ``folder``.
+
+    A track that this vehicle can't fly is refused.
+    """
     options = read_options(FlightOptions, values)
     vehicle = load_vehicle(locate(options.vehicle, folder))
     settings = load_settings(folder / options.settings if options.settings else None)
@@ -72,7 +76,9 @@ def load_mission(values: Mapping[str, Any], folder: Path = Path()) -> Mission:
         values = {**values, "planner": None}
     race = read_options(RaceSettings, values, settings.race)
     track = load_named_track(options.map or options.track, folder, vehicle.radius)
-    return Mission(track, vehicle, replace(settings, race=race))
+    mission = Mission(track, vehicle, replace(settings, race=race))
+    check_flyable(mission)
+    return mission
 
 
 def load_named_track(file_or_name: str, folder: Path, vehicle_radius: float) -> Track:

@@ -18,6 +18,7 @@ from racing_bringup.checks.computer import (
 )
 from racing_common.errors import InputError
 from racing_common.geometry import GRAVITY
+from racing_mpc.planning.feasibility import track_warnings
 from racing_onboard.findings import Finding, Grade
 from racing_sim.scenario import Scenario, make_scenario, options_in
 
@@ -76,6 +77,8 @@ def _describe_files(scenario: Scenario) -> Iterator[Finding]:
     track, vehicle = scenario.mission.track, scenario.mission.vehicle
     ratio = vehicle.max_thrust / (vehicle.mass * GRAVITY)
     yield Finding("track", f"{track.name}: {len(track.gates)} gates in {track.length:.0f} m")
+    for warning in track_warnings(scenario.mission):
+        yield Finding("track", warning, Grade.WARNING)
     yield Finding("vehicle", f"{vehicle.name}: {vehicle.mass:g} kg, thrust-to-weight {ratio:.1f}")
     yield Finding("settings", f"valid; the {scenario.mission.settings.race.planner.value} planner")
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from racing_bench.launcher import launch
 from racing_bringup import flight_flags
+from racing_mpc.planning.feasibility import track_warnings
 from racing_sim.progress import LIVE_VARIABLE, ProgressLine
 from racing_sim.scenario import Scenario, make_scenario, options_in
 
@@ -29,6 +30,7 @@ def run(args: argparse.Namespace) -> int:
     """Flies, and returns 0 only if the referee saw the race finished."""
     flight_flags.take_demo_defaults(args)
     scenario, out = make_scenario(options_in(vars(args))), flight_flags.results_folder(args)
+    flight_flags.warn(*track_warnings(scenario.mission))
     if args.lockstep:
         _fly_in_lockstep(scenario, out, args.record)
     else:
@@ -42,7 +44,7 @@ def _fly_in_lockstep(scenario: Scenario, out: Path, record: bool) -> None:
     with ExitStack() as stack:
         listener = None
         if record:
-            from racing_replay.bags.writer import recording  # needs ROS's libraries
+            from racing_replay.bags.writer import recording
 
             listener = stack.enter_context(recording(out / "flight.bag", scenario))
         flight = Lockstep(scenario, listener)

@@ -9,6 +9,7 @@ from racing_common.messages.conversions import mission_message
 from racing_common.ros import node
 from racing_common.ros.inbox import Inbox
 from racing_common.stage import Wait
+from racing_mpc.planning.feasibility import track_warnings
 from racing_onboard.options import load_mission
 
 
@@ -17,6 +18,8 @@ class MissionNode:
 
     def __init__(self) -> None:
         mission = load_mission(rospy.get_param("race"), node.launch_folder())
+        for warning in track_warnings(mission):
+            rospy.logwarn("%s", warning)
         node.publisher("mission", msg.Mission, latch=True)(mission_message(mission))
 
     def run(self) -> None:

@@ -29,7 +29,8 @@ class AdapterStage(Stage):
         self._has_source = not mission.is_on_gates
         if not self._has_source:
             del self.takes["source_odometry"], self.takes["source_state"]
-        self._source_frame = SensorFrame(hardware.odometry_axes, hardware.odometry_mount)
+        else:
+            self._source_frame = SensorFrame(hardware.odometry.axes, hardware.odometry.mount)
         self._motion: MotionEstimator | None = None  # for a source that gives only poses
         self._samples: list[Imu] = []
         self._imu_period, self._imu_sent = 0.9 / mission.settings.mpc.rate, -math.inf
