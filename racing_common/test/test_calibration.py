@@ -1,6 +1,8 @@
+import json
 import random
 from contextlib import suppress
 
+import cv2
 import numpy as np
 import pytest
 
@@ -96,3 +98,52 @@ def test_mangled_files_are_refused_or_give_a_usable_lens(tmp_path):
             assert np.isfinite(camera.rays([[0, 0], [camera.width, camera.height]])).all()
             accepted += 1
     assert 0 < accepted < 600
+
+
+def calibration_file(path, size, matrix, model, coefficients):
+    content = {"image_width": size[0], "image_height": size[1], "camera_matrix": {"data": matrix}}
+    content.update(distortion_model=model, distortion_coefficients={"data": coefficients})
+    path.write_text(json.dumps(content))
+    return path
+
+
+@pytest.mark.parametrize(
+    "rest", [[0] * 6, [0.002, -0.001, 0.003, 0.0005], [0, 0, 0, 0, 0.02, -0.03], [1e-3] * 6]
+)
+def test_opencvs_longest_lenses_project_as_in_opencv(tmp_path, rest):
+    coefficients = [2.1, 0.6, 0.0004, -0.0002, 0.012, 2.45, 1.25, 0.11, *rest]
+    matrix = [185, 0, 159.5, 0, 185, 119.5, 0, 0, 1]
+    path = calibration_file(
+        tmp_path / "a.json", (320, 240), matrix, "rational_polynomial", coefficients
+    )
+    camera = load_camera(path)
+    pixels = np.random.default_rng(0).uniform((0, 0), (319, 239), (200, 2))
+    rays, still = camera.rays(pixels), np.zeros(3)
+    theirs = cv2.projectPoints(rays, still, still, camera.matrix, np.array(coefficients))[0][:, 0]
+    assert theirs == pytest.approx(pixels, abs=0.01)
+    assert camera.project(rays) == pytest.approx(pixels, abs=0.01)
+    assert not camera.contains(camera.project(-rays)).any()
+
+
+@pytest.mark.parametrize(
+    "size, centre, is_cropped",
+    [
+        ((315, 160), (157, 127), True),
+        ((400, 480), (80, 240), True),
+        ((400, 300), (320, 60), True),
+        ((640, 480), (80, 64), False),
+        ((1280, 720), (320, 240), False),
+        ((640, 480), (640, 360), False),
+        ((720, 1280), (640, 360), False),
+        ((640, 200), (320, 240), False),
+    ],
+)
+def test_a_cropped_sensor_is_told_from_a_wrong_size(tmp_path, caplog, size, centre, is_cropped):
+    matrix = [200, 0, centre[0], 0, 200, centre[1], 0, 0, 1]
+    path = calibration_file(tmp_path / "a.json", size, matrix, "plumb_bob", [0] * 5)
+    if is_cropped:
+        assert load_camera(str(path)).centre == centre
+        assert "right only if the images are cropped" in caplog.text
+    else:
+        with pytest.raises(InputError, match="resized"):
+            load_camera(path)

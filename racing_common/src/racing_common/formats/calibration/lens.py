@@ -12,7 +12,7 @@ from racing_common.geometry import Array
 
 MAX_SIDE = 16_384  # px
 
-_COEFFICIENT_COUNTS = {"plumb_bob": (4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
+_COEFFICIENT_COUNTS = {"plumb_bob": (4, 5), "rational_polynomial": (8, 12, 14), "equidistant": (4,)}
 MODEL_NAMES = {
     **{model: model for model in _COEFFICIENT_COUNTS},
     "radtan": "plumb_bob",
@@ -25,6 +25,7 @@ MODEL_NAMES = {
     "kannala_brandt": "equidistant",
 }
 _MAX_DECENTRING = 0.2  # of the image's side, from its middle to the principal point
+_CENTRED = 0.1  # likewise, along a side that was not cropped
 _MAX_SKEW = 0.01  # of the focal length
 _FOCAL_RANGE = (0.05, 50.0)  # image widths
 _MAX_COEFFICIENT = 1e6
@@ -68,6 +69,12 @@ def check_fit(
         )
 
 
+def looks_cropped(camera: Camera) -> bool:
+    """Whether the principal point is further from the middle than a lens alone puts it."""
+    (cx, cy), width, height = camera.centre, camera.width, camera.height
+    return max(abs(cx / width - 0.5), abs(cy / height - 0.5)) > _MAX_DECENTRING
+
+
 def looks_like_fisheye(camera: Camera) -> bool:
     """Whether a plumb_bob lens seems to hold a fisheye's four coefficients.
 
@@ -92,12 +99,23 @@ def _intrinsics(
         raise ValueError("the camera matrix must read [fx, 0, cx, 0, fy, cy, 0, 0, 1]")
     if not all(_FOCAL_RANGE[0] <= focal / width <= _FOCAL_RANGE[1] for focal in (fx, fy)):
         raise ValueError(f"the focal lengths {fx:g} and {fy:g} can't be right; they are in pixels")
-    if max(abs(cx / width - 0.5), abs(cy / height - 0.5)) > _MAX_DECENTRING:
+    if _looks_resized(cx, cy, width, height):
         raise ValueError(
             f"the camera matrix doesn't fit {width:g}x{height:g} images: its principal point "
-            f"({cx:.0f}, {cy:.0f}) suits about {2 * cx:.0f}x{2 * cy:.0f}; were the images resized?"
+            f"({cx:.0f}, {cy:.0f}) suits about {2 * cx:.0f}x{2 * cy:.0f}; were the images resized? "
+            "If they were cropped, give the full sensor's calibration, with the crop as its roi"
         )
     return (fx, fy), (cx, cy)
+
+
+def _looks_resized(cx: float, cy: float, width: float, height: float) -> bool:
+    """Resizing moves the principal point off the middle of both sides, the same way, and so does
+    swapping the sides, in opposite ways. A crop moves it along one, or along each as it likes."""
+    across, down = cx / width - 0.5, cy / height - 0.5
+    least, most = sorted([abs(across), abs(down)])
+    is_swapped = max(abs(cx / height - 0.5), abs(cy / width - 0.5)) < _CENTRED
+    is_scaled = least > _CENTRED and across * down > 0
+    return most >= 0.5 or (most > _MAX_DECENTRING and (is_scaled or is_swapped))
 
 
 def _lens(name: str, distortion: Sequence[float]) -> tuple[str, tuple[float, ...]]:
@@ -117,6 +135,9 @@ def _lens(name: str, distortion: Sequence[float]) -> tuple[str, tuple[float, ...
     if len(coefficients) < counts[0] or any(coefficients[counts[-1] :]):
         wanted = " or ".join(map(str, counts))
         raise ValueError(f"{name} takes {wanted} distortion coefficients, not {len(coefficients)}")
+    if model == "rational_polynomial":  # OpenCV pads it to 14 with zeros
+        count = next(count for count in counts if not any(coefficients[count:]))
+        return model, coefficients[:count] + (0.0,) * (count - len(coefficients))
     return model, coefficients[: counts[-1]]
 
 

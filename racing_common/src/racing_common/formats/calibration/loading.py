@@ -26,7 +26,7 @@ _SAME_FOCAL = 0.03  # the relative difference within a stereo pair
 _log = logging.getLogger(__name__)
 
 
-def load_camera(path: Path) -> Camera:
+def load_camera(path: Path | str) -> Camera:
     """The lens of a calibration file. Of several, it is the first, or the one in ``FILE:NAME``."""
     calibration = load_calibration(path)
     camera = calibration.readout.apply(calibration.camera)
@@ -36,10 +36,12 @@ def load_camera(path: Path) -> Camera:
 
 
 def load_calibration(
-    path: Path, topic: str = "", warn: Callable[[str], None] = _log.warning
+    path: Path | str, topic: str = "", warn: Callable[[str], None] = _log.warning
 ) -> Calibration:
     """All that a file says of one camera: that in ``FILE:NAME``, or that of the image topic."""
-    name = ""
+    if not isinstance(path, (str, os.PathLike)):
+        raise InputError(f"a calibration is named by a path, not by a {type(path).__name__}")
+    path, name = Path(path), ""
     if not os.path.exists(path) and ":" in path.name:
         file, _, name = path.name.rpartition(":")
         path = path.parent / file

@@ -10,7 +10,12 @@ from typing import Sequence
 import numpy as np
 
 from racing_common.camera import Camera, Mount
-from racing_common.formats.calibration.lens import camera_from_info, check_fit, looks_like_fisheye
+from racing_common.formats.calibration.lens import (
+    camera_from_info,
+    check_fit,
+    looks_cropped,
+    looks_like_fisheye,
+)
 from racing_common.geometry import Array, norm, rotation_matrix
 from racing_common.poses.axes import PoseAxes
 from racing_common.vehicle import Vehicle
@@ -70,6 +75,11 @@ class Calibration:
     def warnings(self) -> list[str]:
         """What the user should know before trusting it."""
         lines = list(self.doubts)
+        if looks_cropped(self.camera):
+            lines.append(
+                "the principal point ({:.0f}, {:.0f}) is far from the image's middle; that is "
+                "right only if the images are cropped".format(*self.camera.centre)
+            )
         if looks_like_fisheye(self.camera):
             lines.append(
                 "the model is plumb_bob, but the coefficients look like a fisheye's; "
