@@ -8,7 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from racing_common.errors import InputError
 from racing_common.track import Gate, Shape, Side, Track
+from racing_common.track_file import load_track, save_track
 
 
 @pytest.fixture(params=range(10))
@@ -146,3 +148,32 @@ def test_the_footprint_is_the_shadow_of_the_filled_outline(gate):
         filled = replace(each, size=tuple(np.add(each.size, 2 * each.frame_width))).opening(60)
         expected = np.linalg.norm((points[:, None] - filled)[..., :2], axis=2).min(axis=1)
         assert_allclose(each.footprint_distance(points), expected, atol=0.06)
+
+
+def test_lists_and_text_paths_are_taken_and_arrays_are_copied(tmp_path):
+    position = np.array([5.0, 0, 2])
+    track = Track("t", 1, [0, 0, 0], 0, [1, 1], [Gate(position, 0, [1, 1], via=[[2, 1, 1]])])
+    position[0] = 99
+    save_track(track, str(tmp_path / "t.yaml"))
+    (gate,) = load_track(str(tmp_path / "t.yaml")).gates
+    assert (gate.position.tolist(), gate.size, gate.via.shape) == ([5, 0, 2], (1, 1), (1, 3))
+
+
+@pytest.mark.parametrize("value", [None, "x\0", math.nan, [1, math.inf], [[1], [1, 2]], {1: 2}])
+def test_anything_else_is_refused_by_name(value):
+    gate = Gate([5, 0, 2], 0, (1, 1))
+    track = Track("t", True, [0, 0, 0], 0, (1, 1), [gate])
+    for name in vars(gate):
+        with pytest.raises(InputError, match=name):
+            replace(gate, **{name: value})
+    for name in ("closed", "start_position", "start_yaw", "gate_size", "gates", "obstacles"):
+        with pytest.raises(InputError, match=name):
+            replace(track, **{name: value})
+    for call in (lambda: load_track(value), lambda: save_track(track, value)):
+        with pytest.raises(InputError, match="path must be"):
+            call()
+
+
+def test_a_failed_estimate_moves_an_entry_without_raising(gate):
+    track = Track("t", True, np.zeros(3), 0.0, gate.size, (gate,))
+    assert np.isnan(track.with_frames(np.full((1, 4), np.nan)).gates[0].normal[0])

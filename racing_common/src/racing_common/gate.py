@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from racing_common.arguments import as_number, as_points, as_size, as_vector, wrong
 from racing_common.geometry import Array, quaternion_from_euler, rotation_matrix, yaw_rotation
 
 FRAME_DEPTH = 0.05  # m, of a frame along the direction of flight
@@ -67,12 +68,36 @@ class Gate:
     shape: Shape = Shape.RECTANGLE
     side: Side = Side.LEFT  # of a flag
 
+    def __post_init__(self) -> None:
+        vars(self).update(
+            position=as_vector(self.position, "a gate's position", 3),
+            yaw=as_number(self.yaw, "a gate's yaw"),
+            size=as_size(self.size, "a gate's size"),
+            frame_width=as_number(self.frame_width, "a gate's frame_width", 0.0),
+            via=as_points(self.via, "a gate's via"),
+            pitch=as_number(self.pitch, "a gate's pitch"),
+            roll=as_number(self.roll, "a gate's roll"),
+        )
+        if not (isinstance(self.shape, Shape) and isinstance(self.side, Side)):
+            raise wrong("a gate's shape and side", "a Shape and a Side", (self.shape, self.side))
+        if self.shape is Shape.ROUND and self.size[0] != self.size[1]:
+            raise wrong("a hoop's size", "its diameter twice", self.size)
+
+    def moved_to(self, position: Array, yaw: float) -> Gate:
+        """This entry at an estimated pose. It is quick, and raises nothing in flight."""
+        moved = object.__new__(Gate)
+        kept = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        vars(moved).update(kept, position=position, yaw=yaw)
+        return moved
+
     @classmethod
     def flag(
         cls, foot: Array, height: float, yaw: float, side: Side, via: Array = _NO_POINTS
     ) -> Gate:
         """A pole that stands on the floor at ``foot`` (x, y)."""
-        position, size = np.append(foot, height / 2), (2 * POLE_RADIUS, height)
+        height = as_number(height, "a flag's height")
+        position = np.append(as_vector(foot, "a flag's foot", 2), height / 2)
+        size = 2 * POLE_RADIUS, height
         return cls(position, yaw, size, 0.0, via, shape=Shape.FLAG, side=side)
 
     @property

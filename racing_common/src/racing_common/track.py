@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from racing_common.arguments import as_number, as_size, as_vector, wrong
 from racing_common.gate import FRAME_DEPTH, Gate, Shape, Side
 from racing_common.geometry import Array, norm, wrap_angle
 from racing_common.room import Obstacle, Room
@@ -30,6 +31,27 @@ class Track:
     map_sigma: float | None = None  # m: how far a gate may stand from its place, as one sigma
     room: Room | None = None
     obstacles: tuple[Obstacle, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, kind in (("gates", Gate), ("obstacles", Obstacle)):
+            items = getattr(self, name)
+            if not (isinstance(items, Sequence) and all(isinstance(item, kind) for item in items)):
+                raise wrong(f"a track's {name}", f"a list of {kind.__name__}", items)
+            vars(self)[name] = tuple(items)
+        if not isinstance(self.name, str):
+            raise wrong("a track's name", "text", self.name)
+        if self.closed not in (True, False):
+            raise wrong("a track's closed", "True or False", self.closed)
+        if not (self.room is None or isinstance(self.room, Room)):
+            raise wrong("a track's room", "a Room or None", self.room)
+        if self.map_sigma is not None:
+            as_number(self.map_sigma, "a track's map_sigma", 0.0)
+        vars(self).update(
+            closed=bool(self.closed),
+            start_position=as_vector(self.start_position, "a track's start_position", 3),
+            start_yaw=as_number(self.start_yaw, "a track's start_yaw"),
+            gate_size=as_size(self.gate_size, "a track's gate_size"),
+        )
 
     @cached_property
     def frame_of(self) -> tuple[int, ...]:
@@ -92,7 +114,7 @@ class Track:
         """One entry, if `frames` stand at ``poses`` (x, y, z, yaw)."""
         gate, frame = self.gates[entry], self.frame_of[entry]
         yaw = wrap_angle(float(poses[frame][3]) + gate.yaw - self.frames[frame].yaw)
-        return replace(gate, position=np.array(poses[frame][:3]), yaw=yaw)
+        return gate.moved_to(np.array(poses[frame][:3]), yaw)
 
     def with_frames(self, poses: Sequence[Array] | Array) -> Track:
         """This track with each of `frames` moved to a pose (x, y, z, yaw)."""

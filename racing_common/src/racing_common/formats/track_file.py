@@ -10,6 +10,7 @@ from typing import Any, Optional, Tuple
 import numpy as np
 import yaml
 
+from racing_common.arguments import as_number, as_path, wrong
 from racing_common.formats.atomic import write_text
 from racing_common.formats.document import MAX_NAME, Node, read_document
 from racing_common.formats.schema import build, within
@@ -66,8 +67,10 @@ class _File:
     obstacles: Tuple[_Obstacle, ...] = ()
 
 
-def load_track(path: Path, vehicle_radius: float = 0.0) -> Track:
+def load_track(path: Path | str, vehicle_radius: float = 0.0) -> Track:
     """Reads a track, in YAML or a spreadsheet, that a vehicle of the given radius can fly."""
+    path = as_path(path, "a track's path")
+    vehicle_radius = as_number(vehicle_radius, "vehicle_radius", 0.0)
     document = read_table(path) if is_table(path) else read_document(path)
     track = parse_track(without_survey_tilts(document), vehicle_radius)
     question_units(track, str(path))
@@ -125,9 +128,11 @@ def dump_track(track: Track) -> str:
     return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
-def save_track(track: Track, path: Path) -> None:
+def save_track(track: Track, path: Path | str) -> None:
     """Writes a track file atomically."""
-    write_text(path, dump_track(track))
+    if not isinstance(track, Track):
+        raise wrong("the track to save", "a Track", track)
+    write_text(as_path(path, "a track's path"), dump_track(track))
 
 
 def _room(room: _Room, node: Node) -> Room:

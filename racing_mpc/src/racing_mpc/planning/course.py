@@ -104,7 +104,7 @@ class Course:
         """One of the physical gates."""
         if index not in self._frames:
             pose = self._poses[index]
-            self._frames[index] = replace(self._track.frames[index], position=pose[:3], yaw=pose[3])
+            self._frames[index] = self._track.frames[index].moved_to(pose[:3], float(pose[3]))
         return self._frames[index]
 
     def on_axis(self, number: int, distance: float) -> Array:
