@@ -14,7 +14,7 @@ from racing_common.formats.atomic import replacing
 from racing_common.mission import Mission
 from racing_common.settings import OdometryKind, PlannerKind
 from racing_common.track import Shape, Track
-from racing_mpc.planning.feasibility import check_flyable, track_warnings
+from racing_mpc.planning.feasibility import track_warnings
 from racing_mpc.planning.preview import Preview, preview
 from racing_onboard.options import load_mission
 from racing_sim.track_picture import draw_track
@@ -40,7 +40,6 @@ def run(args: argparse.Namespace) -> int:
     if out.suffix.lower() not in _PICTURES:
         raise InputError(f"--out: {out} must end in one of {', '.join(_PICTURES)}")
     mission = load_mission({**vars(args), "laps": 1})
-    check_flyable(mission)
     for warning in track_warnings(mission):
         print(f"warning: {warning}", file=sys.stderr)
     track = mission.track
