@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from racing_bringup.checks.sensors import judge_gravity, judge_timing
 from racing_common.camera import Mount
 from racing_common.hardware import Axes, TwistFrame
+from racing_common.inertial.restamping import Restamper
 from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.signals import ControllerStatus, Imu, Phase, State
 from racing_onboard.findings import Grade
@@ -37,7 +38,9 @@ def mission_with(**changes):
     return replace(mission, track=track, vehicle=replace(mission.vehicle, hardware=hardware))
 
 
-def carry(mission, odometry_axes=LEVEL, imu_axes=LEVEL, offset=(0, 0, 0), turn=0.0, clock=0.0):
+def carry(
+    mission, odometry_axes=LEVEL, imu_axes=LEVEL, offset=(0, 0, 0), turn=0.0, clock=0.0, gyro=1.0
+):
     """Rests for 2 s, then moves 2 m forwards and turns. Returns the faults at rest and at the
     end, and the motion that the adapter reports."""
     adapter, status, states = OdometryAdapter(mission), ControllerStatus.before_flight(), []
@@ -55,7 +58,7 @@ def carry(mission, odometry_axes=LEVEL, imu_axes=LEVEL, offset=(0, 0, 0), turn=0
             np.array([0, 0, turn * rate]),
         )
         force = body.T @ (GRAVITY + np.array([2 * acceleration, 0, 0]))
-        states.append(adapter.add_imu(Imu(now, imu_axes.T @ rates, imu_axes.T @ force)))
+        states.append(adapter.add_imu(Imu(now, imu_axes.T @ rates * gyro, imu_axes.T @ force)))
         if step % 6 == 0:
             position = np.array([2 * share, 0, 0]) + body @ offset + 1e-7 * step
             velocity = np.array([2 * rate, 0, 0]) + body @ np.cross(rates, offset)
@@ -108,6 +111,37 @@ def test_a_mavros_imu_that_is_said_to_be_z_down_is_refused(is_level):
     assert "imu_axes" in (carry(mission)[0] or "")
     finding = judge_gravity("/imu", [Imu(0.0, np.zeros(3), GRAVITY)], mission.vehicle.hardware)
     assert (finding.grade, "points down" in finding.text) == (Grade.FAILED, True)
+
+
+def test_a_gyroscope_with_the_wrong_scale_is_named():
+    assert "gyroscope reads 1" in carry(mission_with(), turn=5, gyro=0.83)[1]
+    assert carry(mission_with(), turn=5, gyro=0.98)[1] is None
+
+
+@pytest.mark.parametrize("step", [-31, -0.3, -0.15, 0.3, 1, 31])
+def test_an_imu_that_lags_a_step_of_the_clock_stays_with_the_odometry(step):
+    """MAVROS follows a step about 0.7 s later. The vehicle flies along x at 10 m/s."""
+    adapter, status = OdometryAdapter(mission_with()), ControllerStatus.before_flight()
+    adapter.add_status(replace(status, phase=Phase.RACE))
+    errors, level = [], np.array([1.0, 0, 0, 0])
+    for time in np.arange(800) / 200:
+        clock, lagging = (5000 + time + step * (time > since) for since in (2, 2.7))
+        state = adapter.add_imu(Imu(lagging - 0.002, np.zeros(3), GRAVITY), clock)
+        adapter.add_odometry(
+            State(clock, np.array([10 * time, 0, 0]), level, 10 * LEVEL[0], np.zeros(3))
+        )
+        if state is not None and time > 2.1:
+            errors.append([state.stamp - clock, adapter.imu.stamp - clock])
+    assert len(errors) > 150
+    assert np.array(errors) == pytest.approx(0, abs=0.01)
+    assert adapter.fault(clock) is None
+
+
+def test_a_backlog_of_imu_samples_is_no_step_of_the_clock():
+    restamper = Restamper()
+    for stamp in np.arange(400) / 200:
+        received = max(stamp, 1.3 + (stamp - 1) / 50) if stamp > 1 else stamp
+        assert restamper.restamp(stamp, received, is_in_flight=True) == stamp
 
 
 def test_odometry_that_is_stamped_since_boot_is_named_as_that():

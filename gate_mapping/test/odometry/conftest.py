@@ -119,9 +119,21 @@ class Flight:
         samples = np.hstack([rates, forces]) + biases + self.rng.normal(0, sigmas)
         return [Imu(stamp, row[:3], row[3:]) for stamp, row in zip(times.tolist(), samples)]
 
+    def polled_imu(self):
+        """40 single samples a second, 20 and 30 ms apart in turn, with stamps that jitter."""
+        return [
+            replace(each, stamp=each.stamp + self.rng.uniform(-0.001, 0.001))
+            if index % 10 in (0, 4)
+            else None
+            for index, each in enumerate(self.imu())
+        ]
+
     def images(self, delay=0.04):
         """Pairs of the time of arrival and the image."""
-        return [(stamp + delay, self.see(stamp)) for stamp in np.arange(0.03, END, 1 / 30).tolist()]
+        return [
+            (stamp + delay, self.see(stamp))
+            for stamp in np.arange(0.03 - min(self.time_offset, 0), END, 1 / 30).tolist()
+        ]
 
     def events(self, imu=None, images=None):
         """Everything that the estimator gets, in the order of arrival."""

@@ -1,4 +1,5 @@
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,25 @@ def test_it_learns_the_calibration_and_the_drag(make_flight):
     assert mean[GATE_SCALE.at] == pytest.approx(0.05, abs=0.02)
     assert mean[states.WIND.at] == pytest.approx([1.5, -1.0], abs=0.7)
     assert mean[states.ROTOR_DRAG.at] == pytest.approx(0.3, abs=0.06)
+
+
+@pytest.mark.parametrize("delay", [0.02, 0.15])
+def test_a_polled_imu_will_do_and_a_plain_camera_s_delay_is_found(make_flight, delay):
+    flight = make_flight(time_offset=-delay)
+    assert flight.rms_error(flight.polled_imu(), flight.images(delay=0.02)) < 1.5 * ACCURACY
+    odometry = flight.odometry
+    assert TIME_OFFSET.of(odometry.estimate.belief.mean) == pytest.approx(-delay, abs=0.005)
+    assert odometry.imu_rate == pytest.approx(40, abs=1)
+    advice = advise(odometry, is_idle=False, speed_cap=30)
+    assert (advice.fault, advice.reason) == ("", "too few IMU samples for more speed")
+
+
+def test_a_wrong_gyroscope_scale_is_allowed_for_and_named(make_flight):
+    flight = make_flight()
+    imu = [replace(each, rates_body=each.rates_body * 0.061 / 0.070) for each in flight.imu()]
+    assert flight.rms_error(imu, since=6) < ACCURACY
+    fault = advise(flight.odometry, is_idle=False, speed_cap=30).fault
+    assert re.match("the gyroscope reads 1[234]% too low", fault)
 
 
 def test_the_output_has_no_steps_even_when_gates_come_back(make_flight):
@@ -229,7 +249,9 @@ def test_take_off_needs_an_imu_at_rest_and_a_gate_in_view(make_flight):
     flight = make_flight()
     odometry = GateOdometry(flight.mission)
     assert "no IMU" in advise(odometry, is_idle=True, speed_cap=20).fault
-    assert stand(odometry, flight, 0, 1, rates=(0, 0, 0.5)) is None
+    assert stand(odometry, flight, 0, 0.15) is None
+    assert "waiting" in advise(odometry, is_idle=True, speed_cap=20).fault
+    assert stand(odometry, flight, 0.15, 1, rates=(0, 0, 0.5)) is None
     assert "not at rest" in advise(odometry, is_idle=True, speed_cap=20).fault
     stand(odometry, flight, 1, 2, gates=[])
     assert "no gate in view" in advise(odometry, is_idle=True, speed_cap=20).fault

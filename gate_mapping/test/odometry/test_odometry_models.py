@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from gate_mapping.odometry import filter as states
@@ -45,13 +46,28 @@ def test_increments_between_any_two_stamps_follow_the_flight_despite_known_biase
         assert state.rotation == pytest.approx(truth.rotation, abs=2e-4)
 
 
-@pytest.mark.parametrize("rate", [100, 200, 1000])
+@pytest.mark.parametrize("rate", [40, 100, 200, 1000])
 def test_vibration_is_measured_at_any_rate(rate):
     rng, sigmas = np.random.default_rng(rate), np.array([0.05, 0.05, 0.05, 1, 1, 3])
     rows = rng.normal(0, sigmas, (int(2.5 * rate), 6))
     imu = integrate(Imu(index / rate, row[:3], row[3:]) for index, row in enumerate(rows))
     expected = 2 * np.square([0.05, 1, 3]) / rate
     assert imu.between(0.4, 2.4).variances == pytest.approx(expected, rel=0.35)
+
+
+def test_a_manoeuvre_is_no_noise_and_a_slow_link_has_no_gaps():
+    stamps = np.cumsum([0.02, 0.03] * 30)
+    imu = integrate(Imu(t, np.full(3, 3 * np.sin(8 * t)), np.array([0, 0, 9.8])) for t in stamps)
+    assert np.sqrt(imu.between(0.4, 1.4).variances) == pytest.approx(0, abs=0.001)
+
+
+def test_a_low_pass_filter_does_not_hide_vibration():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(10):
+        forces = lfilter([0.45**2], np.poly([0.55, 0.55]), rng.normal(0, 2, (300, 3)), axis=0)
+        imu = integrate(Imu(index / 200, np.zeros(3), row) for index, row in enumerate(forces))
+        found.append(imu.between(0.9, 1.4).variances[1:] / (2**2 * 0.5 / 200))
+    assert np.mean(found, axis=0) == pytest.approx(0.7, abs=0.35)
 
 
 @pytest.mark.parametrize("seed", range(4))

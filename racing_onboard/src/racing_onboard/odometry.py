@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from racing_common.geometry import (
 from racing_common.hardware import Hardware
 from racing_common.history import StateHistory
 from racing_common.inertial.propagator import InertialPropagator
+from racing_common.inertial.restamping import Restamper
 from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.mission import Mission
 from racing_common.poses.jumps import JumpRemover
@@ -60,10 +62,9 @@ class OdometryAdapter:
         self.imu: Imu | None = None  # the last sample, along the body's axes
         self._mission, self._hardware = mission, hardware_of(mission.vehicle)
         self._imu_frame = SensorFrame(self._hardware.imu_axes, self._hardware.imu_mount)
-        self._frame = SensorFrame(self._hardware.odometry_axes, self._hardware.odometry_mount)
-        self._twist, self._alignment = TwistCheck(self._hardware.twist_frame), AlignmentCheck()
+        self._alignment = AlignmentCheck()
         self._inertial, self._history = InertialPropagator(self._compare), StateHistory()
-        self._timeline = Timeline()
+        self._timeline, self._restamper = Timeline(), Restamper()
         self._ups: deque[Array] = deque(maxlen=_LEVELLING_SAMPLES)
         self._mean_force_body = np.zeros(3)  # m/s²
         self._up_body: Array | None = None  # according to a level source
@@ -75,15 +76,30 @@ class OdometryAdapter:
         self._clock_error = 0.0  # s
         self._jumps: deque[float] = deque([-math.inf] * _MAX_JUMPS, _MAX_JUMPS)
 
+    @cached_property
+    def _frame(self) -> SensorFrame:
+        """Made on first use, like `_twist`: a flight by camera and IMU has no such sensor."""
+        return SensorFrame(self._hardware.odometry.axes, self._hardware.odometry.mount)
+
+    @cached_property
+    def _twist(self) -> TwistCheck:
+        return TwistCheck(self._hardware.odometry.twist_frame)
+
     def add_status(self, status: ControllerStatus) -> None:
         """Learns whether the vehicle is waiting on the ground."""
         self._is_idle = status.phase is Phase.IDLE
         self._timeline.is_in_flight = not self._is_idle
 
-    def add_imu(self, raw: Imu) -> State | None:
-        """Takes a sample along the sensor's axes; returns odometry, at the control rate."""
+    def add_imu(self, raw: Imu, received: float | None = None) -> State | None:
+        """Takes a sample along the sensor's axes; returns odometry, at the control rate.
+
+        ``received`` is the computer's clock at its arrival.
+        """
         if not raw.is_finite():
             return None
+        if received is not None:
+            stamp = self._restamper.restamp(raw.stamp, received, self._timeline.is_in_flight)
+            raw = raw if stamp == raw.stamp else replace(raw, stamp=stamp)
         self.imu, time = self._imu_frame.imu_to_body(raw), self._timeline.now(raw.stamp)
         gain, self._imu_time = min(abs(time - self._imu_time) / _GRAVITY_TIME, 1.0), time
         self._mean_force_body += gain * (self.imu.specific_force_body - self._mean_force_body)
@@ -164,7 +180,7 @@ class OdometryAdapter:
 
     def _anchor(self, body: State, imu: Imu) -> None:
         level = quaternion_from_euler()
-        if self._hardware.odometry_is_level:
+        if self._hardware.odometry.is_level:
             self._up_body = body.rotation[2]
         else:
             self._ups.append(body.rotation @ imu.specific_force_body)

@@ -6,9 +6,11 @@ import math
 
 import numpy as np
 
+from racing_common.advice import gyro_scale_fault
 from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.hardware import Hardware, TwistFrame
 from racing_common.poses.axes import PoseAxes
+from racing_common.poses.motion import turn_between
 from racing_common.signals import State
 
 _TWIST_MEMORY = 0.1  # the share of each new comparison in the running errors
@@ -17,6 +19,7 @@ _MAX_REST_TILT = math.radians(15)
 _MAX_GRAVITY_ANGLE = math.radians(5)  # an accelerometer bias of 0.3 m/s² accounts for 1.8°
 _MAX_GRAVITY_ERROR = 1.0  # m/s²
 _CLEAR_SPEED, _CLEAR_TURN = 0.5, 0.15  # m/s and rad of change that stand well above the noise
+_TURN_NOISE, _LARGE_TURN = 0.06, 2.0  # rad: of one comparison, and the largest that is used
 _MEMORY = 0.995  # of the evidence, at each comparison
 _MAX_MISALIGNMENT, _NOISE_ANGLE = math.radians(6), math.radians(25)  # the last, of one comparison
 
@@ -46,8 +49,8 @@ def stated_axes_fault(stated: PoseAxes | None, hardware: Hardware) -> str | None
     """Whether frame names such as odom_ned contradict the vehicle file. Gravity can't show that."""
     if stated is None:
         return None
-    is_level = hardware.odometry_is_level and stated.reference == "flu"
-    if stated.body == hardware.odometry_axes.value and is_level == hardware.odometry_is_level:
+    is_level = hardware.odometry.is_level and stated.reference == "flu"
+    if stated.body == hardware.odometry.axes.value and is_level == hardware.odometry.is_level:
         return None
     return (
         f"the odometry's frame names state its axes: set odometry_axes to {stated.body} and "
@@ -92,11 +95,18 @@ class AlignmentCheck:
         self.fault: str | None = None  # it lasts, as the mount does
         self._products = np.zeros((3, 3))
         self._evidence = 0.0
+        self._turns = np.zeros(2)  # the sums of the squared turns, by the IMU and by the odometry
 
     def compare(self, start: State, reckoned: State, odometry: State) -> None:
         """Takes the two accounts of the motion since ``start``."""
         self._products *= _MEMORY
         self._evidence *= _MEMORY
+        self._compare_turns(
+            *(
+                norm(turn_between(start.orientation, end.orientation))
+                for end in (reckoned, odometry)
+            )
+        )
         for by_imu, by_odometry in zip(_changes(start, reckoned), _changes(start, odometry)):
             product = np.outer(by_imu, by_odometry) / max(norm(by_imu) * norm(by_odometry), 1.0)
             self._products += product
@@ -109,6 +119,16 @@ class AlignmentCheck:
                 f"the odometry and the IMU disagree on the motion by {math.degrees(angle):.0f}° or "
                 "more: correct odometry_axes, odometry_mount or imu_mount"
             )
+
+    def _compare_turns(self, by_imu: float, by_odometry: float) -> None:
+        """Only their sizes, which neither a wrong mount nor a delay changes on average."""
+        if _CLEAR_TURN < by_odometry < _LARGE_TURN:
+            self._turns = _MEMORY * self._turns + np.square([by_imu, by_odometry])
+            scale, sigma = (
+                math.sqrt(self._turns[0] / self._turns[1]),
+                _TURN_NOISE / math.sqrt(self._turns[1]),
+            )
+            self.fault = self.fault or gyro_scale_fault(scale, sigma)
 
 
 def _changes(start: State, end: State) -> tuple[Array, Array]:

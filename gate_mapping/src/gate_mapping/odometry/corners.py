@@ -63,7 +63,8 @@ class CornerModel:
         """
         rays_optical = measurement.corners_body.dot(self._to_body)
         rays_optical /= np.sqrt(np.square(rays_optical).sum(axis=1))[:, None]
-        noise = self._noise(measurement, rays_optical) * repeats
+        noise = self._noise(measurement, rays_optical) + belief.pointing_variance * _SHARED
+        noise *= repeats
         mean, rotation, correction = belief.mean, belief.rotation, np.zeros(len(belief.mean))
         for _ in range(_ITERATIONS):
             residual, jacobian = self._linearise(belief, mean, rotation, rays_optical, slot, size)

@@ -37,10 +37,10 @@ _BLIND = 3.5  # s without a gate, after which a landing takes no more images
 class _Effort:
     image_period: float  # s, the least between two images that are used
     step: float  # s between two steps of the filter without images
-    max_gates: int  # of an image, nearest first
+    max_gates: int  # of an image, the most precise first
 
 
-_FLYING, _IN_RESERVE = _Effort(0.024, 0.05, 3), _Effort(0.12, 0.125, 1)
+_FLYING, _IN_RESERVE = _Effort(0.024, 0.05, 4), _Effort(0.12, 0.125, 1)
 
 
 class GateOdometry:
@@ -87,9 +87,19 @@ class GateOdometry:
         return 1 / statistics.median(self._image_gaps) if is_known else math.inf
 
     @property
+    def imu_rate(self) -> float:
+        """In Hz; infinite until known."""
+        return 1 / self._imu.noise.period if self._imu.noise.period else math.inf
+
+    @property
     def is_resting(self) -> bool:
         """Whether the vehicle stands still with its motors off."""
         return self._is_idle and self._rest.is_resting
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether it has been moving for a while with its motors off, as when it is carried."""
+        return self._rest.has_moved
 
     def add_status(self, status: ControllerStatus) -> None:
         """Learns whether the motors are off, and whether the vehicle is landing."""
@@ -194,7 +204,9 @@ class GateOdometry:
     def _advance(self, history: FilterHistory) -> None:
         for image in [each for each in self._waiting if history.exposure(each.stamp) <= self.now]:
             self._waiting.remove(image)
-            usable = sorted(filter(is_usable, image.gates), key=lambda gate: float(gate.mean[0]))
+            usable = sorted(
+                filter(is_usable, image.gates), key=lambda gate: float(gate.variance[0])
+            )
             gates = tuple(usable[: self._effort.max_gates])
             stamp = min(history.exposure(image.stamp), self.now)
             self._fill(history, stamp - self._effort.step / 2)

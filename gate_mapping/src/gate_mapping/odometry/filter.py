@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -11,6 +12,7 @@ from scipy.linalg.lapack import dposv
 from gate_mapping.camera_errors import (
     CAMERA_ERRORS,
     GATE_SCALE,
+    TIME_OFFSET,
     stated_errors,
 )
 from gate_mapping.states import Layout, Vector, laid_out
@@ -23,7 +25,7 @@ from racing_common.geometry import (
     quaternion_product,
     rotation_matrix,
 )
-from racing_common.inertial.preintegration import Increment, cross_matrix
+from racing_common.inertial.preintegration import Increment, Preintegrator, cross_matrix
 from racing_common.signals import State
 from racing_common.vehicle import Vehicle
 
@@ -35,6 +37,7 @@ ATTITUDE = STATES.vector([0.04, 0.04, 0.08], walk=0.0005)
 GYRO_BIAS = STATES.vector([0.02] * 3, walk=0.0003)  # rad/s
 FORCE_BIAS = STATES.vector([0.25] * 3, walk=0.01)  # m/s²
 FORCE_NOISE = STATES.vector([0.0] * 3)  # m/s², the accelerometer's mean noise over the last step
+GYRO_SCALE = STATES.scalar(0.05)  # the share of a reading that is too much
 ROTOR_DRAG = STATES.scalar(0.12, walk=0.002)  # 1/s at hover
 BODY_DRAG = STATES.vector([0.01] * 2, walk=0.0002)  # 1/m along x and y
 WIND = STATES.vector([1.5] * 2, walk=0.35)  # m/s along x and y
@@ -45,6 +48,9 @@ _GATE_WALK = 0.01, 0.01, 0.005, 0.003  # m and rad over one second
 _SCALE_ERROR = (
     0.002  # √s: the IMU's scale and alignment errors, as noise in proportion to a reading
 )
+_CLEAR_TURN = 8.0  # sigmas of noise; a smaller turn would teach it that the gyroscope exaggerates
+_BEND = 0.5  # of a change of rates times its span: the sigma of the turn that it adds
+_DELAY_SIGMA = 0.07  # s, as a plain camera's images are stamped when they arrive
 _IDENTITY = np.eye(3)
 
 
@@ -54,6 +60,7 @@ class ErrorStateFilter:
     def __init__(self, state: State, vehicle: Vehicle, gate_count: int) -> None:
         self.stamp, self.orientation, self.rotation = state.stamp, state.orientation, state.rotation
         self.rates_body = state.rates_body
+        self.pointing_variance = 0.0  # rad², of the attitude at that exposure; see `expose`
         self.image_stamp = -math.inf  # of the last image; `stamp` is its exposure, as then believed
         self.ground = float(state.position[2])  # m, the height of rest; -inf after lift-off
         stated = stated_errors(vehicle.camera)
@@ -61,6 +68,7 @@ class ErrorStateFilter:
         stated.update({ROTOR_DRAG: vehicle.drag, BODY_DRAG: np.array(vehicle.air.body_drag[:2])})
         self.mean = laid_out(STATES.size + 4 * gate_count, stated)
         self.covariance = np.diag(np.append(STATES.sigmas, np.zeros(4 * gate_count)) ** 2)
+        self.covariance[TIME_OFFSET.at, TIME_OFFSET.at] = _DELAY_SIGMA**2
         self._walk = np.append(STATES.walks, _GATE_WALK * gate_count) ** 2
         self._moved_with, self._signs = _gauge_effects(gate_count)
 
@@ -83,8 +91,10 @@ class ErrorStateFilter:
 
     def extrapolate(self, stamp: float, increment: Increment) -> State:
         """The vehicle at ``stamp``, given the increment up to then. The filter does not change."""
-        biases = GYRO_BIAS.of(self.mean), FORCE_BIAS.of(self.mean)
-        return increment.carry(self.state, stamp, *biases)
+        bias, excess = GYRO_BIAS.of(self.mean), GYRO_SCALE.of(self.mean)
+        error = bias + excess * increment.mean_rates_body
+        state = increment.carry(self.state, stamp, error, FORCE_BIAS.of(self.mean))
+        return replace(state, rates_body=self._true_rates(increment.rates_body))
 
     def predict(self, stamp: float, increment: Increment) -> None:
         """Moves on to ``stamp`` by the increment that ends there."""
@@ -99,6 +109,9 @@ class ErrorStateFilter:
         transition[POSITION.at] += transition[VELOCITY.at] * (span / 2)
         transition[POSITION.at, VELOCITY.at] = _IDENTITY * span
         transition[ATTITUDE.at, GYRO_BIAS.at] = -to_track
+        rates = increment.mean_rates_body
+        if norm(rates * span) ** 2 > _CLEAR_TURN**2 * increment.variances[0]:
+            transition[_MOTION, GYRO_SCALE.at] = transition[_MOTION, GYRO_BIAS.at].dot(rates)
 
         # The accelerometer's noise is a state, because the drag update sees the same noise again.
         covariance, (turning, across, along) = self.covariance, increment.variances.tolist()
@@ -114,6 +127,23 @@ class ErrorStateFilter:
         self.stamp, self.rates_body = stamp, after.rates_body
         self.mean[POSITION.at], self.mean[VELOCITY.at] = after.position, after.velocity
         self.orientation, self.rotation = after.orientation, after.rotation
+
+    def expose(self, image_stamp: float, imu: Preintegrator) -> None:
+        """Prepares for an image that was exposed at about `stamp`.
+
+        While its delay is unknown, the rates at one instant say little about how the view moves
+        with that delay. So they are averaged over the likely delays, as by sigma points, and the
+        turn that this average leaves unexplained counts as noise.
+        """
+        reach = max(math.sqrt(3 * TIME_OFFSET.variance(self.covariance)), imu.noise.period / 2)
+        ends = max(self.stamp - reach, imu.oldest), min(self.stamp + reach, imu.newest)
+        before, after = (imu.between(*sorted([self.stamp, end])).mean_rates_body for end in ends)
+        self.image_stamp, self.rates_body = image_stamp, self._true_rates((before + after) / 2)
+        self.pointing_variance = (_BEND * reach * norm(after - before)) ** 2
+
+    def _true_rates(self, reading: Array) -> Array:
+        rates: Array = reading * (1 - GYRO_SCALE.of(self.mean)) - GYRO_BIAS.of(self.mean)
+        return rates
 
     def innovate(self, residual: Array, jacobian: Array, noise: Array) -> Innovation:
         """Weighs a measurement's residual. Nothing changes until `update` gets the result."""

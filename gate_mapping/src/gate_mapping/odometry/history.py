@@ -95,7 +95,7 @@ class FilterHistory:
             motion.fuse_velocity(belief, step.velocity_body)
         estimate.landmarks.follow(belief)
         if step.gates and step.image_stamp > belief.image_stamp:
-            belief.image_stamp = step.image_stamp
+            belief.expose(step.image_stamp, self._imu)
             estimate.outcomes.extend(
                 estimate.trust.fuse(belief, estimate.landmarks, step.gates, step.is_resting)
             )

@@ -66,7 +66,7 @@ class Matcher:
         offsets = sights + (camera - belief.gates[:, :3])  # (detections, slots, 3)
 
         pointing = _BEARING_SLACK**2 + CAMERA_TURN.block(covariance).trace() / 2
-        pointing += TIME_OFFSET.variance(covariance) * rates.dot(rates)
+        pointing += TIME_OFFSET.variance(covariance) * rates.dot(rates) + belief.pointing_variance
         along = np.array([each.variance[0] / each.mean[0] ** 2 + _RANGE_SLACK**2 for each in gates])
         across = np.array([max(each.variance[1:3]) + pointing for each in gates])
         noises = (sights * along[:, None, None])[..., None] * sights[:, :, None]

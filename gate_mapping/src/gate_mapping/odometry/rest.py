@@ -24,7 +24,8 @@ class RestDetector:
         self.is_resting = False
         self.since = -math.inf  # the start of the last window in which it was
         self.force_body = np.zeros(3)  # m/s², its mean in that window
-        self._imu = imu
+        self.has_moved = False  # with its motors off, for longer than a knock or a touchdown lasts
+        self._imu, self._calm = imu, math.inf  # and when it last rested or had its motors on
         self._has_flown = False  # since the last rest
 
     def update(self, motors_are_off: bool, may_rest: bool) -> bool:
@@ -32,6 +33,8 @@ class RestDetector:
         self._has_flown |= not motors_are_off
         start, last_rest = self._imu.newest - _WINDOW, self.since
         self.is_resting = may_rest and start >= self._imu.oldest and self._is_still(start)
+        self._calm = start if self.is_resting or not motors_are_off else min(self._calm, start)
+        self.has_moved = start - self._calm > _CARRIED
         if not self.is_resting:
             return False
         has_landed = self._has_flown and math.isfinite(last_rest)

@@ -17,15 +17,11 @@ from racing_common.geometry import (
     quaternion_product,
     rotation_matrix,
 )
+from racing_common.inertial.noise import NoiseMeter
 from racing_common.signals import Imu, State
 
 MEMORY = 1.5  # s of samples that are kept
 
-_NOISE_TIME = 0.1  # s over which the noise is averaged
-_CLIPPED = 15.5 * GRAVITY  # m/s²; a 16 g accelerometer that reads this has probably saturated
-_CLIPPED_SIGMA = 60.0  # m/s², the error of such a sample
-_GAP = 0.025  # s between two samples, beyond which some have been lost
-_GAP_SIGMAS = 30.0, 100.0  # rad/s² and m/s³ by which rates and force may change unseen in a gap
 _GRAVITY = -GRAVITY * UP
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
 
@@ -45,6 +41,16 @@ class Increment:
     mean_force_body: Array  # m/s², averaged along the turning axes
     variances: Array  # per axis: of the turn (rad²), and the velocity along x or y, and z (m²/s²)
     rates_body: Array  # rad/s, at the end
+
+    @property
+    def mean_rates_body(self) -> Array:
+        """In rad/s."""
+        sine = norm(self.turn[1:])
+        angle = 2 * math.atan2(sine, self.turn[0])
+        rates: Array = (
+            self.turn[1:] * (angle / (sine * self.span)) if sine * self.span else self.rates_body
+        )
+        return rates
 
     def carry(
         self,
@@ -79,16 +85,15 @@ class Increment:
 class Preintegrator:
     """Running integrals of the raw samples, and of their noise.
 
-    Vibration dominates that noise and changes with the rotors' speed, so it is measured, from the
-    samples' second differences. The arithmetic is on plain floats, as it runs for every sample.
+    The arithmetic is on plain floats, as it runs for every sample.
     """
 
     def __init__(self) -> None:
         self._stamps: list[float] = []
         self._rows: list[tuple[float, ...]] = []
-        self._samples: tuple[list[float], list[float]] = [], []  # the last two, oldest first
+        self._sample: list[float] = []  # the last
         self._force = 0.0, 0.0, 0.0  # of the last sample, in the frame of the first
-        self._noise = 0.0, 0.0, 0.0  # variances of one sample, ordered as `Increment.variances`
+        self.noise = NoiseMeter()
 
     @property
     def oldest(self) -> float:
@@ -103,12 +108,13 @@ class Preintegrator:
     def add(self, imu: Imu) -> None:
         """Takes a finite sample that is newer than the last."""
         sample = imu.rates_body.tolist() + imu.specific_force_body.tolist()
+        noise = self.noise.add(imu.stamp, sample)
         if self._rows:
-            self._rows.append(self._integrate(sample, imu.stamp - self._stamps[-1]))
-            self._samples = self._samples[1], sample
+            self._rows.append(self._integrate(sample, noise, imu.stamp - self._stamps[-1]))
         else:
             self._rows.append((1.0, *(0.0,) * 15, *sample[:3]))
-            self._samples, self._force = (sample, sample), (sample[3], sample[4], sample[5])
+            self._force = sample[3], sample[4], sample[5]
+        self._sample = sample
         self._stamps.append(imu.stamp)
         if self._stamps[0] < imu.stamp - 2 * MEMORY:
             expired = bisect_left(self._stamps, imu.stamp - MEMORY) - 1
@@ -139,15 +145,21 @@ class Preintegrator:
             np.array(self._rows[index - 1]),
             self._stamps[index] - self._stamps[index - 1],
         )
-        row: Array = after + (before - after) * ((self._stamps[index] - stamp) / step)
+        left = (self._stamps[index] - stamp) / step
+        row: Array = after + (before - after) * left
+        if 0 < left < 1:  # the rates change steadily, so the turn bends
+            bend = (before[_RATES] - after[_RATES]) * (step * left * (1 - left) / 2)
+            row[_TURN] = quaternion_product(row[_TURN], quaternion_from_rotation_vector(bend))
         row[_TURN] /= norm(row[_TURN])
         return row
 
-    def _integrate(self, sample: list[float], step: float) -> tuple[float, ...]:
+    def _integrate(
+        self, sample: list[float], noise: tuple[float, float, float], step: float
+    ) -> tuple[float, ...]:
         """The next row, by the trapezoidal rule."""
         a, b, c, d, vx, vy, vz, px, py, pz, sx, sy, sz, n0, n1, n2, gx, gy, gz = self._rows[-1]
         wx, wy, wz, fx, fy, fz = sample
-        half, last = step / 2, self._samples[1]
+        half, last = step / 2, self._sample
 
         x, y, z = (gx + wx) * half / 2, (gy + wy) * half / 2, (gz + wz) * half / 2
         w = 1 - (x * x + y * y + z * z) / 3  # after normalising, exact to the fourth order
@@ -170,26 +182,10 @@ class Preintegrator:
         x, y, z = vx + (lx + ux) * half, vy + (ly + uy) * half, vz + (lz + uz) * half
         position = px + (vx + x) * half, py + (vy + y) * half, pz + (vz + z) * half
         force = sx + (last[3] + fx) * half, sy + (last[4] + fy) * half, sz + (last[5] + fz) * half
-        turning, across, along = self._measure_noise(sample, step)
+        turning, across, along = noise
         square = step * step
         variances = n0 + turning * square, n1 + across * square, n2 + along * square
         return (a, b, c, d, x, y, z, *position, *force, *variances, wx, wy, wz)
-
-    def _measure_noise(self, sample: list[float], step: float) -> tuple[float, float, float]:
-        """This sample's variances. A second difference of white noise has six times its own."""
-        wx, wy, wz, fx, fy, fz = [a - 2 * b + c for a, b, c in zip(*self._samples, sample)]
-        share, (turning, across, along) = min(step / _NOISE_TIME, 1.0), self._noise
-        turning += share * ((wx * wx + wy * wy + wz * wz) / 18 - turning)
-        across += share * ((fx * fx + fy * fy) / 12 - across)
-        along += share * (fz * fz / 6 - along)
-        self._noise = turning, across, along
-        unseen = 0.0
-        if step > _GAP:
-            turning += (_GAP_SIGMAS[0] * step / 4) ** 2
-            unseen = (_GAP_SIGMAS[1] * step / 4) ** 2
-        if max(abs(sample[3]), abs(sample[4]), abs(sample[5])) > _CLIPPED:
-            unseen += _CLIPPED_SIGMA**2
-        return turning, across + unseen, along + unseen
 
 
 def cross_matrix(vector: Array) -> Array:
