@@ -1,4 +1,4 @@
-"""The pre-flight check of Betaflight. It asks questions, and commands nothing."""
+"""The pre-flight check of Betaflight. It only asks, though old firmware reboots to answer."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from racing_onboard.autopilots.betaflight.link import NO_REPLY, UNREAD
 from racing_onboard.autopilots.betaflight.port import SerialPort
 from racing_onboard.findings import Finding, Grade
 
-_PATIENCE = 8.0  # s; at the factory's serial rate, reading everything can take several
+_PATIENCE = 8.0  # s; at the factory's serial rate, reading everything takes a few
 _SENSOR_PATIENCE = 2.0  # s more, for readings of the accelerometer and the battery
 _POLL_PERIOD = 0.005  # s
 
@@ -26,8 +26,9 @@ def check_betaflight(address: str, vehicle: Vehicle) -> list[Finding]:
         while time.monotonic() < deadline:
             if client.configuration:
                 deadline = min(deadline, time.monotonic() + _SENSOR_PATIENCE)
+            is_missing = port.error and not client.cli.has_rebooted  # USB goes during a reboot
             has_sensors = client.one_g and client.battery is not Battery.UNKNOWN
-            if (client.configuration and has_sensors) or client.refusal or port.error:
+            if (client.configuration and has_sensors) or client.refusal or is_missing:
                 break
             for message in port.read(time.monotonic()):
                 if isinstance(message, bytes):

@@ -48,7 +48,8 @@ class AutopilotLink(abc.ABC):
 
     def take_readings(self) -> list[tuple[str, Any]]:
         """Topics and values since the last call: "link_imu", an `Imu` stamped on the link's clock;
-        "link_battery", in volts; and "link_handover", for the standby to `adopt`."""
+        "link_battery", in volts; "link_handover", for the standby to `adopt`; and "request", which
+        is "start", "hold" or "land", from a switch on the radio."""
         return []
 
     def adopt(self, handover: str) -> None:  # noqa: B027

@@ -21,6 +21,7 @@ class Radio:
     takes_over: bool = False  # the pilot wants control, and arms if that is needed
     kills: bool = False  # the kill switch, where the flight controller has one
     throttle: float = 0.0  # 0 to 1
+    request_pulse: int = 1500  # µs, of the switch that lands, holds and starts
 
 
 @dataclass(frozen=True)

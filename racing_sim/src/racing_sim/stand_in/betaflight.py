@@ -27,13 +27,14 @@ class BetaflightStandIn:
 
     has_kill_switch = True
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, release: str = "4.5.6") -> None:
         rates = (  # in tens of °/s, at full stick
             f"set {axis}_srate = {max(math.ceil(math.degrees(rate) / 10), 67)}"
             for axis, rate in zip(("roll", "pitch", "yaw"), vehicle.max_rates)
         )
-        self.firmware = Betaflight(BetaflightSettings([*SET_UP, *rates]), booted_at=-_UPTIME)
+        self.firmware = Betaflight(BetaflightSettings([*SET_UP, *rates], release), booted_at=-_UPTIME)
         self._thrust_curve = hardware_of(vehicle).thrust_curve
+        self._request_channel = hardware_of(vehicle).request_channel
         self._now = 0.0
         self._arms, self._switched_at = False, -math.inf
 
@@ -43,7 +44,7 @@ class BetaflightStandIn:
         firmware = self.firmware
         if not firmware.is_armed:
             return Authority.NOBODY
-        is_ours = firmware.is_overridden and firmware.radio.is_on
+        is_ours = firmware.is_overridden and firmware.radio.is_on and not firmware.failsafe.is_active
         return Authority.COMPUTER if is_ours else Authority.PILOT
 
     @property
@@ -73,6 +74,8 @@ class BetaflightStandIn:
         firmware.radio.is_on = radio.is_on
         firmware.radio.set_switches(arm=self._arms, override=not radio.takes_over)
         firmware.radio.channels[2] = 1000 + round(1000 * radio.throttle * firmware.is_armed)
+        if self._request_channel:
+            firmware.radio.channels[self._request_channel - 1] = radio.request_pulse
         firmware.cell_voltage = float(np.interp(aircraft.charge, *_CELL_VOLTAGES))
         sent = firmware.advance(now, aircraft.imu)
         return [sent] if sent else []

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import struct
+from dataclasses import dataclass, replace
 from typing import Iterable
 
+from racing_onboard.autopilots.betaflight.configuration import HOVER_CURVE_SINCE
 from racing_onboard.autopilots.betaflight.curves import (
     RateCurve,
     RatesType,
@@ -17,8 +20,6 @@ from racing_onboard.autopilots.betaflight.telemetry import Mode
 # What docs/betaflight.md asks for: ARM on AUX1, and MSP OVERRIDE on AUX2.
 SET_UP = (
     "set msp_override_channels_mask = 15",
-    "set msp_override_failsafe = OFF",
-    "set serial_update_rate_hz = 2000",
     "aux 0 0 0 1700 2100 0 0",
     "aux 1 50 1 1700 2100 0 0",
 )
@@ -43,6 +44,11 @@ _FACTORY = {
     "rx_max_usec": "2115",
     "thr_mid": "50",
     "thr_expo": "0",
+    "thr_hover": "50",
+    "acc_lpf_hz": "25",
+    "gyro_high_range": "OFF",
+    "failsafe_procedure": "DROP",
+    "failsafe_throttle": "1000",
     "throttle_limit_type": "OFF",
     "throttle_limit_percent": "100",
 }
@@ -51,11 +57,41 @@ _MODE_IDS = (0, 1, 2, 6, 27, 7, 13, 19, 30, 32, 33, 34, 36, 45, 49, 50, 51, 52, 
 _MODE_ROWS = 20
 
 
+@dataclass(frozen=True)
+class Release:
+    """What differs between Betaflight's releases."""
+
+    version: tuple[int, int, int]
+    one_g: int = 2048  # the accelerometer's counts, on most boards
+    loss_time: float = 0.1  # s without a packet, after which it reports RXLOSS
+    recheck_time: float = 0.1  # s between its looks at the sticks from then on
+    recovery_time: float = 0.5  # s of good packets that end a failsafe
+    warns_until_recovered: bool = True  # or else RXLOSS ends with the first good packet
+    landing_time: float = 1.0  # s for which its failsafe lands
+    stick_timeout: float = math.inf  # s for which it keeps our last sticks
+    clips_sticks: bool = True  # or else those that are out of range count as a lost radio
+    arming_blocks: int = 26  # how many kinds it has
+
+
+_2025 = Release((25, 12, 6), loss_time=0.15, recheck_time=0.05, landing_time=60.0, arming_blocks=29)
+RELEASES = {
+    "4.4.3": Release((4, 4, 3), one_g=512, recovery_time=1.0, warns_until_recovered=False, clips_sticks=False),
+    "4.5.6": Release((4, 5, 6)),
+    "2025.12.6": _2025,
+    "2026.6.2": replace(_2025, version=(26, 6, 2), stick_timeout=0.3, arming_blocks=30),
+}
+
+
 class BetaflightSettings:
     """The factory settings, changed by some CLI commands."""
 
-    def __init__(self, commands: Iterable[str] = SET_UP) -> None:
+    def __init__(self, commands: Iterable[str] = SET_UP, release: str = "4.5.6") -> None:
+        self.release = RELEASES[release]
+        self.version = self.release.version
+        self.gyro_name, self.gyro_unit = "VIRTUAL", 1 / 16.384  # °/s per count
         self.values = dict(_FACTORY)
+        if self.version < (4, 5):
+            del self.values["msp_override_failsafe"]
         self.features = {"RX_SERIAL", "AIRMODE", "ANTI_GRAVITY"}
         self.channels = [0, 1, 3, 2, 4, 5, 6, 7]  # of roll, pitch, yaw, throttle and AUX1 to AUX4
         self.ranges = [(1000, 2000)] * 4  # µs
@@ -72,6 +108,10 @@ class BetaflightSettings:
         verb, *words = command.replace("=", " ").split() or [""]
         if verb == "get":
             return "".join(self._describe(name) for name in self.values if words[0] in name)
+        if verb == "status" and self.version < HOVER_CURVE_SINCE:
+            return f"GYRO={self.gyro_name}, ACC={self.gyro_name}\r\n"
+        if verb == "status":
+            return f"GYRO: (1) {self.gyro_name} enabled locked dma\r\n"
         if verb == "rxrange" and not words:
             return "".join(f"rxrange {i} {a} {b}\r\n" for i, (a, b) in enumerate(self.ranges))
         if verb == "rxrange":
@@ -86,7 +126,7 @@ class BetaflightSettings:
             self.mode_rows[row] = mode, aux, low, high, logic, link
         elif verb == "map":
             self.channels = [words[0].index(letter) for letter in "AERT1234"]
-        else:
+        elif verb:
             return f"ERR_CMD_NA: {command}\r\n"
         return ""
 
@@ -119,12 +159,13 @@ class BetaflightSettings:
             self["thr_expo"],
             ThrottleLimit[self.values["throttle_limit_type"]],
             self["throttle_limit_percent"],
+            self["thr_hover"] if self.version >= HOVER_CURVE_SINCE else None,
         )
 
     def reply(self, code: int) -> bytes | None:
         """The payload that answers a request for settings, or None if it is no such request."""
         if code == Code.RC_TUNING:
-            return self._tuning()
+            return self._tuning() + bytes([self["thr_hover"]] * (self.version >= HOVER_CURVE_SINCE))
         if code == Code.RX_CONFIG:
             names = ("mid_rc", "min_check", "rx_min_usec", "rx_max_usec")
             return struct.pack("<xHHHxHH26x", 1900, *(self[name] for name in names))
@@ -134,7 +175,8 @@ class BetaflightSettings:
         features = sum(1 << _FEATURE_BITS[name] for name in self.features)
         replies: dict[int, bytes] = {
             Code.FC_VARIANT: b"BTFL",
-            Code.FC_VERSION: bytes([4, 5, 6]),
+            Code.FC_VERSION: bytes(self.version),
+            Code.RSSI_CONFIG: bytes(1),
             Code.BOXIDS: bytes(self.mode_ids),
             Code.FEATURE_CONFIG: struct.pack("<I", features),
             Code.RX_MAP: bytes(self.channels),

@@ -9,12 +9,12 @@ import numpy as np
 
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.betaflight.configuration import Configuration, Feature
+from racing_onboard.autopilots.betaflight.sensors import Gyroscope
 from racing_onboard.autopilots.betaflight.sticks import Sticks
 from racing_onboard.autopilots.betaflight.telemetry import Mode
 from racing_onboard.findings import Finding, Grade
 from racing_onboard.odometry import hardware_of
 
-_MIN_SERIAL_RATE = 1000  # Hz; we send about 400 messages a second, in bursts
 _MIN_THRUST = 0.9  # of the vehicle file's, which the throttle must reach
 _SWITCH_POSITIONS = range(1000, 2001, 25)  # µs
 _AXES = ("roll", "pitch", "yaw")
@@ -24,14 +24,28 @@ def check_configuration(configuration: Configuration, vehicle: Vehicle) -> list[
     """Whether the pilot stays in charge, and whether our commands will be flown as they are."""
     return [
         _finding(f"version {configuration.version}"),
+        _finding(f"it serves {configuration.serial_rate} messages a second"),
+        _check_gyroscope(configuration.gyroscope),
         *_check_radio(configuration),
-        *_check_switches(configuration),
+        *_check_switches(configuration, hardware_of(vehicle).request_channel),
         *_check_sticks(configuration, vehicle),
     ]
 
 
 def _finding(text: str) -> Finding:
     return Finding("betaflight", text)
+
+
+def _check_gyroscope(gyroscope: Gyroscope) -> Finding:
+    if not gyroscope.name:
+        return _finding("it does not name its gyroscope, whose scale is therefore unknown").unless(
+            False, Grade.WARNING, "to use its IMU, flash an official build"
+        )
+    return _finding(f"its gyroscope is the {gyroscope.name}").unless(
+        gyroscope.unit is not None,
+        Grade.FAILED,
+        "we can't tell that chip's scale; use a flight controller with another",
+    )
 
 
 def _check_radio(configuration: Configuration) -> Iterator[Finding]:
@@ -51,7 +65,7 @@ def _check_radio(configuration: Configuration) -> Iterator[Finding]:
         )
 
 
-def _check_switches(configuration: Configuration) -> Iterator[Finding]:
+def _check_switches(configuration: Configuration, request_channel: int) -> Iterator[Finding]:
     taken: set[int] = set()
     for mode in (Mode.ARM, Mode.MSP_OVERRIDE):
         switches = [switch for switch in configuration.switches if switch.mode == mode]
@@ -72,14 +86,16 @@ def _check_switches(configuration: Configuration) -> Iterator[Finding]:
         yield _finding(f"{mode.label} {fault or f'is on {where}'}").unless(
             not fault, Grade.FAILED, "in the Modes tab, give it one end of a switch of its own"
         )
+    if request_channel:
+        aux = request_channel - len(configuration.channels)
+        yield _finding(f"requests come on channel {request_channel}").unless(
+            aux > 0 and aux not in taken,
+            Grade.FAILED,
+            "set request_channel in the vehicle file to a switch that is not ARM or MSP OVERRIDE",
+        )
 
 
 def _check_sticks(configuration: Configuration, vehicle: Vehicle) -> Iterator[Finding]:
-    yield _finding(f"it reads {configuration.serial_rate} messages a second").unless(
-        configuration.serial_rate >= _MIN_SERIAL_RATE,
-        Grade.FAILED,
-        "`set serial_update_rate_hz = 2000`",
-    )
     if Feature.REVERSIBLE_MOTORS in configuration.features:
         yield _finding("3D mode would reverse the motors at low throttle").unless(
             False, Grade.FAILED, "`feature -3D`"

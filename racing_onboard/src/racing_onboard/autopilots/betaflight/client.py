@@ -5,48 +5,35 @@ from __future__ import annotations
 import contextlib
 import math
 import struct
-from collections import deque
 from typing import Mapping
 
 from racing_common.errors import InputError
 from racing_common.link_status import Battery
 from racing_common.signals import Imu
 from racing_onboard.autopilots.betaflight import msp, telemetry
+from racing_onboard.autopilots.betaflight.cli import FRAMED_SINCE, CliReader
 from racing_onboard.autopilots.betaflight.configuration import (
     CLI,
-    CLI_BEGIN,
-    CLI_END,
-    CLI_QUERY,
     IDENTITY,
     SETTINGS,
     Configuration,
     decode_configuration,
     firmware_version,
 )
-from racing_onboard.autopilots.betaflight.msp import Code, Frame
+from racing_onboard.autopilots.betaflight.msp import Code
+from racing_onboard.autopilots.betaflight.polling import Pace, Questions
+from racing_onboard.autopilots.betaflight.sensors import ImuDecoder, one_g_counts
 from racing_onboard.autopilots.betaflight.sticks import Sticks
 from racing_onboard.autopilots.betaflight.telemetry import Status
 
-_PERIODS: dict[int, float] = {  # s between requests
-    Code.STATUS_EX: 0.019,
-    Code.RAW_IMU: 0.004,
-    Code.RC: 0.1,
-    Code.BATTERY_STATE: 0.2,
-    **dict.fromkeys((*IDENTITY, *SETTINGS), 1.0),
-    Code.RC_TUNING: 0.2,  # a switch can change the rates in flight
-}
-_WINDOW = 6  # unanswered requests; more would queue up ahead of our sticks on a slow link
-_REPLY_TIMEOUT = 0.1  # s
 _SILENCE = 0.25  # s without a status, after which the flight controller counts as lost
-_CLI_TIMEOUT = 0.5  # s
-_MAX_CLI_ANSWER = 2000  # bytes
 
 
 class Client:
     """Polls the status, the IMU, the battery and the settings, without ever waiting for a reply.
 
-    MSP's checksum misses one burst of noise in 256, and the CLI has none. Anything but an IMU
-    sample therefore counts only once it has come twice alike.
+    MSP's checksum misses one burst of noise in 256. Anything but an IMU sample therefore counts
+    only once it has come twice alike.
     """
 
     def __init__(self) -> None:
@@ -57,100 +44,107 @@ class Client:
         self.status: Status | None = None
         self.heard_at = -math.inf  # when the status was last confirmed
         self.battery, self.voltage = Battery.UNKNOWN, math.nan  # V
+        self.channels: tuple[int, ...] = ()  # µs: roll, pitch, yaw, throttle and the switches
         self.is_throttle_closed = False
         self.one_g: int | None = None  # accelerometer counts
-        self._parser = msp.Parser()
-        self._text = b""
-        self._due = dict.fromkeys(_PERIODS, -math.inf)
-        self._unanswered: deque[tuple[int, float]] = deque()  # codes, and when they were sent
+        self.pace, self.cli = Pace(), CliReader()
+        self._questions, self._parser = Questions(self.pace), msp.Parser()
+        self._version: tuple[int, ...] | None = None
+        self._imu: ImuDecoder | None = None
         self._previous: dict[int, object] = {}
-        self._cli_is_stale = True
-        self._cli_due = -math.inf
+        self._looked_at = self._began_at = -math.inf
 
     def adopt(self, replies: Mapping[int, bytes], one_g: int | None) -> None:
         """Takes what another client has read. Some of it cannot be read while armed."""
-        self.replies, self.one_g = dict(replies), one_g
+        self.replies, self.one_g, self.cli.is_stale = dict(replies), one_g, False
         self._decode()
         with contextlib.suppress(KeyError, struct.error):
             self.status = Status.decode(replies[Code.STATUS_EX], replies[Code.BOXIDS])
 
     def forget_requests(self) -> None:
         """The requests so far were not transmitted, so no reply is to be waited for."""
-        self._unanswered.clear()
-        self._due = dict.fromkeys(_PERIODS, -math.inf)
+        self.pace.clear()
+        self._questions = Questions(self.pace)
 
     def is_heard(self, now: float) -> bool:
         """Whether `status` is current."""
         return now - self.heard_at < _SILENCE
 
+    @property
+    def is_status_changing(self) -> bool:
+        """Whether the latest reply differs from `status`, and is yet to be confirmed."""
+        return self._previous.get(Code.STATUS_EX, self.status) != self.status
+
     def requests(self, now: float) -> bytes:
-        """The requests that are due, as far as the link has room for them."""
-        while self._unanswered and now - self._unanswered[0][1] > _REPLY_TIMEOUT:
-            self._unanswered.popleft()
-        if self._wants_cli(now):
-            self._cli_due = now + _CLI_TIMEOUT
-            return CLI_QUERY
-        waiting = {code for code, _ in self._unanswered} - {Code.RAW_IMU}
-        due = [code for code in _PERIODS if self._due[code] <= now and code not in waiting]
-        room = _WINDOW - len(self._unanswered)
-        if len(due) > room:  # the status first, and then whatever has waited longest
-            due = sorted(due, key=lambda code: (code != Code.STATUS_EX, self._due[code]))[:room]
-        for code in due:
-            self._due[code] = now + _PERIODS[code]
-            self._unanswered.append((code, now))
-        return b"".join(bytes(Frame(code)) for code in due)
+        """The request that is due, if the link has room for it."""
+        is_disarmed = self.status is not None and not self.status.is_armed and self.is_heard(now)
+        text = self.cli.request(now, self._version if is_disarmed else None)
+        answer = self.cli.take_answer()
+        if answer is not None:
+            self._add_setting(CLI, answer)
+        if text or self.cli.is_inside:
+            return text
+        query = self._questions.ask(now, self._version is not None)
+        return bytes(query) if query else b""
+
+    def note_silence(self, now: float) -> None:
+        """The port has been read to its end. What comes next began to arrive after this."""
+        self._looked_at = now
 
     def receive(self, now: float, data: bytes) -> list[Imu]:
-        """Takes bytes from the flight controller. IMU samples bear the time of their request."""
+        """Takes bytes from the flight controller."""
+        arrived_at = (max(self._looked_at, now - self.pace.cycle) + now) / 2
+        began_at = self._began_at if self._parser.is_within_frame else arrived_at
         frames, stray = self._parser.feed(data)
-        self._add_text(stray)
+        self._began_at, self._looked_at = arrived_at if frames else began_at, now
+        self.cli.add_bytes(data, stray)
         samples = []
         for frame in frames:
-            asked_at = self._mark_answered(frame.code)
-            if frame.direction != msp.REPLY or frame.code not in _PERIODS:
-                continue
-            with contextlib.suppress(struct.error):  # a short payload is no reply
-                if frame.code == Code.RAW_IMU:
-                    samples += self._imu(asked_at, frame.payload)
-                elif frame.code == Code.BATTERY_STATE:
-                    self._add_battery(*telemetry.battery_state(frame.payload))
-                elif frame.code == Code.RC:
-                    self._add_throttle(telemetry.throttle_stick(frame.payload))
-                elif frame.code == Code.STATUS_EX:
-                    self._add_status(now, frame.payload)
-                elif self._is_confirmed(frame.code, frame.payload):
-                    self._add_setting(frame.code, frame.payload)
+            if frame.direction == msp.REPLY and frame.code == Code.MULTIPLE_MSP:
+                stamp, answers = self._questions.answers(frame.payload, began_at)
+                for code, payload in answers:
+                    with contextlib.suppress(struct.error):  # a short payload is no reply
+                        samples += self._add(now, stamp, code, payload)
+            elif frame.direction == msp.REPLY and frame.code in IDENTITY:
+                self._add(now, now, frame.code, frame.payload)
+            began_at = arrived_at
         return samples
 
-    def _mark_answered(self, code: int) -> float | None:
-        """When it was asked for. Replies keep their order, so earlier requests were lost."""
-        while any(code == waiting for waiting, _ in self._unanswered):
-            answered, asked_at = self._unanswered.popleft()
-            if answered == code:
-                return asked_at
-        return None
+    def _add(self, now: float, stamp: float, code: int, payload: bytes) -> list[Imu]:
+        if code == Code.RAW_IMU:
+            return self._samples(stamp, payload)
+        if code == Code.BATTERY_STATE:
+            battery, voltage = telemetry.battery_state(payload)
+            if self._is_confirmed(code, battery):
+                self.battery, self.voltage = battery, voltage
+        elif code == Code.RC:
+            self._add_channels(telemetry.channels(payload))
+        elif code == Code.STATUS_EX:
+            self._add_status(now, payload)
+        elif self._is_confirmed(code, payload):
+            self._add_setting(code, payload)
+        return []
 
     def _is_confirmed(self, code: int, value: object) -> bool:
         """Whether this repeats the previous reply. If not, it is asked for again at once."""
         is_repeat, self._previous[code] = self._previous.get(code) == value, value
         if not is_repeat:
-            self._due[code] = -math.inf
+            self._questions.repeat(code)
         return is_repeat
 
-    def _imu(self, stamp: float | None, payload: bytes) -> list[Imu]:
+    def _samples(self, stamp: float, payload: bytes) -> list[Imu]:
         if self.one_g is None and self.status is not None and not self.status.is_armed:
-            counts = telemetry.one_g_counts(payload)
+            counts = one_g_counts(payload)
             self.one_g = counts if self._is_confirmed(Code.RAW_IMU, counts) else None
-        if stamp is None or self.one_g is None:
-            return []
-        return [telemetry.imu_sample(stamp, payload, self.one_g)]
+        settings = self.configuration
+        if self._imu is None and self.one_g and settings and settings.gyroscope.unit:
+            cutoff = settings.accelerometer_cutoff
+            self._imu = ImuDecoder(settings.gyroscope.unit, self.one_g, cutoff)
+        return [self._imu.decode(stamp, payload)] if self._imu else []
 
-    def _add_battery(self, battery: Battery, voltage: float) -> None:
-        if self._is_confirmed(Code.BATTERY_STATE, battery):
-            self.battery, self.voltage = battery, voltage
-
-    def _add_throttle(self, stick: int) -> None:
-        is_closed = self.configuration is not None and stick < self.configuration.throttle.min_check
+    def _add_channels(self, channels: tuple[int, ...]) -> None:
+        settings, self.channels = self.configuration, channels
+        is_closed = settings is not None and channels[3] < settings.throttle.min_check
         if self._is_confirmed(Code.RC, is_closed):
             self.is_throttle_closed = is_closed
 
@@ -160,34 +154,17 @@ class Client:
         status = Status.decode(payload, self.replies[Code.BOXIDS])
         if not self._is_confirmed(Code.STATUS_EX, status):
             return
-        may_have_rebooted = not self.is_heard(now)
-        profile = self.configuration.rate_profile if self.configuration else status.rate_profile
-        self._cli_is_stale |= may_have_rebooted or profile != status.rate_profile
+        if not self.is_heard(now):
+            # Old firmware reboots to be read, so there a mere silence is not reason enough.
+            is_free = self._version is not None and self._version >= FRAMED_SINCE
+            has_booted = "BOOTGRACE" in status.arming_blocks and not self.cli.has_rebooted
+            self.cli.is_stale |= is_free or has_booted
+            self.cli.has_rebooted = False
+        if self.configuration and self.configuration.rate_profile != status.rate_profile:
+            self.cli.is_stale = True
         if status != self.status:
             self.replies = {**self.replies, Code.STATUS_EX: payload}
         self.status, self.heard_at = status, now
-
-    def _wants_cli(self, now: float) -> bool:
-        is_disarmed = self.status is not None and not self.status.is_armed
-        is_due = self._cli_is_stale and now >= self._cli_due and self.is_heard(now)
-        if not (is_due and is_disarmed):
-            return False
-        try:
-            return bool(firmware_version(self.replies))
-        except (InputError, KeyError):  # other firmware could take the text for anything
-            return False
-
-    def _add_text(self, text: bytes) -> None:
-        *answers, rest = (self._text + text).split(CLI_END)
-        self._text = rest[-_MAX_CLI_ANSWER:]
-        for answer in answers:
-            _, begin, answer = answer.rpartition(CLI_BEGIN)
-            if not begin or not self._cli_is_stale:
-                continue
-            self._cli_due = -math.inf
-            if self._is_confirmed(CLI, answer):
-                self._cli_is_stale = False
-                self._add_setting(CLI, answer)
 
     def _add_setting(self, code: int, payload: bytes) -> None:
         if self.replies.get(code) != payload:
@@ -198,10 +175,13 @@ class Client:
         """On a refusal the last good settings stay, since the aircraft may be flying on them."""
         try:
             if all(code in self.replies for code in IDENTITY):
-                firmware_version(self.replies)
+                self._version = None
+                self._version = firmware_version(self.replies)
             if all(code in self.replies for code in (*IDENTITY, *SETTINGS, CLI)):
                 configuration = decode_configuration(self.replies)
-                self.sticks, self.configuration = Sticks(configuration), configuration
+                if configuration != self.configuration:
+                    self.sticks, self.configuration = Sticks(configuration), configuration
+                    self.pace.cycle, self._imu = 1 / configuration.serial_rate, None
             self.refusal = None
         except InputError as error:
             self.refusal = str(error)

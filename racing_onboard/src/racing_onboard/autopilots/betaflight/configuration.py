@@ -16,20 +16,9 @@ from racing_onboard.autopilots.betaflight.curves import (
     ThrottleLimit,
 )
 from racing_onboard.autopilots.betaflight.msp import Code
+from racing_onboard.autopilots.betaflight.sensors import Gyroscope
 
-# Some settings have no MSP message. From 4.5.4 a disarmed flight controller runs CLI commands that
-# come between these two bytes, and answers in kind, without a reboot.
-CLI_BEGIN, CLI_END = b"\x02", b"\x03"
-CLI = -1  # the key of that answer among the replies
-_CLI_SETTINGS = (
-    "msp_override",  # the mask, and the failsafe
-    "serial_update_rate_hz",
-    "yaw_control_reversed",
-    "quickrates_rc_expo",
-)
-_CLI_COMMANDS = "".join(f"get {name}\n" for name in _CLI_SETTINGS) + "rxrange\n"
-CLI_QUERY = CLI_BEGIN + _CLI_COMMANDS.encode() + CLI_END
-
+CLI = -1  # the key, among the replies, of what the command line has answered
 IDENTITY = (Code.FC_VARIANT, Code.FC_VERSION)
 SETTINGS = (
     Code.BOXIDS,
@@ -42,7 +31,8 @@ SETTINGS = (
     Code.RX_MAP,
 )
 
-_OLDEST, _TOO_NEW = (4, 5, 4), (4, 6, 0)  # later releases change the throttle curve
+_OLDEST, _TOO_NEW = (4, 4, 3), (26, 7)  # from 2025 on, a version is a year and a month
+HOVER_CURVE_SINCE = (25, 12)
 
 
 class Feature(enum.IntEnum):
@@ -83,20 +73,28 @@ class Configuration:
     serial_rate: int  # Hz; the firmware handles one message on each port per cycle
     features: frozenset[Feature]
     switches: tuple[Switch, ...]
+    gyroscope: Gyroscope
+    accelerometer_cutoff: int  # Hz; 0 if it is not filtered
 
 
-def firmware_version(replies: Mapping[int, bytes]) -> str:
+def firmware_version(replies: Mapping[int, bytes]) -> tuple[int, ...]:
     """Raises `InputError` for any firmware whose behaviour we don't know."""
     variant, version = replies[Code.FC_VARIANT], tuple(replies[Code.FC_VERSION][:3])
-    text = ".".join(map(str, version))
-    if variant != b"BTFL" or not _OLDEST <= version < _TOO_NEW:
+    is_released = len(version) == 3 and not (4, 6) <= version < HOVER_CURVE_SINCE
+    if variant != b"BTFL" or not (is_released and _OLDEST <= version < _TOO_NEW):
         name = "Betaflight" if variant == b"BTFL" else repr(variant.decode("latin-1"))
-        raise InputError(f"the firmware is {name} {text}: flash Betaflight 4.5.4 or a later 4.5")
-    return text
+        raise InputError(
+            f"the firmware is {name} {_text(version)}: flash a Betaflight from 4.4.3 to 2026.6"
+        )
+    return version
+
+
+def _text(version: tuple[int, ...]) -> str:
+    return "20" * (version >= HOVER_CURVE_SINCE) + ".".join(map(str, version))
 
 
 def decode_configuration(replies: Mapping[int, bytes]) -> Configuration:
-    """Takes the replies to `IDENTITY`, `SETTINGS` and `CLI_QUERY`. Raises `InputError`."""
+    """Takes the replies to `IDENTITY`, `SETTINGS` and `CLI`. Raises `InputError`."""
     version = firmware_version(replies)
     cli = replies[CLI].decode("latin-1")
     if "msp_override_channels_mask" not in cli:
@@ -105,11 +103,12 @@ def decode_configuration(replies: Mapping[int, bytes]) -> Configuration:
         return _decode(version, replies, cli)
     except (struct.error, ValueError, KeyError) as error:
         raise InputError(
-            f"Betaflight {version}'s settings are unreadable ({error}): flash an official build"
+            f"Betaflight {_text(version)}'s settings are unreadable ({error}): "
+            "flash an official build"
         ) from None
 
 
-def _decode(version: str, replies: Mapping[int, bytes], cli: str) -> Configuration:
+def _decode(version: tuple[int, ...], replies: Mapping[int, bytes], cli: str) -> Configuration:
     named = dict(re.findall(r"^(\w+) (?:= )?(\w+)\r?$", cli, re.MULTILINE))
     ranges = re.findall(r"^rxrange \d (\d{3,4}) (\d{3,4})\r?$", cli, re.MULTILINE)
     channel_ranges = tuple((int(low), int(high)) for low, high in ranges)
@@ -119,12 +118,18 @@ def _decode(version: str, replies: Mapping[int, bytes], cli: str) -> Configurati
         raise ValueError("rxrange")
     if len(set(channels)) != 4 or max(channels) > 7:
         raise ValueError("map")
+    serial_rate = int(named["serial_update_rate_hz"])
+    if serial_rate <= 0:
+        raise ValueError("serial_update_rate_hz")
 
     deadband, yaw_deadband = struct.unpack_from("2B", replies[Code.RC_DEADBAND])
     tuning = struct.unpack_from("<8B2x6B3HB", replies[Code.RC_TUNING])
     roll_rate, roll_expo, roll_srate, pitch_srate, yaw_srate, _, mid, expo = tuning[:8]
     yaw_expo, yaw_rate, pitch_rate, pitch_expo, limit_type, limit_percent = tuning[8:14]
     roll_limit, pitch_limit, yaw_limit, kind = tuning[14:]
+    has_hover = version >= HOVER_CURVE_SINCE
+    hover = struct.unpack_from("<23xB", replies[Code.RC_TUNING])[0] if has_hover else None
+    gyroscope = re.search(r"^GYRO(?:=(\w+)|:.*? (\w+) enabled)", cli, re.MULTILINE)
     yaw_sign = 1 if named["yaw_control_reversed"] == "ON" else -1
     axes = (
         (roll_rate, roll_srate, roll_expo, roll_limit, centre, deadband, 1),
@@ -134,18 +139,22 @@ def _decode(version: str, replies: Mapping[int, bytes], cli: str) -> Configurati
     quick_rc_expo = named["quickrates_rc_expo"] == "ON"
     (features,) = struct.unpack_from("<I", replies[Code.FEATURE_CONFIG])
     return Configuration(
-        version=version,
+        version=_text(version),
         rate_profile=int(named["rateprofile"]),
         rates=tuple(RateCurve(RatesType(kind), *axis, quick_rc_expo) for axis in axes),
-        throttle=ThrottleCurve(min_check, mid, expo, ThrottleLimit(limit_type), limit_percent),
+        throttle=ThrottleCurve(min_check, mid, expo, ThrottleLimit(limit_type), limit_percent, hover),
         channels=channels,
         channel_ranges=channel_ranges,
         valid_pulses=(shortest, longest),
         override_mask=int(named["msp_override_channels_mask"]),
-        override_replaces_radio=named["msp_override_failsafe"] != "OFF",
-        serial_rate=int(named["serial_update_rate_hz"]),
+        override_replaces_radio=named.get("msp_override_failsafe", "OFF") != "OFF",
+        serial_rate=serial_rate,
         features=frozenset(feature for feature in Feature if features >> feature & 1),
         switches=_switches(replies[Code.MODE_RANGES], replies[Code.MODE_RANGES_EXTRA]),
+        gyroscope=Gyroscope.named(
+            gyroscope[1] or gyroscope[2] if gyroscope else "", named.get("gyro_high_range") == "ON"
+        ),
+        accelerometer_cutoff=int(named.get("acc_lpf_hz", 0)),
     )
 
 

@@ -87,16 +87,29 @@ class ThrottleCurve:
     expo: int  # %
     limit_type: ThrottleLimit
     limit_percent: int
+    hover: int | None = None  # % at ``mid``; releases before 2025.12 have another curve
 
     def __call__(self, stick: Array) -> Array:
         """The mixer's throttle, 0 to 1, for each stick position in µs."""
-        knots = np.arange(0, 101, 10)  # %; the firmware interpolates a table of whole numbers
-        offset = knots - self.mid
-        reach = np.maximum(np.where(offset > 0, 100 - self.mid, self.mid), 1)
-        slope = 100 - self.expo + self.expo * offset**2 // reach**2
-        table = self.mid / 100 + np.trunc(offset * slope / 10) / 1000
+        table = self._cubic() if self.hover is None else self._bezier(self.hover / 100)
         travel = (np.floor(stick) - self.min_check) / max(_FULL_THROTTLE - self.min_check, 1)
-        throttle = np.interp(np.floor(1000 * travel + 1e-6) / 10, knots, table)
+        knots = np.linspace(0, 1, len(table))
+        throttle = np.interp(np.floor(1000 * travel + 1e-6) / 1000, knots, table)
         limit = 1.0 if self.limit_type is ThrottleLimit.OFF else self.limit_percent / 100
         scale = limit if self.limit_type is ThrottleLimit.SCALE else 1.0
         return np.asarray(np.clip(throttle * scale, 0.0, limit))
+
+    def _cubic(self) -> Array:
+        """The table that the firmware interpolates, which it makes with whole numbers."""
+        offset = np.arange(0, 101, 10) - self.mid
+        reach = np.maximum(np.where(offset > 0, 100 - self.mid, self.mid), 1)
+        slope = 100 - self.expo + self.expo * offset**2 // reach**2
+        return np.asarray(self.mid / 100 + np.trunc(offset * slope / 10) / 1000)
+
+    def _bezier(self, hover: float) -> Array:
+        """Two parabolas that meet at the hover point, where the expo flattens them."""
+        knots, mid = np.linspace(0, 1, 12), self.mid / 100
+        is_low = knots <= mid
+        inwards = np.where(is_low, knots / max(mid, 1e-6), (1 - knots) / max(1 - mid, 1e-6))
+        share = inwards + self.expo / 100 * inwards * (1 - inwards)
+        return np.round(np.where(is_low, hover * share, 1 - (1 - hover) * share), 3)

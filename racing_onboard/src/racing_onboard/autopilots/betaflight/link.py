@@ -17,16 +17,18 @@ from racing_onboard.autopilots.betaflight.telemetry import Mode, Status
 from racing_onboard.autopilots.link import AutopilotLink, PortStatus
 from racing_onboard.autopilots.px4 import throttle
 from racing_onboard.findings import Grade
+from racing_onboard.autopilots.request_switch import RequestSwitch
 from racing_onboard.odometry import hardware_of
 
 NO_REPLY = (
     "no reply from Betaflight: check the cable, and that the port has MSP on at this baud rate"
 )
 UNREAD = "Betaflight's settings are not read yet: keep it disarmed until they are"
+REBOOTING = "Betaflight reboots after its settings are read: keep it disarmed and still"
 
-_REPEAT_TIME = 0.05  # s between repeats of an unchanged message, while there is no thrust
+_REPEAT_TIME = 0.05  # s between two messages that change the arming
 _STATUS_AGE = 0.06  # s within which we must have seen our own control, to disarm
-_CUT_TIME = 1.0  # s for which a cut waits for that
+_CUT_TIME = 2.0  # s for which a cut waits for that, or for a failsafe to begin
 _RELEASE_DELAY = 0.5  # s from disarming to lifting our block on arming
 _BATTERY_PERIOD = 0.5  # s between readings
 _FAILSAFE_MODES = {Mode.FAILSAFE, Mode.GPS_RESCUE}
@@ -47,7 +49,8 @@ class BetaflightLink(AutopilotLink):
         self._stop_reason = ""
         self._has_flown = False  # on our thrust, since we last gained control
         self._cut_at = self._armed_at = self._battery_told_at = -math.inf
-        self._sent: dict[int, tuple[Frame, float]] = {}  # the last frame of each code, and its time
+        self._switch = RequestSwitch(hardware_of(vehicle).request_channel)
+        self._unsent: Frame | None = None  # sticks that wait for their turn
 
     def receive(self, now: float, message: bytes | PortStatus) -> None:
         """Takes what the port has read."""
@@ -60,15 +63,18 @@ class BetaflightLink(AutopilotLink):
         if has_battery and now - self._battery_told_at > _BATTERY_PERIOD:
             self._battery_told_at = now
             self._readings.append(("link_battery", client.voltage))
+        has_radio = client.is_heard(now) and client.status is not None and client.status.has_radio
+        self._readings += self._switch.requests(now, client.channels if has_radio else ())
 
     def activate(self, now: float) -> None:
         """See `AutopilotLink`."""
         self.client.forget_requests()
+        self._unsent = None
 
     def poll(self, now: float) -> list[bytes]:
-        """The requests that are due."""
-        data = self.client.requests(now)
-        return [data] if data else []
+        """Sticks whose turn has come, and the requests that are due."""
+        self.client.note_silence(now)
+        return self._messages(now, None)
 
     def take_readings(self) -> list[tuple[str, Any]]:
         """The handover holds the settings, some of which can't be read while armed."""
@@ -93,10 +99,8 @@ class BetaflightLink(AutopilotLink):
             self._stop_reason = ""
         elif status is not None and not status.is_armed and self.client.is_heard(now):
             self._stop_reason = self._stop_reason or "Betaflight is disarmed" + _reasons(status)
-        frames = [self._sticks(command), self._arming(now, wants_thrust)]
-        due = [frame for frame in frames if frame and (self._is_due(now, frame) or wants_thrust)]
-        data = b"".join(map(bytes, due)) + self.client.requests(now)
-        return [data] if data else []
+        self._unsent = self._sticks(command)
+        return self._messages(now, self._arming(now, wants_thrust))
 
     def cut(self, now: float) -> None:
         """Disarms at the next zero thrust, unless the pilot has the sticks."""
@@ -122,7 +126,7 @@ class BetaflightLink(AutopilotLink):
         return Authority.COMPUTER if is_ours else Authority.PILOT
 
     def _sticks(self, command: Command) -> Frame | None:
-        """Until its first message, Betaflight's override holds every stick hard over, so they are
+        """Without them, Betaflight's override holds every stick hard over or fails safe, so they are
         always sent. While it is disarmed they stay centred, or it would read stick commands.
         """
         sticks = self.client.sticks
@@ -142,29 +146,38 @@ class BetaflightLink(AutopilotLink):
             return None
         if status.is_armed:
             self._armed_at = now
-        if self._authority is not Authority.COMPUTER:
-            self._has_flown, self._cut_at = False, -math.inf
+        is_ours = self._authority is Authority.COMPUTER
+        if not is_ours:
+            self._has_flown = False
+        if not is_ours and not _is_failsafe(status):
+            self._cut_at = self._cut_at if status.is_armed and not status.has_radio else -math.inf
             # Disarming blocks arming. Once Betaflight has seen that block with the arming switch
             # on, it wants the switch turned off first, so lifting the block cannot arm it.
             is_blocked = "MSP" in status.arming_blocks
             return _RELEASE if is_blocked and now - self._armed_at > _RELEASE_DELAY else None
         if wants_thrust:
-            self._has_flown |= not self._stop_reason
+            self._has_flown |= is_ours and not self._stop_reason
             return None
         is_over = self._has_flown or now - self._cut_at < _CUT_TIME
-        return _DISARM if is_over and now - self.client.heard_at < _STATUS_AGE else None
+        is_sure = now - self.client.heard_at < _STATUS_AGE and not self.client.is_status_changing
+        return _DISARM if is_over and is_sure else None
 
-    def _is_due(self, now: float, frame: Frame) -> bool:
-        last, sent_at = self._sent.get(frame.code, (None, -math.inf))
-        if frame == last and now - sent_at < _REPEAT_TIME:
-            return False
-        self._sent[frame.code] = frame, now
-        return True
+    def _messages(self, now: float, arming: Frame | None) -> list[bytes]:
+        pace, data = self.client.pace, b""
+        if not self.client.cli.is_inside:
+            if arming and pace.take_turn(now, arming.code, _REPEAT_TIME):
+                data += bytes(arming)
+            if self._unsent and pace.take_turn(now, self._unsent.code):
+                data, self._unsent = data + bytes(self._unsent), None
+        data += self.client.requests(now)
+        return [data] if data else []
 
     def _fault(self, now: float) -> str:
         client = self.client
         if client.refusal:
             return client.refusal
+        if client.cli.is_inside or (client.cli.has_rebooted and not client.is_heard(now)):
+            return self._port_error or REBOOTING
         if client.status is None or not client.is_heard(now):
             return self._port_error or NO_REPLY
         if client.configuration is None:
@@ -177,7 +190,14 @@ class BetaflightLink(AutopilotLink):
         return self._bad_setting or _status_fault(client.status, client.configuration)
 
 
+def _is_failsafe(status: Status) -> bool:
+    """Whether it flies by itself, with no radio by which the pilot could stop it."""
+    return status.is_armed and bool(status.modes & _FAILSAFE_MODES) and not status.has_radio
+
+
 def _status_fault(status: Status, configuration: Configuration) -> str:
+    if _is_failsafe(status):
+        return "Betaflight has lost the radio, and its failsafe is flying: cut_motors stops it"
     if not status.has_radio:
         return "Betaflight has no radio signal: turn the transmitter on, and keep it in range"
     if not status.is_armed:

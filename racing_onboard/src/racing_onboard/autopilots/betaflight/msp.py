@@ -26,6 +26,7 @@ class Code(enum.IntEnum):
     MODE_RANGES = 34
     FEATURE_CONFIG = 36
     RX_CONFIG = 44
+    RSSI_CONFIG = 50
     RX_MAP = 64
     SET_ARMING_DISABLED = 99
     RAW_IMU = 102
@@ -36,6 +37,7 @@ class Code(enum.IntEnum):
     BATTERY_STATE = 130
     STATUS_EX = 150
     SET_RAW_RC = 200
+    MULTIPLE_MSP = 230
     MODE_RANGES_EXTRA = 238
 
 
@@ -58,6 +60,11 @@ class Parser:
     def __init__(self) -> None:
         self._pending = b""  # the start of what may become a frame
 
+    @property
+    def is_within_frame(self) -> bool:
+        """Whether the last bytes may be the start of a frame."""
+        return bool(self._pending)
+
     def feed(self, data: bytes) -> tuple[list[Frame], bytes]:
         """The frames that ``data`` completes, and the bytes found to be part of no frame."""
         stream, frames, stray = self._pending + data, [], bytearray()
@@ -75,6 +82,15 @@ class Parser:
                 at += 1
         self._pending = stream[at:]
         return frames, bytes(stray)
+
+
+def unbundle(payload: bytes) -> list[bytes]:
+    """The replies inside an MSP_MULTIPLE_MSP, each of which follows its size."""
+    parts, at = [], 0
+    while at < len(payload):
+        parts.append(payload[at + 1 : at + 1 + payload[at]])
+        at += 1 + payload[at]
+    return parts
 
 
 def _frame_size(header: bytes) -> int:

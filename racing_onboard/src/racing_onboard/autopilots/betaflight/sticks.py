@@ -32,6 +32,7 @@ class Sticks:
 
     def __init__(self, configuration: Configuration) -> None:
         self._channels = configuration.channels
+        self._rate_gain = configuration.gyroscope.rate_gain
         self._rates = []
         for axis, curve in enumerate(configuration.rates):
             pulses, sticks = _valid_pulses(configuration, axis, curve.centre)
@@ -47,7 +48,8 @@ class Sticks:
     @property
     def max_rates(self) -> Array:
         """The body rates in rad/s that can be commanded in both directions."""
-        return np.array([min(-rate.values[0], rate.values[-1]) for rate in self._rates])
+        reach = [min(-rate.values[0], rate.values[-1]) for rate in self._rates]
+        return self._rate_gain * np.array(reach)
 
     @property
     def max_throttle(self) -> float:
@@ -60,7 +62,7 @@ class Sticks:
 
     def _frame(self, rates_body: Array, throttle_pulse: int) -> Frame:
         pulses = [0] * (max(self._channels) + 1)  # the mask leaves the others to the radio
-        sticks = [inverse(rate) for inverse, rate in zip(self._rates, rates_body)]
+        sticks = [inverse(rate / self._rate_gain) for inverse, rate in zip(self._rates, rates_body)]
         for channel, pulse in zip(self._channels, [*sticks, throttle_pulse]):
             pulses[channel] = pulse
         return Frame(Code.SET_RAW_RC, struct.pack(f"<{len(pulses)}H", *pulses))
