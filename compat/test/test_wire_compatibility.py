@@ -18,6 +18,7 @@ UPSTREAM = {
     "mavros_msgs/CommandLong": "eb9034afc87577c0a235d45b8f3437d2",
     "mavros_msgs/ParamGet": "777d24d2a7ab1765ef009a69f464d2bc",
     "mavros_msgs/ParamValue": "e2cb1c7a0f6ef0c62d450cd9362c980d",
+    "mavros_msgs/RCIn": "1c3eafdb5efbcda3c334e1788bbcfe39",
     "mavros_msgs/SetMode": "e4f18fa93379f9ff1780d270ce110203",
     "mavros_msgs/State": "65cd0a9fff993b062b91e354554ec7e9",
     "quadrotor_msgs/ControlCommand": "a1918a34164f6647c898e4d55efbfcef",  # rpg_quadrotor_common

@@ -5,14 +5,16 @@ import pytest
 from linked_field import LinkedField
 
 from racing_common.link_status import Authority
-from racing_onboard.autopilots import px4
+from racing_onboard.autopilots import px4_messages as px4
 from racing_onboard.autopilots.px4_parameters import Parameters
+from racing_onboard.autopilots.thrust_curve import throttle
 from racing_sim.stand_in import px4 as stand_in
 from racing_sim.stand_in.autopilot import Radio
 
 
 def requests(field):
-    return [message for _, message in field.sent if isinstance(message, px4.Request)]
+    asked = [message for _, message in field.sent if isinstance(message, px4.Request)]
+    return [request for request in asked if request is not px4.Request.HEARTBEAT]
 
 
 def refusal(field):
@@ -81,7 +83,7 @@ def test_px4_is_not_armed_again_after_the_pilot_has_stopped_the_start(sprint, mo
     }
     field.run(6, until=reached[moment])
     field.run(0.1)
-    autopilot.mode, autopilot.is_armed, field.sent = "ALTCTL", False, []
+    autopilot.commander.intended, autopilot.commander.is_armed, field.sent = "ALTCTL", False, []
     assert field.run(5).max() == 0
     assert (requests(field), field.phase) == ([], "idle")
 
@@ -129,8 +131,12 @@ def test_a_stop_of_our_own_never_disarms_px4_under_a_pilot_who_is_not_known_of_y
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *((name, stand_in.DEFAULTS[name]) for name in ("COM_RC_OVERRIDE", "COM_OF_LOSS_T")),
-        ("RC_MAP_KILL_SW", 0),
+        *(
+            item
+            for item in stand_in.DEFAULTS.items()
+            if item[0] not in ("COM_OBL_RC_ACT", "COM_RCL_EXCEPT")
+        ),
+        ("COM_OBL_RC_ACT", 2),
         ("COM_OBL_RC_ACT", 3),
     ],
 )
@@ -141,7 +147,7 @@ def test_a_px4_parameter_that_breaks_a_promise_forbids_the_start(sprint, name, v
 
 
 @pytest.mark.parametrize(
-    ("parameters", "mode"), [(stand_in.DEFAULTS, "OFFBOARD"), (stand_in.DOCUMENTED, "STABILIZED")]
+    ("parameters", "mode"), [(stand_in.DEFAULTS, "OFFBOARD"), (stand_in.DOCUMENTED, "ALTCTL")]
 )
 def test_the_stand_in_obeys_the_sticks_only_with_the_documented_parameters(
     sprint, parameters, mode
@@ -162,6 +168,6 @@ def test_a_thrust_scaling_that_mavros_has_not_read_forbids_the_start(sprint):
 
 @pytest.mark.parametrize("curve", [(0, 8, 20), (0.5, 25, 0), (0, 0, 30), (0, 40, -10)])
 def test_the_throttle_inverts_the_thrust_curve(curve):
-    for throttle in np.linspace(0, 1, 7):
-        assert px4.throttle(curve, np.polyval(curve[::-1], throttle)) == pytest.approx(throttle)
-    assert (px4.throttle(curve, -1), px4.throttle(curve, 1e3)) == (0, pytest.approx(1))
+    for share in np.linspace(0, 1, 7):
+        assert throttle(curve, np.polyval(curve[::-1], share)) == pytest.approx(share)
+    assert (throttle(curve, -1), throttle(curve, 1e3)) == (0, pytest.approx(1))

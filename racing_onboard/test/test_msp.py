@@ -10,8 +10,8 @@ import pytest
 from racing_common.errors import InputError
 from racing_onboard.autopilots.betaflight import msp
 from racing_onboard.autopilots.betaflight.msp import Frame, Parser
-from racing_onboard.autopilots.betaflight.port import SerialPort
 from racing_onboard.autopilots.link import PortStatus
+from racing_onboard.autopilots.serial_port import SerialPort
 
 AWKWARD = b"$M<>!$M\x00\x01\x02\x03\xc0\xc1\xff"
 FLUSH = bytes(200)  # longer than any frame, so that a false start is given up

@@ -10,7 +10,7 @@ from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.betaflight.checks import check_configuration
 from racing_onboard.autopilots.betaflight.client import Client
 from racing_onboard.autopilots.betaflight.link import NO_REPLY, UNREAD
-from racing_onboard.autopilots.betaflight.port import SerialPort
+from racing_onboard.autopilots.serial_port import SerialPort
 from racing_onboard.findings import Finding, Grade
 
 _PATIENCE = 8.0  # s; at the factory's serial rate, reading everything takes a few

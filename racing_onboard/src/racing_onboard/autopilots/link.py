@@ -74,3 +74,10 @@ class Port(Protocol):
 
     def close(self) -> None:
         """Leaves the port to others, until the next `read`."""
+
+
+class FilePort(Port, Protocol):
+    """A `Port` that a runner can sleep on."""
+
+    def fileno(self) -> int | None:
+        """What becomes readable when a message arrives; None while it is closed."""

@@ -17,11 +17,11 @@ from racing_common.ros.stage_node import StageNode
 from racing_common.ros.topics import Topic
 from racing_common.stage import Wait
 from racing_onboard.autopilots.betaflight.link import BetaflightLink
-from racing_onboard.autopilots.betaflight.port import SerialPort
 from racing_onboard.autopilots.link import Port
 from racing_onboard.autopilots.px4 import Px4Link
 from racing_onboard.autopilots.rate_thrust import RateThrustLink
 from racing_onboard.autopilots.sbus import SbusLink
+from racing_onboard.autopilots.serial_port import SerialPort
 from racing_onboard.nodes.topic_port import TopicPort
 from racing_onboard.stages.link_output import LinkStage
 

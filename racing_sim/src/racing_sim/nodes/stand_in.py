@@ -23,10 +23,10 @@ from racing_common.vehicle import Vehicle
 from racing_mpc.control.rate_loop import RateLoop
 from racing_sim.delay import Delay
 from racing_sim.nodes.arguments import launched_scenario
-from racing_sim.nodes.stand_in_autopilots import PORTS, AutopilotPort
+from racing_sim.nodes.stand_in_autopilots import PORTS
 from racing_sim.nodes.truth import subscribe_to_truth
 from racing_sim.stand_in import snapdragon
-from racing_sim.stand_in.autopilot import OFF
+from racing_sim.stand_in.autopilot import OFF, Served
 from racing_sim.stand_in.pilot import Pilot
 
 _OPERATOR_PATIENCE = 1.0  # s
@@ -100,12 +100,12 @@ class StandInNode:
         self._publish_imu(conversions.imu_message(self._source.sense(imu)))
 
 
-def _make_port(vehicle: Vehicle) -> AutopilotPort:
+def _make_port(vehicle: Vehicle) -> Served:
     name = rospy.get_param("~output")
     if name not in PORTS:
         raise InputError(f"output: '{name}' is not a choice{suggestion(name, PORTS)}")
     module, _, kind = PORTS[name].partition(":")
-    port: AutopilotPort = getattr(importlib.import_module(module), kind)(vehicle)
+    port: Served = getattr(importlib.import_module(module), kind)(vehicle)
     return port
 
 

@@ -20,11 +20,11 @@ from racing_sim.stand_in.autopilot import Aircraft, Radio, StandInAutopilot
 from racing_sim.stand_in.rate_thrust import RateThrustReceiver
 from racing_sim.stand_in.sbus import SbusBridge
 
-PORTS = {  # each is built as Class(vehicle)
+PORTS = {  # each is called with the vehicle, and gives a `Served`
     "rate_thrust": "racing_sim.nodes.stand_in_autopilots:RateThrustPort",
     "sbus": "racing_sim.nodes.stand_in_autopilots:SbusPort",
     "px4": "racing_sim.nodes.stand_in_mavros:MavrosPort",
-    "betaflight": "racing_sim.nodes.stand_in_betaflight:BetaflightPort",
+    "betaflight": "racing_sim.nodes.stand_in_betaflight:make_server",
 }
 
 

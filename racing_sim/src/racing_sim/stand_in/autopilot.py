@@ -31,6 +31,7 @@ class Aircraft:
     imu: Imu  # along the body's axes
     is_landed: bool = True
     charge: float = 1.0  # of the battery, 0 to 1
+    tilt: float = 0.0  # rad from level
 
 
 class StandInAutopilot(Protocol):
@@ -51,3 +52,23 @@ class StandInAutopilot(Protocol):
 
     def step(self, now: float, radio: Radio, aircraft: Aircraft) -> list[Any]:
         """Runs at 100 Hz or more; returns the messages for the link."""
+
+
+class Served(Protocol):
+    """A stand-in behind the interface of the real flight controller."""
+
+    @property
+    def stand_in(self) -> StandInAutopilot:
+        """The flight controller."""
+
+    def step(self, now: float, radio: Radio, aircraft: Aircraft) -> None:
+        """Gives it what has arrived, runs it, and sends its answers."""
+
+
+class Server(Served, Protocol):
+    """A `Served` that needs no ROS."""
+
+    spec: str  # what `open_link` takes, to reach it
+
+    def close(self) -> None:
+        """Removes the port."""

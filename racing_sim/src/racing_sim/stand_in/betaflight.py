@@ -32,7 +32,9 @@ class BetaflightStandIn:
             f"set {axis}_srate = {max(math.ceil(math.degrees(rate) / 10), 67)}"
             for axis, rate in zip(("roll", "pitch", "yaw"), vehicle.max_rates)
         )
-        self.firmware = Betaflight(BetaflightSettings([*SET_UP, *rates], release), booted_at=-_UPTIME)
+        self.firmware = Betaflight(
+            BetaflightSettings([*SET_UP, *rates], release), booted_at=-_UPTIME
+        )
         self._thrust_curve = hardware_of(vehicle).thrust_curve
         self._request_channel = hardware_of(vehicle).request_channel
         self._now = 0.0
@@ -44,7 +46,9 @@ class BetaflightStandIn:
         firmware = self.firmware
         if not firmware.is_armed:
             return Authority.NOBODY
-        is_ours = firmware.is_overridden and firmware.radio.is_on and not firmware.failsafe.is_active
+        is_ours = (
+            firmware.is_overridden and firmware.radio.is_on and not firmware.failsafe.is_active
+        )
         return Authority.COMPUTER if is_ours else Authority.PILOT
 
     @property

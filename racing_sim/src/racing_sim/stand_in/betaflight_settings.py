@@ -75,7 +75,9 @@ class Release:
 
 _2025 = Release((25, 12, 6), loss_time=0.15, recheck_time=0.05, landing_time=60.0, arming_blocks=29)
 RELEASES = {
-    "4.4.3": Release((4, 4, 3), one_g=512, recovery_time=1.0, warns_until_recovered=False, clips_sticks=False),
+    "4.4.3": Release(
+        (4, 4, 3), one_g=512, recovery_time=1.0, warns_until_recovered=False, clips_sticks=False
+    ),
     "4.5.6": Release((4, 5, 6)),
     "2025.12.6": _2025,
     "2026.6.2": replace(_2025, version=(26, 6, 2), stick_timeout=0.3, arming_blocks=30),

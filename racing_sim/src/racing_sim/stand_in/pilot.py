@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -57,7 +58,9 @@ class Pilot:
     def aircraft(self, truth: State, imu: Imu) -> Aircraft:
         """What the flight controller senses."""
         height = truth.position[2] - self._floor - self._vehicle.ground_clearance
-        return Aircraft(imu, bool(height < _LANDED_HEIGHT), self.charge)
+        _, x, y, _ = truth.orientation
+        tilt = 2 * math.asin(min(math.hypot(x, y), 1.0))
+        return Aircraft(imu, bool(height < _LANDED_HEIGHT), self.charge, tilt)
 
     def command(self, autopilot: StandInAutopilot, truth: State, imu: Imu) -> Command:
         """What reaches the rate loop, from whoever has control."""

@@ -52,7 +52,7 @@ class Client:
         self._version: tuple[int, ...] | None = None
         self._imu: ImuDecoder | None = None
         self._previous: dict[int, object] = {}
-        self._looked_at = self._began_at = -math.inf
+        self._began_at = -math.inf  # when the first bytes of an unfinished frame came
 
     def adopt(self, replies: Mapping[int, bytes], one_g: int | None) -> None:
         """Takes what another client has read. Some of it cannot be read while armed."""
@@ -87,16 +87,11 @@ class Client:
         query = self._questions.ask(now, self._version is not None)
         return bytes(query) if query else b""
 
-    def note_silence(self, now: float) -> None:
-        """The port has been read to its end. What comes next began to arrive after this."""
-        self._looked_at = now
-
     def receive(self, now: float, data: bytes) -> list[Imu]:
         """Takes bytes from the flight controller."""
-        arrived_at = (max(self._looked_at, now - self.pace.cycle) + now) / 2
-        began_at = self._began_at if self._parser.is_within_frame else arrived_at
+        began_at = self._began_at if self._parser.is_within_frame else now
         frames, stray = self._parser.feed(data)
-        self._began_at, self._looked_at = arrived_at if frames else began_at, now
+        self._began_at = now if frames else began_at
         self.cli.add_bytes(data, stray)
         samples = []
         for frame in frames:
@@ -107,7 +102,7 @@ class Client:
                         samples += self._add(now, stamp, code, payload)
             elif frame.direction == msp.REPLY and frame.code in IDENTITY:
                 self._add(now, now, frame.code, frame.payload)
-            began_at = arrived_at
+            began_at = now
         return samples
 
     def _add(self, now: float, stamp: float, code: int, payload: bytes) -> list[Imu]:

@@ -142,7 +142,9 @@ def _decode(version: tuple[int, ...], replies: Mapping[int, bytes], cli: str) ->
         version=_text(version),
         rate_profile=int(named["rateprofile"]),
         rates=tuple(RateCurve(RatesType(kind), *axis, quick_rc_expo) for axis in axes),
-        throttle=ThrottleCurve(min_check, mid, expo, ThrottleLimit(limit_type), limit_percent, hover),
+        throttle=ThrottleCurve(
+            min_check, mid, expo, ThrottleLimit(limit_type), limit_percent, hover
+        ),
         channels=channels,
         channel_ranges=channel_ranges,
         valid_pulses=(shortest, longest),

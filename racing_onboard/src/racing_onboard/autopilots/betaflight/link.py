@@ -15,9 +15,9 @@ from racing_onboard.autopilots.betaflight.configuration import Configuration
 from racing_onboard.autopilots.betaflight.msp import Code, Frame
 from racing_onboard.autopilots.betaflight.telemetry import Mode, Status
 from racing_onboard.autopilots.link import AutopilotLink, PortStatus
-from racing_onboard.autopilots.px4 import throttle
-from racing_onboard.findings import Grade
 from racing_onboard.autopilots.request_switch import RequestSwitch
+from racing_onboard.autopilots.thrust_curve import throttle
+from racing_onboard.findings import Grade
 from racing_onboard.odometry import hardware_of
 
 NO_REPLY = (
@@ -73,7 +73,6 @@ class BetaflightLink(AutopilotLink):
 
     def poll(self, now: float) -> list[bytes]:
         """Sticks whose turn has come, and the requests that are due."""
-        self.client.note_silence(now)
         return self._messages(now, None)
 
     def take_readings(self) -> list[tuple[str, Any]]:
@@ -126,7 +125,7 @@ class BetaflightLink(AutopilotLink):
         return Authority.COMPUTER if is_ours else Authority.PILOT
 
     def _sticks(self, command: Command) -> Frame | None:
-        """Without them, Betaflight's override holds every stick hard over or fails safe, so they are
+        """Without sticks, Betaflight's override holds them hard over or fails safe, so they are
         always sent. While it is disarmed they stay centred, or it would read stick commands.
         """
         sticks = self.client.sticks

@@ -78,7 +78,7 @@ class Status:
 
     @property
     def has_radio(self) -> bool:
-        """False from 0.1 to 0.15 s after the radio's last packet until it has been back for a while."""
+        """False from about 0.1 s after the radio's last packet, until it is back."""
         return "RXLOSS" not in self.arming_blocks
 
 

@@ -83,6 +83,10 @@ class SerialPort:
         except OSError as error:
             self._fail(error)
 
+    def fileno(self) -> int | None:
+        """See `FilePort`."""
+        return self._descriptor
+
     def close(self) -> None:
         """See `Port`."""
         descriptor, self._descriptor = self._descriptor, None
