@@ -17,7 +17,8 @@ from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
 from racing_common.errors import InputError
 from racing_common.formats.schema import suggestion
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.signals import Command, State
 from racing_common.vehicle import Vehicle
 from racing_mpc.control.rate_loop import RateLoop

@@ -11,7 +11,8 @@ from quadrotor_msgs.msg import ControlCommand, LowLevelFeedback
 from sbus_bridge.msg import SbusRosMessage
 from std_msgs.msg import Bool
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots import sbus
 from racing_onboard.autopilots.rate_thrust import RadioOverride

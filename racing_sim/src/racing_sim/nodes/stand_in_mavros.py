@@ -7,7 +7,8 @@ from mavros_msgs import srv
 from mavros_msgs.msg import AttitudeTarget, ParamValue, RCIn, State
 from sensor_msgs.msg import BatteryState
 
-from racing_common.ros import conversions, node
+from racing_common.messages import conversions
+from racing_common.ros import node
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots import px4_messages as px4
 from racing_sim.nodes.stand_in_autopilots import AutopilotPort

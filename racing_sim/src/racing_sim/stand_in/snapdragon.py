@@ -34,16 +34,18 @@ class Snapdragon:
         self._to_boot = quaternion_product(quaternion_from_euler(roll=np.pi), boot)
         if hardware.odometry_is_level:
             self._to_boot = quaternion_from_euler(yaw=np.pi * yaw)
-        self._frame = SensorFrame(hardware.odometry_axes, hardware.odometry_mount)
         self._imu_frame = SensorFrame(hardware.imu_axes, hardware.imu_mount)
         self._origin: Array | None = None
         self._link: Delay[State] = Delay(_ODOMETRY_DELAY)
         self._frames = 0
 
     def measure(self, truth: State) -> list[State]:
-        """Takes the next true state; returns what the source publishes at that time."""
+        """Takes the next true state; returns what the source publishes at that time.
+
+        A vehicle that flies by camera and IMU may have no such source.
+        """
         frames = int(truth.stamp * _ODOMETRY_RATE)
-        if frames > self._frames:
+        if frames > self._frames and self._hardware.odometry_axes is not None:
             self._frames = frames
             self._link.put(truth.stamp, self._convert(self._odometry.measure(truth)))
         return list(self._link.take(truth.stamp))
@@ -53,11 +55,12 @@ class Snapdragon:
         return self._imu_frame.imu_to_sensor(imu)
 
     def _convert(self, body: State) -> State:
-        state = self._frame.state_to_sensor(body)
+        source = self._hardware.odometry
+        state = SensorFrame(source.axes, source.mount).state_to_sensor(body)
         if self._origin is None:
             self._origin = state.position
         rotation = rotation_matrix(self._to_boot)
-        in_body = self._hardware.twist_frame is TwistFrame.BODY
+        in_body = source.twist_frame is TwistFrame.BODY
         return State(
             state.stamp,
             rotation @ (state.position - self._origin),
