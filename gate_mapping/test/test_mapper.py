@@ -151,7 +151,9 @@ def test_a_gate_that_moves_at_half_a_metre_a_second_is_followed(bench):
 def test_stacked_gates_are_kept_apart(bench):
     mapper = Mapper(bench.mission(bench.gate(7, 0, 3.5), bench.gate(7, 0, 1.0, 180)))
     watch(bench, mapper, [bench.gate(7, 1, 3.5)])
-    assert mapper.estimate().poses[:, 1] == pytest.approx([1, 0], abs=0.03)
+    gate_map = mapper.estimate()
+    assert np.isfinite(gate_map.last_seen).tolist() == [True, False]
+    assert gate_map.poses[:, 1:3] == pytest.approx(np.array([[1, 3.5], [1, 1]]), abs=0.03)
 
 
 def test_a_gate_of_its_own_size_gets_its_own_range(bench):

@@ -15,6 +15,7 @@ from gate_mapping.association import (
     squared_distances,
 )
 from gate_mapping.landmarks import MISS, PLAUSIBLE, Landmarks
+from gate_mapping.structures import JOINT_COVARIANCE, Structures, map_sigmas
 from gate_mapping.view import View
 from racing_common.anchor import frame_poses, start_pose
 from racing_common.geometry import Array, wrap_angle, yaw_rotation
@@ -24,7 +25,6 @@ from racing_common.track import Track
 _START_SIGMAS = (0.05, 0.05, 0.0, 0.01)  # m and rad by which the vehicle is set down wrongly
 _MOVED_SHARE = 0.03  # of gates that stand anywhere within `max_move`, whatever the map's sigma
 _MOVED_HEIGHT = 1.0  # m, the sigma of such a gate's change of height
-_MIN_HEADING_SIGMA = 0.05  # rad, however good the map
 _ADOPTION_COST = 0.5  # so that one detection alone moves no gate
 _LOYALTY = 0.5  # the cost of leaving the landmark that a gate has
 _MAX_OVERDUE = 5.0  # the most that it costs to leave a gate without a landmark
@@ -34,16 +34,8 @@ _NEWS = 0.9  # a change of evidence that makes it decide again
 _MAX_PAUSE = 6.0  # images after which it does so anyway
 _PRIOR_GATES = 2.0  # the stated sigma weighs as much as so many gates that were found
 _MIN_MAP_FACTOR = 0.15  # the least factor on its variance
+_MAX_STRAIN = 20.0  # squared sigmas; two frames that disagree by more are not joined after all
 _MAX_MAP_ERROR = 9.0  # squared sigmas that one gate counts for
-
-
-def map_sigmas(track: Track, settings: MappingSettings) -> Array:
-    """How far (x, y, z, yaw) a gate may be from its place: the track's figure, or the setting."""
-    sigmas, stated = np.array(settings.prior_sigma), track.map_sigma
-    if stated is None:
-        return sigmas
-    heading = min(sigmas[3], max(_MIN_HEADING_SIGMA, stated / track.gate_size[0]))
-    return np.array([stated, stated, min(stated, sigmas[2]), heading])
 
 
 class Identities:
@@ -51,7 +43,8 @@ class Identities:
 
     Landmarks are estimated without regard to identity, so a wrong one is undone by changing it.
     A gate without a landmark is reported at its *place*: where the map has it, after drift.
-    The start pose is an unobserved landmark, whose estimate tracks that drift.
+    The start pose is an unobserved landmark, whose estimate tracks that drift. If another frame of
+    its structure has been found, it is reported beside that.
     """
 
     def __init__(
@@ -62,6 +55,7 @@ class Identities:
         self._prior = np.diag(np.square(map_sigmas(track, settings)))
         self._settings, self._landmarks, self._kinds = settings, landmarks, kinds
         self._filters = landmarks.filters
+        self.structures = Structures(track)
         self._widths = np.array([max(frame.size) for frame in track.frames])
         start = start_pose(track)
         self._from_start = frame_poses(track) - start
@@ -85,8 +79,10 @@ class Identities:
 
     def trust_the_map(self) -> None:
         """Starts a landmark at each gate's place, and gives it that identity."""
-        for gate, place in enumerate(self.places()[0]):
-            self.slots[gate] = self._landmarks.add_known(place, self._prior, self._kinds[gate])
+        places = self.places()[0]
+        for gate in np.flatnonzero(self.structures.is_detectable):
+            kind = self._kinds[gate]
+            self.slots[gate] = self._landmarks.add_known(places[gate], self._prior, kind)
         self._is_anchored[:] = True
 
     def places(self) -> tuple[Array, Array, Array]:
@@ -115,8 +111,9 @@ class Identities:
             offsets[is_open] -= (gains @ offsets[is_open, :, None])[..., 0]
             own[is_open] -= gains @ own[is_open]
         poses[gates] += offsets
-        poses[:, 3] = wrap_angle(poses[:, 3])
         covariances[gates] = own
+        self.structures.join(self.slots != NONE, poses, covariances)
+        poses[:, 3] = wrap_angle(poses[:, 3])
         return poses, covariances + self._doubts
 
     def update(self, view: View) -> None:
@@ -138,10 +135,12 @@ class Identities:
         places, jacobians, drifts = self.places()
         reach = settings.max_range + settings.max_move
         is_near = np.square(places[:, :3] - view.position).sum(axis=1) < reach**2
-        gates = np.flatnonzero(is_near)
+        gates = np.flatnonzero(is_near & self.structures.is_detectable)
         if not len(gates):
             return
-        plainness = landmarks.visibility.of(view, places[gates], self._widths[gates])
+        plainness = landmarks.visibility.of(
+            view, places[gates], self._widths[gates], self.structures.pitches[gates]
+        )
         overdue = self._overdue[gates] + MISS * weight * plainness
         self._overdue[gates] = np.minimum(overdue, _MAX_OVERDUE)
 
@@ -223,9 +222,25 @@ class Identities:
         return widened
 
     def _anchor(self, gate: int, place: Array, jacobian: Array) -> None:
-        """Fuses, once, that a gate's landmark stands near its place. This corrects the others'."""
-        slot = self.slots[gate]
+        """Fuses, once, that a gate's landmark stands near its place. This corrects the others'.
+
+        The map's error counts once for a structure: its further frames are tied to the first.
+        """
+        slot, partners = self.slots[gate], self.structures.partners(gate)
         self._is_anchored[gate] = True
+        for partner in partners[(self._is_anchored & (self.slots != NONE))[partners]][:1]:
+            other, poses = self.slots[partner], self._filters.poses
+            offset = _offsets(poses[slot], self.structures.beside(gate, partner, poses[other]))
+            if (
+                squared_distances(
+                    offset, self._filters.covariances[[slot, other]].sum(axis=0) + JOINT_COVARIANCE
+                )
+                < _MAX_STRAIN
+            ):
+                columns = np.r_[ekf.STATES.gate(other).at, ekf.STATES.gate(slot).at]
+                jacobian = np.hstack([np.eye(4), -np.eye(4)])
+                self._filters.update(columns, jacobian, offset, JOINT_COVARIANCE)
+                return
         self._filters.update(
             np.r_[self._columns, ekf.STATES.gate(slot).at],
             np.hstack([jacobian, -np.eye(4)]),

@@ -39,6 +39,7 @@ _RECORD = np.dtype(
     [
         ("serial", int),  # from 1, never used twice; 0 marks a slot that holds no landmark
         ("kind", int),  # which of the gate sizes it has
+        ("pitch", float),  # rad, of the track's gate that is nearest
         ("evidence", float),
         ("last_seen", float),
     ]
@@ -63,11 +64,12 @@ class Landmarks:
         return self._record(self.filters.add(pose, covariance), kind, MAX_EVIDENCE, -math.inf)
 
     def add_image(
-        self, view: View, candidates: Detections, kinds: Array
+        self, view: View, candidates: Detections, kinds: Array, pitches: Array | float = 0.0
     ) -> tuple[Array, list[Verdict]]:
         """Matches and fuses an image's detections. Returns each one's slot or `NONE`, and verdict.
 
-        A detection that matches nothing starts a landmark of its entry in ``kinds``.
+        A detection that matches nothing starts a landmark of its entry in ``kinds``. ``pitches``
+        are those of the gates that they are likely to be.
         """
         if not len(kinds):
             nothing = np.zeros(0, int)
@@ -92,6 +94,9 @@ class Landmarks:
                 verdicts.append(Verdict.UNCONFIRMED)
             else:
                 verdicts.append(Verdict.AMBIGUOUS if is_ambiguous[each] else Verdict.USED)
+        self.records["pitch"][slots[slots != NONE]] = np.broadcast_to(pitches, len(slots))[
+            slots != NONE
+        ]
         used = np.flatnonzero(~(is_far | is_new | is_ambiguous))
         if len(used):
             seen = candidates.select(kinds[used], used)
@@ -119,7 +124,7 @@ class Landmarks:
         absent = held[records["last_seen"][held] < view.stamp - _ABSENCE]
         gaps = np.square(poses[absent, None, :3] - poses[is_new, :3]).sum(axis=2)
         absent = absent[(gaps < self._settings.max_move**2).any(axis=1)]
-        plainness = self.visibility.of(view, poses[absent], self._widths[records["kind"][absent]])
+        plainness = self._plainness(view, absent)
         lowered = records["evidence"][absent] - _REPLACED * view.weight * plainness
         records["evidence"][absent] = np.maximum(lowered, -MAX_EVIDENCE)
 
@@ -148,11 +153,15 @@ class Landmarks:
             self.filters.remove(slot)
             self.records["serial"][slot] = 0
 
+    def _plainness(self, view: View, slots: Array | slice) -> Array:
+        poses, records = self.filters.poses[slots], self.records[slots]
+        return self.visibility.of(view, poses, self._widths[records["kind"]], records["pitch"])
+
     def _record(self, slot: int, kind: int, evidence: float, stamp: float) -> int:
         if missing := len(self.filters.is_used) - len(self.records):
             self.records = np.concatenate([self.records, np.zeros(missing, _RECORD)])
         self._serial += 1
-        self.records[slot] = self._serial, kind, evidence, stamp
+        self.records[slot] = self._serial, kind, 0.0, evidence, stamp
         return slot
 
     def _match(self, candidates: Detections, jacobians: Array) -> tuple[Array, Array]:
@@ -185,7 +194,7 @@ class Landmarks:
         """Raises the evidence for detected landmarks, and lowers it for missed ones."""
         poses, evidence, is_matched = self.filters.poses, self.records["evidence"], slots != NONE
         self.visibility.add_image(view, seen, self._widths.max())
-        losses = MISS * self.visibility.of(view, poses, self._widths[self.records["kind"]])
+        losses = MISS * self._plainness(view, slice(None))
         rivals = seen.poses[is_matched & (seen.vagueness == 0), :3]
         gaps = np.square(poses[:, None, :3] - rivals).sum(axis=2)
         losses += _DISPLACED * (gaps < self._spacing**2).any(axis=1)

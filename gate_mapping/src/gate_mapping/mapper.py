@@ -39,9 +39,10 @@ class Mapper:
         self._vehicle, self._passes = mission.vehicle, mission.passes
         self._flight = 0
         frames = self._track.frames
-        self._sizes = list(dict.fromkeys([self._track.gate_size, *(each.size for each in frames)]))
-        self._kinds = np.array([self._sizes.index(frame.size) for frame in frames])
-        points = frame_poses(self._track)[:, :3]
+        sizes = [each.size if each.is_detectable else self._track.gate_size for each in frames]
+        self._sizes = list(dict.fromkeys([self._track.gate_size, *sizes]))
+        self._kinds = np.array([self._sizes.index(size) for size in sizes])
+        points = frame_poses(self._track)[[each.is_detectable for each in frames], :3]
         gaps = np.linalg.norm(points[:, None] - points, axis=2)
         self._spacing = SPACING * gaps[gaps > 0].min(initial=np.min(self._sizes))
         self.reset()
@@ -117,14 +118,24 @@ class Mapper:
             return [Sighting(image.stamp, verdict) for _ in image.gates]
         gates, rejected = usable_gates(image)
         candidates = self._tracker.observe(view, gates)
+        nearest = self._nearest_gates(candidates)
+        for each, index in enumerate(nearest.tolist()):
+            if not self._track.frames[index].is_upright:  # as the detector has taken it to be
+                frame = self._track.frames[index].moved_to(
+                    self._poses[index, :3], self._poses[index, 3]
+                )
+                heading = view.heading(gates[each], frame)
+                candidates.poses[:, each, 3], candidates.noises[:, each, 3, 3] = heading
         is_paper = self._settings.assignment is Assignment.NEXT_GATE
-        sightings = (self._fuse_next_gate if is_paper else self._fuse_all)(view, candidates)
+        sightings = (self._fuse_next_gate if is_paper else self._fuse_all)(
+            view, candidates, nearest
+        )
         return sightings + [Sighting(image.stamp, verdict) for verdict in rejected]
 
-    def _fuse_all(self, view: View, candidates: Detections) -> list[Sighting]:
+    def _fuse_all(self, view: View, candidates: Detections, nearest: Array) -> list[Sighting]:
         landmarks, identities = self._tracker.landmarks, self._identities
-        nearest = self._nearest_gates(candidates)
-        slots, verdicts = landmarks.add_image(view, candidates, self._kinds[nearest])
+        pitches = identities.structures.pitches[nearest]
+        slots, verdicts = landmarks.add_image(view, candidates, self._kinds[nearest], pitches)
         before = identities.slots.tolist()
         identities.update(view)
         held, sightings = identities.slots.tolist(), []
@@ -141,7 +152,7 @@ class Mapper:
         landmarks.prune(view.stamp, keep, _SPARE_LANDMARKS, _LASTING)
         return sightings
 
-    def _fuse_next_gate(self, view: View, candidates: Detections) -> list[Sighting]:
+    def _fuse_next_gate(self, view: View, candidates: Detections, nearest: Array) -> list[Sighting]:
         """The paper's rule: a measurement goes to the nearest gate, and only if that is next.
 
         It must also lie near that gate's place on the map. A network with one output answers with
@@ -150,11 +161,11 @@ class Mapper:
         places = self._identities.places()[0]
         upcoming = self._track.frame_of[self._traversal.passed % len(self._track.gates)]
         sightings = []
-        for each, frame in enumerate(self._nearest_gates(candidates).tolist()):
+        for each, frame in enumerate(nearest.tolist()):
             seen = candidates.select(self._kinds[[frame]], np.array([each]))
             if norm(seen.poses[0, :3] - view.position) > self._settings.max_range:
                 verdict = Verdict.TOO_FAR
-            elif frame != upcoming:
+            elif frame != upcoming or self._identities.slots[frame] == NONE:
                 verdict = Verdict.NOT_NEXT
             elif norm(seen.poses[0, :3] - places[frame, :3]) > self._settings.max_move:
                 verdict = Verdict.NO_GATE
@@ -169,7 +180,9 @@ class Mapper:
         return sightings
 
     def _nearest_gates(self, candidates: Detections) -> Array:
-        """For each detection, the gate whose estimate is nearest."""
+        """For each detection, the detectable gate whose estimate is nearest."""
         offsets = candidates.poses[self._kinds, :, :3] - self._poses[:, None, :3]
-        nearest: Array = np.square(offsets).sum(axis=2).argmin(axis=0)
+        squares = np.square(offsets).sum(axis=2)
+        squares[~self._identities.structures.is_detectable] = math.inf
+        nearest: Array = squares.argmin(axis=0)
         return nearest

@@ -23,14 +23,21 @@ from gate_mapping.camera_errors import (
 from gate_mapping.ekf import DRIFT, ODOMETRY_SCALE, TILT
 from gate_mapping.states import Variable, laid_out
 from racing_common.camera import Camera, Mount
-from racing_common.gate_pose import solve_gate
-from racing_common.geometry import Array, quaternion_from_rotation_vector, rotation_matrix
+from racing_common.gate_pose import solve_gate, solve_tilted_gate, yaw_period
+from racing_common.geometry import (
+    Array,
+    quaternion_from_rotation_vector,
+    rotation_matrix,
+    wrap_angle,
+)
 from racing_common.settings import MappingSettings
 from racing_common.signals import GateMeasurement, State
+from racing_common.track import Gate
 
 _MIN_LEVEL_SHARE = 0.05  # of a normal's length; a steeper one says nothing of the heading
 _MAX_HEADING_GAIN = 1e3
 _VARIANCES = (1e-8, 1e3)  # m² and rad², the limits that keep the filter well conditioned
+_TILT_ERROR = 0.05  # rad of yaw, as no gate has quite the tilt that the track states
 _MAX_MISFIT = math.log(2)  # between a measurement's range and that of its corners
 _MAX_RESIZE = math.log(20)  # and that of its corners as a gate of another size
 
@@ -113,6 +120,28 @@ class View:
         results = [self._poses(each, means, variances, settings) for each in changed]
         poses, covariances = zip(*results)
         return np.array(poses), np.array(covariances)
+
+    def heading(self, measurement: GateMeasurement, frame: Gate) -> tuple[float, float]:
+        """The yaw and its variance, if the detection has the tilt of ``frame``.
+
+        Of the yaws that look alike, it is the nearest to that frame's.
+        """
+        tilt, (distance, of_range) = (
+            frame.moved_to(frame.position, 0.0).rotation,
+            (measurement.mean[0], measurement.variance[0]),
+        )
+        corners = self._at_exposure(measurement.corners_body[None] * (self._scale * distance))
+        with np.errstate(all="ignore"):
+            fit = solve_tilted_gate(
+                corners @ self._rotation.T,
+                frame.size,
+                tilt,
+                np.array([math.sqrt(of_range) / distance]),
+            )
+        turn = wrap_angle(float(fit.yaws[0]) - frame.yaw, yaw_period(frame.size, tilt))
+        variance = float(fit.yaw_sigmas[0]) ** 2 + _TILT_ERROR**2
+        is_usable = math.isfinite(turn + variance) and abs(turn) < math.pi / 2
+        return (frame.yaw + turn, variance) if is_usable else (frame.yaw, _VARIANCES[1])
 
     def jacobians(self, points: Array) -> Array:
         """The derivatives (n, 4, shared states) of the poses observed at ``points`` (n, 3)."""

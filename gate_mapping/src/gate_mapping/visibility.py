@@ -35,9 +35,9 @@ class Visibility:
         self._unclear = levers[is_vague] / distances[:, None]
         self._unclear_radii = np.arctan(width / distances)
 
-    def of(self, view: View, poses: Array, widths: Array) -> Array:
+    def of(self, view: View, poses: Array, widths: Array, pitches: Array) -> Array:
         """For gates at ``poses`` (n, 4): from 1 if in plain view, to 0 if a miss means nothing."""
-        lines = Sightlines(view.position, poses, widths)
+        lines = Sightlines(view.position, poses, widths, pitches)
         is_clear = (lines.directions @ self._unclear.T < np.cos(self._unclear_radii)).all(axis=1)
         is_clear &= lines.are_framed(view.optical, self._half_angles)
         plainness: Array = is_clear * lines.plainness(_HARD_TO_MISS, _OFTEN_MISSED)

@@ -15,8 +15,9 @@ from gate_mapping.odometry.advice import advise
 from gate_mapping.odometry.estimator import GateOdometry
 from gate_mapping.odometry.landmarks import MAX_GATES
 from gate_mapping.odometry.mapper import JointMapper
-from racing_common.geometry import norm, yaw_of
+from racing_common.geometry import norm, wrap_angle, yaw_of
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase
+from racing_common.track import Gate, Side
 
 ACCURACY = 0.15  # m RMS, relative to the nearest gate
 
@@ -74,6 +75,26 @@ def test_a_wrong_gyroscope_scale_is_allowed_for_and_named(make_flight):
     assert flight.rms_error(imu, since=6) < ACCURACY
     fault = advise(flight.odometry, is_idle=False, speed_cap=30).fault
     assert re.match("the gyroscope reads 1[234]% too low", fault)
+
+
+def test_tilted_gates_a_stack_and_a_flag(make_flight):
+    flight = make_flight()
+    told, tilts = list(flight.mission.track.gates), {1: (0.5, 0.0), 2: (0.0, 0.7), 4: (-0.4, 0.3)}
+    for index, (pitch, roll) in tilts.items():
+        for gates in (told, flight.gates):
+            gates[index] = replace(gates[index], pitch=pitch, roll=roll)
+    above = told[3].moved_to(told[3].position + np.array([0, 0, 9]), told[3].yaw)  # never in view
+    flag = Gate.flag(flight.gates[2].position[:2], 4.0, 0.0, Side.LEFT)
+    track = replace(flight.mission.track, gates=(*told, above, flag))
+    flight.mission = replace(flight.mission, track=track)
+    assert flight.rms_error() < ACCURACY
+    estimate = flight.odometry.estimate
+    poses = estimate.landmarks.poses(estimate.belief)
+    assert poses[-2] - poses[3] == pytest.approx([0, 0, 9, 0], abs=0.03)
+    assert np.linalg.norm(poses[3, :3] - told[3].position) > 0.15
+    assert poses[-1, :3].tolist() == flag.position.tolist()
+    turns = wrap_angle(poses[:7, 3] - [gate.yaw for gate in flight.gates])
+    assert turns - turns.mean() == pytest.approx(0, abs=0.05)
 
 
 def test_the_output_has_no_steps_even_when_gates_come_back(make_flight):

@@ -78,6 +78,7 @@ def test_the_corners_jacobian_is_the_derivative_in_any_order_of_corners(make_fli
         flight.gates,
         key=lambda each: np.linalg.norm(each.position - state.position - state.velocity),
     )
+    gate = replace(gate, pitch=-0.3 * seed, roll=0.4 * seed)
     belief = ErrorStateFilter(state, flight.mission.vehicle, 1)
     belief.gates[0], belief.image_stamp = [*gate.position, gate.yaw], state.stamp
     sights = (gate.corners() - state.position) @ state.rotation - camera.mount.position
@@ -87,7 +88,7 @@ def test_the_corners_jacobian_is_the_derivative_in_any_order_of_corners(make_fli
     def linearise(correction):
         mean, orientation = belief.corrected(correction)
         rotation = rotation_matrix(orientation)
-        return CornerModel(camera)._linearise(belief, mean, rotation, rays, 0, gate.size)
+        return CornerModel(camera)._linearise(belief, mean, rotation, rays, 0, gate)
 
     residual, jacobian = linearise(np.zeros(len(belief.mean)))
     slopes = [(residual - linearise(step)[0]) / 1e-6 for step in 1e-6 * np.eye(len(belief.mean))]

@@ -68,5 +68,5 @@ def frame_poses(track: Track) -> Array:
 def estimated_track(track: Track, gate_map: GateMap) -> Track:
     """The map as a track, with drift taken out so that its start is ``track``'s again."""
     poses = Anchor.between(gate_map.start_pose, start_pose(track)).poses(gate_map.poses)
-    poses[:, 2] = np.maximum(poses[:, 2], [frame.size[1] / 2 for frame in track.frames])
+    poses[:, 2] = np.maximum(poses[:, 2], [frame.half_height() for frame in track.frames])
     return track.with_frames(poses)

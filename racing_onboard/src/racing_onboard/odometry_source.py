@@ -40,6 +40,8 @@ class OdometrySource:
         self.is_external = not mission.is_on_gates
         if not (self.is_external or mission.settings.race.vision):
             raise InputError("odometry_source: 'gates' needs the camera, but vision is false")
+        if not (self.is_external or any(frame.is_detectable for frame in mission.track.frames)):
+            raise InputError("odometry_source: 'gates' needs a gate that the camera can detect")
         self.estimator = GateOdometry(mission, in_reserve=self.is_external)
         self._safety, self._speed_cap = mission.settings.safety, mission.settings.race.speed
         self._monitor = OdometryMonitor(self._safety.odometry_jump)

@@ -16,7 +16,7 @@ _LEAST_LIMIT = 8.0  # m/s; flying slower between gates only lengthens the time w
 _BRIEF = 0.3  # s without a gate in view; that is usual at a pass, and sets no limit
 _BLIND_RUN = 6.0  # m; the limit after a longer time without a gate is this divided by that time
 _STRIDE = 1.25  # m between two images, at most; with more, a gate in a turn is seen too seldom
-_IMU_STRIDE = 0.28  # m between two IMU samples, at most
+_IMU_STRIDE = 0.25  # m between two IMU samples, at most
 _MAX_DRIFT = 1.5  # m, at which it lands
 _MAX_SINK_SIGMA = 0.45  # m/s of vertical speed; much later, a landing would no longer be soft
 

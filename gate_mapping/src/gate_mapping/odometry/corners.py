@@ -19,13 +19,14 @@ from gate_mapping.camera_errors import (
 )
 from gate_mapping.odometry.filter import ATTITUDE, POSITION, STATES, VELOCITY, ErrorStateFilter
 from gate_mapping.states import Variable, laid_out
-from racing_common.geometry import Array, norm, rotation_matrix
+from racing_common.geometry import Array, norm, rotation_matrix, yaw_rotation
 from racing_common.inertial.preintegration import cross_matrix
 from racing_common.signals import GateMeasurement
+from racing_common.track import Gate
 from racing_common.vehicle import OnboardCamera
 
 _CORNER_FLOOR = 0.001  # rad, the least error of a corner: the lens is never known better
-_SHAPE_ERROR = 0.01  # m by which a real gate's corner is off the upright rectangle
+_SHAPE_ERROR = 0.01  # m by which a real gate's corner is off its rectangle
 _STAMP_JITTER = 0.002  # s
 _IN_VIEW_ERROR = 0.018  # of a side, for the visible corners of a gate that is partly in view
 _ROBUST = 3.0  # squared Mahalanobis distance beyond which a detection counts for less
@@ -52,12 +53,12 @@ class CornerModel:
         belief: ErrorStateFilter,
         measurement: GateMeasurement,
         slot: int,
-        size: tuple[float, float],
+        frame: Gate,
         repeats: float,
         outlier: float,
     ) -> float | None:
-        """An iterated update by the gate in ``slot``. Returns the innovation's squared Mahalanobis
-        distance, of eight degrees of freedom, or None if that exceeds ``outlier``.
+        """An iterated update by ``frame``, in ``slot``. Returns the innovation's squared
+        Mahalanobis distance, of eight degrees of freedom, or None if that exceeds ``outlier``.
 
         ``repeats`` is the number of images that share this one's error.
         """
@@ -67,7 +68,7 @@ class CornerModel:
         noise *= repeats
         mean, rotation, correction = belief.mean, belief.rotation, np.zeros(len(belief.mean))
         for _ in range(_ITERATIONS):
-            residual, jacobian = self._linearise(belief, mean, rotation, rays_optical, slot, size)
+            residual, jacobian = self._linearise(belief, mean, rotation, rays_optical, slot, frame)
             flow = jacobian[:, TIME_OFFSET.at] * _STAMP_JITTER
             residual += jacobian.dot(correction)
             total = noise + flow[:, None] * flow
@@ -110,7 +111,7 @@ class CornerModel:
         rotation: Array,
         rays_optical: Array,
         slot: int,
-        size: tuple[float, float],
+        frame: Gate,
     ) -> tuple[Array, Array]:
         """The measured rays less the expected ones (12,), and the derivative of the expected."""
         gate = STATES.gate(slot)
@@ -119,9 +120,8 @@ class CornerModel:
         zoom = ray_zoom(measured, to_track[:, 2])
         measured += FOCAL.of(mean) * zoom
 
-        cos, sin = math.cos(gate[3].of(mean)), math.sin(gate[3].of(mean))
-        width, height = np.multiply(size, math.exp(GATE_SCALE.of(mean)))
-        arms = _SIDES.dot(np.array([[-sin * width, cos * width, 0.0], [0.0, 0.0, height]]))
+        axes = yaw_rotation(gate[3].of(mean) - frame.yaw).dot(frame.rotation)
+        arms = _SIDES.dot((axes[:, 1:] * frame.size).T) * math.exp(GATE_SCALE.of(mean))
         sights = arms + (gate.of(mean)[:3] - POSITION.of(mean) - rotation.dot(self._camera_body))
         ranges = np.sqrt(np.square(sights).sum(axis=1))[:, None]
         expected = sights / ranges

@@ -178,11 +178,16 @@ class ErrorStateFilter:
         """Adds process noise to some states."""
         self.covariance.reshape(-1)[:: len(self.covariance) + 1][variable.at] += variances
 
-    def set_gate(self, slot: int, pose: Array, covariance: Array) -> None:
-        """Puts a gate into the filter, independent of all else, in place of another."""
-        states = STATES.gate(slot).at
-        self.covariance[states] = self.covariance[:, states] = 0.0
-        self.mean[states], self.covariance[states, states] = pose, covariance
+    def set_gate(self, slot: int, pose: Array, noise: Array, leader: int | None = None) -> None:
+        """Puts a gate in a slot. Its error is ``noise``, plus that of the one in ``leader``."""
+        states, covariance = STATES.gate(slot).at, self.covariance
+        if leader is None:
+            covariance[states] = covariance[:, states] = 0.0
+        else:
+            covariance[states] = covariance[STATES.gate(leader).at]
+            covariance[:, states] = covariance[:, STATES.gate(leader).at]
+        self.mean[states] = pose
+        covariance[states, states] += noise
 
 
 class Innovation:

@@ -53,7 +53,8 @@ class FilterHistory:
     """The recent steps in order of time, each with the estimate before it."""
 
     def __init__(self, mission: Mission, imu: Preintegrator, start: State) -> None:
-        belief = ErrorStateFilter(start, mission.vehicle, min(len(mission.track.frames), MAX_GATES))
+        count = sum(frame.is_detectable for frame in mission.track.frames)
+        belief = ErrorStateFilter(start, mission.vehicle, min(count, MAX_GATES))
         # A reserve may be started in the air.
         belief.ground = min(belief.ground, mission.track.start_position[2] + _LIFT_OFF)
         self.estimate = Estimate(belief, Landmarks(mission, belief), Trust(mission))
@@ -94,7 +95,7 @@ class FilterHistory:
         if step.velocity_body is not None:
             motion.fuse_velocity(belief, step.velocity_body)
         estimate.landmarks.follow(belief)
-        if step.gates and step.image_stamp > belief.image_stamp:
+        if step.gates and len(belief.gates) and step.image_stamp > belief.image_stamp:
             belief.expose(step.image_stamp, self._imu)
             estimate.outcomes.extend(
                 estimate.trust.fuse(belief, estimate.landmarks, step.gates, step.is_resting)

@@ -128,8 +128,8 @@ class Trust:
     ) -> float | None:
         repeats = max(1.0, _CORRELATION_TIME / absence)
         limit = _OUTLIER if absence < _TRACKED else _FIRST_OUTLIER
-        size = self._frames[frame].size
-        return self._model.fuse(belief, match.measurement, match.slot, size, repeats, limit)
+        gate = self._frames[frame]
+        return self._model.fuse(belief, match.measurement, match.slot, gate, repeats, limit)
 
     def _is_elsewhere(
         self, belief: ErrorStateFilter, match: Match, frame: int, count: int, absence: float
@@ -160,7 +160,7 @@ class Trust:
         trial.set_gate(*fresh)
         if self._update(trial, match, frame, math.inf) is None:
             return None
-        belief.set_gate(*fresh)
+        landmarks.restart(belief, *fresh)
         if belief.image_stamp - landmarks.last_seen.max() > _TRACKED:
             belief.loosen(VELOCITY, np.square(_LOST_SPEED))
         return self._update(belief, match, frame, math.inf)
