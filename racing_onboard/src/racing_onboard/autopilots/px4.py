@@ -15,6 +15,7 @@ from racing_common.signals import Command, Imu
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.link import AutopilotLink, PortStatus
 from racing_onboard.autopilots.px4_messages import (
+    CRITICAL,
     FLIGHT_TERMINATION,
     OFFBOARD,
     Channels,
@@ -71,7 +72,7 @@ class Px4Link(AutopilotLink):
         self._first_scaling: float | None = None
         self._battery, self._port_error = Battery.UNKNOWN, ""
         self._stage, self._since, self._stop_reason = _Stage.OFF, -math.inf, ""
-        self._heard_at = self._alive_at = self._radio_at = -math.inf
+        self._heard_at = self._alive_at = self._listening_since = self._radio_at = -math.inf
         self._streamed_at = self._thrust_at = self._asked_at = self._arm_asked_at = -math.inf
         self._is_streaming = self._is_cut = False
         self._requests: list[Request] = []
@@ -90,7 +91,7 @@ class Px4Link(AutopilotLink):
                 self._first_scaling = message.thrust_scaling
         else:
             if now - self._alive_at > _SILENCE:  # PX4 may have failed safe in the meantime
-                self._is_streaming = False
+                self._is_streaming, self._listening_since = False, now
             self._alive_at = now
             self._on_report(now, message)
 
@@ -164,6 +165,12 @@ class Px4Link(AutopilotLink):
         is_alive = now - self._alive_at < _SILENCE
         return Setpoint(np.zeros(3), 0.0) if is_unbroken and is_followed and is_alive else None
 
+    def _is_unattended(self) -> bool:
+        """Whether a failsafe flies it, and has not merely fallen back on a pilot's sticks."""
+        state, unheard = self._state, self._alive_at - max(self._radio_at, self._listening_since)
+        has_sticks = unheard < _RADIO_TIMEOUT and not state.mode.startswith("AUTO")
+        return state.armed and state.system_status == CRITICAL and not has_sticks
+
     def _is_arming(self, now: float) -> bool:
         return now - self._arm_asked_at < _ANSWER_TIME
 
@@ -198,7 +205,7 @@ class Px4Link(AutopilotLink):
             self._stop("PX4 was disarmed")
         elif stage in _STARTING:
             self._start_up(now, last, state)
-        self._is_cut &= state.is_ours or state.is_unattended
+        self._is_cut &= state.is_ours or self._is_unattended()
         if self._is_cut:
             self._requests = [Request.FORCE_DISARM]
         elif self._stage in (_Stage.OFF, _Stage.STOPPED) and state.is_ours:
@@ -229,7 +236,7 @@ class Px4Link(AutopilotLink):
             return self._port_error or "no heartbeat from PX4: connect it, or start MAVROS"
         if self._state.system_status == FLIGHT_TERMINATION:
             return "the kill switch is engaged: release it"
-        if self._state.is_unattended:
+        if self._is_unattended():
             return "PX4's failsafe is flying: take over by the mode switch, or call cut_motors"
         if self._parameters is None:
             return "PX4's parameters have not been read yet"

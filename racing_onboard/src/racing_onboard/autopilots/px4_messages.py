@@ -27,11 +27,6 @@ class Heartbeat:
         """Whether PX4 flies our set-points."""
         return self.armed and self.mode == OFFBOARD
 
-    @property
-    def is_unattended(self) -> bool:
-        """Whether a failsafe flies it by itself. One that falls back on the sticks does not."""
-        return self.armed and self.system_status == CRITICAL and self.mode.startswith("AUTO")
-
 
 @dataclass(frozen=True)
 class Charge:

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import math
+import threading
+import time
+from dataclasses import fields
+
 import rospy
 from geometry_msgs.msg import Quaternion, Vector3
 from quadrotor_msgs.msg import ControlCommand, LowLevelFeedback
@@ -14,9 +19,10 @@ from racing_common.ros import node
 from racing_common.ros.inbox import Inbox
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots import sbus
+from racing_onboard.autopilots.sbus_parameters import BridgeParameters
 from racing_onboard.nodes.topic_port import TopicPort
 
-CHANNEL_RANGE = 192, 1792
+_RESTART_TIME = 1.0  # s of silence, after which the bridge may have other parameters
 BATTERY_STATES = {
     LowLevelFeedback.BAT_GOOD: Battery.GOOD,
     LowLevelFeedback.BAT_LOW: Battery.LOW,
@@ -30,6 +36,7 @@ class OutputPort(TopicPort):
     def connect(self, vehicle: Vehicle, inbox: Inbox) -> None:
         """See `TopicPort`."""
         self._delay, self._battery = vehicle.command_delay, Battery.UNKNOWN
+        self._heard_at = -math.inf
         self._publish = node.publisher("control_command", ControlCommand)
         self._publish_arm = node.publisher("sbus_bridge/arm", Bool, latch=True)
         inbox.subscribe("low_level_feedback", LowLevelFeedback, self._on_feedback)
@@ -57,10 +64,20 @@ class OutputPort(TopicPort):
         is_flat = self._battery is Battery.CRITICAL and message.battery_voltage > 0
         otherwise = Battery.CRITICAL if is_flat else Battery.UNKNOWN
         self._battery = BATTERY_STATES.get(message.battery_state, otherwise)
-        self.arrived.append(sbus.Feedback(message.control_mode == message.RC_MANUAL, self._battery))
+        is_manual = message.control_mode == message.RC_MANUAL
+        self.arrived.append(sbus.Feedback(is_manual, self._battery, message.battery_voltage))
+        last, self._heard_at = self._heard_at, time.monotonic()
+        if self._heard_at - last > _RESTART_TIME:
+            threading.Thread(target=self._read_parameters, daemon=True).start()
 
     def _on_radio(self, message: SbusRosMessage) -> None:
-        low, high = CHANNEL_RANGE
-        self.arrived.append(
-            sbus.RadioFrame((message.channels[0] - low) / (high - low), message.failsafe)
-        )
+        self.arrived.append(sbus.RadioFrame.from_channel(message.channels[0], message.failsafe))
+
+    def _read_parameters(self) -> None:
+        """In a thread of its own, as it waits for the master."""
+        try:
+            values = rospy.get_param("sbus_bridge")
+            names = (field.name for field in fields(BridgeParameters))
+            self.arrived.append(BridgeParameters(*(values[name] for name in names)))
+        except (KeyError, TypeError, OSError):
+            rospy.logwarn("the bridge's parameters are unchecked: name its node sbus_bridge")

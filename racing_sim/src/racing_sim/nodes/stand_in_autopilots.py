@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import abc
 import threading
+from dataclasses import asdict
 from typing import Any
 
+import rospy
 from mav_msgs.msg import RateThrust
 from quadrotor_msgs.msg import ControlCommand, LowLevelFeedback
 from sbus_bridge.msg import SbusRosMessage
@@ -16,10 +18,11 @@ from racing_common.ros import node
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots import sbus
 from racing_onboard.autopilots.rate_thrust import RadioOverride
-from racing_onboard.nodes.sbus_output import BATTERY_STATES, CHANNEL_RANGE
+from racing_onboard.autopilots.sbus_parameters import CHANNEL_RANGE
+from racing_onboard.nodes.sbus_output import BATTERY_STATES
 from racing_sim.stand_in.autopilot import Aircraft, Radio, StandInAutopilot
 from racing_sim.stand_in.rate_thrust import RateThrustReceiver
-from racing_sim.stand_in.sbus import SbusBridge
+from racing_sim.stand_in.sbus import SbusBridge, parameters_for
 
 PORTS = {  # each is called with the vehicle, and gives a `Served`
     "rate_thrust": "racing_sim.nodes.stand_in_autopilots:RateThrustPort",
@@ -76,6 +79,7 @@ class SbusPort(AutopilotPort):
 
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(SbusBridge(vehicle))
+        rospy.set_param("sbus_bridge", asdict(parameters_for(vehicle)))
         self._battery_states = {battery: state for state, battery in BATTERY_STATES.items()}
         self._publish_feedback = node.publisher("low_level_feedback", LowLevelFeedback)
         self._publish_radio = node.publisher("received_sbus_message", SbusRosMessage)

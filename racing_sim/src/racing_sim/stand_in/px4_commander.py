@@ -61,6 +61,6 @@ class Commander:
         mode = self.intended
         if mode == OFFBOARD and not self.has_stream:
             mode = _AFTER_OFFBOARD_LOSS.get(int(parameters["COM_OBL_RC_ACT"]), LAND)
-        if self._lands or (mode != OFFBOARD and not self.has_radio):
+        if self._lands:  # where the radio's loss is ignored, it falls back on sticks that are gone
             return LAND
         return ALTITUDE if mode == POSITION and not self.has_position else mode

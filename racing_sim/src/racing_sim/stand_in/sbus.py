@@ -11,6 +11,7 @@ from racing_common.link_status import Authority, Battery
 from racing_common.signals import Command
 from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.sbus import Arm, ControlCommand, Feedback, RadioFrame
+from racing_onboard.autopilots.sbus_parameters import CHANNEL_RANGE, BridgeParameters
 from racing_sim.stand_in.autopilot import OFF, Aircraft, Radio
 
 _COMMAND_TIMEOUT, _RADIO_TIMEOUT = 0.5, 0.1  # s
@@ -19,6 +20,15 @@ _MIN_GAP = 0.006  # s; a frame that comes sooner after the last is dropped
 _ARMING_FRAMES = 5  # at minimum throttle
 _IDLE_THRUST = 0.1  # N
 _LOW_CHARGE, _CRITICAL_CHARGE = 0.2, 0.08  # about where a cell reads 3.6 and 3.4 V under load
+
+
+def parameters_for(vehicle: Vehicle) -> BridgeParameters:
+    """Those of a bridge that has been fitted to the vehicle, with no correction for the voltage."""
+    low, high = CHANNEL_RANGE
+    slope = float(vehicle.max_thrust) / (high - low)
+    roll, pitch, yaw = map(math.degrees, vehicle.max_rates)
+    thrust_map = 0.0, slope, -slope * low
+    return BridgeParameters(vehicle.mass, False, *thrust_map, roll, pitch, yaw, False, 0.0, 1.0, 3)
 
 
 class _Mode(enum.Enum):
