@@ -18,8 +18,8 @@ from std_msgs.msg import Float64
 from racing_bringup.cli import main
 from racing_common.anchor import Anchor, estimated_track, frame_poses
 from racing_common.formats.track_file import load_track
-from racing_common.ros import conversions
-from racing_common.ros.images import image_from
+from racing_common.messages import conversions
+from racing_common.messages.images import image_from
 from racing_common.signals import Command, Imu, Phase
 from racing_replay import summary
 from racing_replay.bags.source import Changes, Source

@@ -12,8 +12,10 @@ from gate_mapping.odometry.filter import VELOCITY
 from racing_common.geometry import norm
 from racing_common.history import StateHistory
 from racing_replay.series import Series
+from racing_sim.flight_report import Colour, show_normal
 
 _DEGREES_OF_FREEDOM = 8  # of a gate's four corners
+_NORMAL = 1.5  # in sigmas for an innovation, and in m/s for the velocity's error
 
 
 class OdometryTrace:
@@ -60,15 +62,18 @@ class OdometryTrace:
             text = "needs an IMU, and a start at rest"
             axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center")
             return
-        for series, style, label in (
-            (self.innovations, "g.", "innovation (σ)"),
-            (self.errors, "m", f"velocity less {self._reference} (m/s)"),
-            (self.sigmas, "k--", "its σ (m/s)"),
+        show_normal(axes, _NORMAL, f"under {_NORMAL:g}")
+        for series, style, colour, label in (
+            (self.innovations, ".", Colour.GOOD, "innovation (σ)"),
+            (self.errors, "-", Colour.ESTIMATE, f"velocity less {self._reference} (m/s)"),
+            (self.sigmas, "--", Colour.ESTIMATE, "its σ (m/s)"),
         ):
             if series:
-                axes.plot(series.times, series.values, style, lw=0.8, ms=1.5, label=label)
+                axes.plot(
+                    series.times, series.values, style, color=colour, lw=0.8, ms=1.5, label=label
+                )
         axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
-        axes.legend(loc="upper right", ncol=3, fontsize="small")
+        axes.legend(loc="upper right", ncol=4, fontsize="small")
 
 
 def _rms(series: Series) -> float:

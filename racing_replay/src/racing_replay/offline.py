@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Iterator
 
 import numpy as np
 
 from gate_mapping.mapper import Sighting
 from racing_common.errors import InputError
+from racing_common.geometry import norm
 from racing_common.history import StateHistory
-from racing_common.ros.camera_input import Frame
 from racing_common.signals import (
     ControllerStatus,
+    Frame,
     GateMap,
     GateMeasurement,
     GateMeasurements,
@@ -25,10 +26,12 @@ from racing_onboard.options import Parts
 from racing_onboard.stack import FlightStack
 from racing_replay.bags.source import Source, Truth
 from racing_replay.demonstrations import START_HEIGHT_OPTION
-from racing_replay.diagnosis import Diagnosis
+from racing_replay.diagnosis import Debrief
+from racing_replay.diagnosis.sensors import unusable_images
 from racing_replay.trace import Trace
 
 _MAX_HELD = 32  # images in each queue
+_LEFT_THE_GROUND = 0.05  # m from the first pose
 _SAME_STAMP = 1e-4  # s
 _HEIGHT_ERROR = 0.6  # m by which all gates may be lower than on the map without a warning
 
@@ -59,13 +62,17 @@ class Replay:
         self._stack = FlightStack(self._mission, parts, self._on_topic)
         self._history = StateHistory()
         self._flown = StateHistory()  # the same, or on gates the replayed stack's own odometry
-        track = self._mission.track
-        size = track.gate_size if all(g.size == track.gate_size for g in track.gates) else None
-        self._diagnosis = Diagnosis(self._mission.vehicle.camera, size)
+        recording = source.recording
+        was_on_gates = recording.mission is not None and recording.mission.is_on_gates
+        is_on_gates = not source.has_odometry or (was_on_gates and recording.is_own_odometry)
+        self.debrief = Debrief(self._mission, recording.axes, is_on_gates)
         self._processed_count = 0
         self._is_flight = source.count("controller_status") > 0
         self._flight, self._should_start = 0, False
+        self._origin: State | None = None  # the first recorded odometry
+        self._lacks_rest = False  # whether it moved before the gate odometry could start
         self._time = 0.0  # s from the bag's start
+        self._now = -np.inf  # the stamp of the latest odometry or, without any, of the IMU
         self._gates: tuple[GateMeasurement, ...] = ()  # of the last image
         self._held: deque[Frame] = deque(maxlen=_MAX_HELD)  # images awaiting measurements
         self._awaited: deque[float] = deque(maxlen=_MAX_HELD)  # stamps awaiting images
@@ -86,24 +93,25 @@ class Replay:
             if isinstance(event, State):
                 self._on_odometry(time, event)
             elif isinstance(event, Imu):
+                self.debrief.add("imu", event)
                 self._stack.add_imu(event)
+                if not self._source.has_odometry:
+                    self._tick(event.stamp)
             elif isinstance(event, (Frame, GateMeasurements)):
                 self._queue_image(time, received, event)
             else:
                 self._on_recorded(time, event)
-            latest = self._history.latest
-            while self._due and (
-                len(self._due) > _MAX_HELD or (latest and self._due[0].stamp <= latest.stamp)
-            ):
+            while self._due and (len(self._due) > _MAX_HELD or self._due[0].stamp <= self._now):
                 yield self._process(time, self._due.popleft())
-        unusable = self._diagnosis.unusable_images()
+        fault = unusable_images(self.debrief.observations())
+        unusable = fault.text if fault and fault.kind == "stamps" else None
         if self._stack.perception and (unusable or not self._processed_count):
             cause = unusable or "none matches the flight's measurements; try --every-image"
             raise InputError(f"{self._source.recording.bag.name}: no image was used: {cause}")
 
     def warnings(self) -> list[str]:
-        """What was wrong with the bag, and the mistakes that the replay so far points to."""
-        lines = list(filter(None, [self._diagnosis.cause()]))
+        """What was wrong with the bag, or had to be assumed."""
+        lines, path = [], self.debrief.observations().path
         heights = self.trace.height_errors
         drop = -float(np.median(heights.values)) if heights else 0.0
         if self._source.assumes_start_on_floor:
@@ -113,20 +121,44 @@ class Replay:
                     f"the gates are seen {drop:.1f} m lower than on the map; if the bag begins "
                     f"above the floor, {advice}"
                 )
-            elif self._diagnosis.begins_in_motion:
+            elif len(path.stamps) and path.begins_in_motion:
                 lines.append(f"the bag begins in motion, yet is started on the floor; {advice}")
+        if self._lacks_rest:
+            lines.append(
+                "the vehicle does not rest before it moves, which odometry from the gates needs; "
+                "it was started from the recorded pose instead, with the IMU's bias unknown"
+            )
         return [*self._source.recording.warnings(), *lines]
 
     def _on_odometry(self, time: float, state: State) -> None:
         self._history.add(state)
-        self._diagnosis.add_odometry(state)
+        self.debrief.add("odometry", state)
         if self._stack.odometry.is_external:
             self._on_topic("odometry", state)
+        else:
+            self._guide_estimator(state)
         self._stack.add_odometry(state)
+        self._tick(state.stamp)
+
+    def _guide_estimator(self, state: State) -> None:
+        """Tells the gate odometry what a flight would have: where it starts, and that it flies.
+
+        By itself it waits for a rest, and steady flight feels like one to an IMU.
+        """
+        odometry, self._origin = self._stack.odometry, self._origin or state
+        has_left = norm(state.position - self._origin.position) > _LEFT_THE_GROUND
+        if has_left and odometry.estimator.estimate is None:
+            self._lacks_rest, self._is_flight, self._should_start = True, False, False
+            odometry.estimator.add_external(state)
+        if has_left and not self._is_flight:
+            odometry.add_status(replace(ControllerStatus.before_flight(), phase=Phase.RACE))
+
+    def _tick(self, now: float) -> None:
+        self._now = now
         if self._should_start:
-            self._start(state.stamp)
+            self._start(now)
         if self._is_flight:
-            self._stack.command(state.stamp)
+            self._stack.command(now)
 
     def _queue_image(self, time: float, received: float, event: Frame | GateMeasurements) -> None:
         if isinstance(event, GateMeasurements) == self._follows_flight:
@@ -144,17 +176,18 @@ class Replay:
 
     def _on_recorded(self, time: float, event: Any) -> None:
         if isinstance(event, Truth):
-            self.trace.truth.add(event.state)
+            self.trace.add_truth(time, event.state)
         elif isinstance(event, GateMap):
             self.trace.recorded.add_gate_map(time, event)
         elif isinstance(event, ControllerStatus):
             self.trace.recorded.add_status(time, event)
+            self.debrief.add("controller_status", event)
             self._follow_take_offs(event)
 
     def _follow_take_offs(self, recorded: ControllerStatus) -> None:
         """The replayed stack takes off when the recorded one did, and then decides for itself."""
         self._should_start &= recorded.phase is Phase.TAKEOFF
-        if recorded.flight != self._flight:
+        if recorded.flight != self._flight and not self._lacks_rest:
             self._flight = recorded.flight
             self._stack.cut_motors(recorded.stamp)
             self._stack.mapper.reset()
@@ -177,9 +210,11 @@ class Replay:
         return ReplayedImage(time, frame, state, self._gates, sightings, gate_map)
 
     def _on_topic(self, topic: str, value: Any) -> None:
+        is_replayed = topic in ("gate_measurements", "gate_map", "stage_fault")
+        if is_replayed or (topic == "odometry" and not self._source.has_odometry):
+            self.debrief.add(topic, value)
         if topic == "gate_measurements":
             self._gates = value.gates
-            self._diagnosis.add_measurements(value)
         elif topic == "odometry":
             self._flown.add(value)
             self.trace.add_odometry(self._time, value)

@@ -15,7 +15,7 @@ from racing_common.track import Track
 
 Colour = Tuple[int, int, int]  # red, green and blue, from 0 to 255
 
-DETECTED, MAPPED, NEXT = (60, 255, 60), (0, 200, 255), (255, 60, 255)
+DETECTED, MAPPED, NEXT = (60, 255, 60), (255, 170, 255), (255, 60, 255)
 WHITE, RED = (255, 255, 255), (255, 70, 70)
 
 _WIDTH = 640  # px; smaller images are enlarged by a whole factor, up to this

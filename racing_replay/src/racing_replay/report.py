@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Sequence
+from typing import Any, NamedTuple, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from racing_common.geometry import Array
 from racing_replay import summary
 from racing_replay.overlay import frame_labels
 from racing_replay.series import Series
 from racing_replay.trace import USED, VERDICTS, Trace
-from racing_sim.flight_report import draw_gates, draw_room, number_gates, plain
+from racing_sim.flight_report import (
+    Colour,
+    draw_gates,
+    draw_room,
+    mark_places,
+    number_gates,
+    plain,
+    show_normal,
+    wrapped,
+)
 
 MAX_GATES = 12  # that get a row and a plot of their own
 _ACROSS = 4  # plots of gates, side by side
-_AXES = {"forward": "tab:orange", "left": "tab:blue", "up": "tab:green"}
-_DROP_COLOURS = (
-    *("tab:red", "tab:purple", "0.6", "tab:orange"),
-    *("black", "tab:cyan", "tab:brown", "tab:pink", "tab:olive"),
-)
+_AXES = dict(zip(("forward", "left", "up"), Colour.AXES))
+_MARKERS = "|+x1234_.*"  # one for each verdict of a colour
 
 
 def frames_to_show(trace: Trace, gate: int | None = None) -> list[int]:
@@ -34,14 +41,22 @@ def frames_to_show(trace: Trace, gate: int | None = None) -> list[int]:
     return list(range(first, min(first + MAX_GATES, count)))
 
 
-def draw_report(title: str, trace: Trace, frames: Sequence[int]) -> Figure:
+class Account(NamedTuple):
+    """What went wrong, in words and as places."""
+
+    lines: Sequence[str]
+    end: Array | None  # of a flight that did not finish
+    places: Sequence[Array | None]  # that the findings concern
+
+
+def draw_report(title: str, trace: Trace, frames: Sequence[int], account: Account) -> Figure:
     """The track and the findings, then everything over time, then each gate's estimate."""
     gate_rows = math.ceil(len(frames) / _ACROSS)
     heights = [5.5, 3.0, 1.3, 1.3, 1.3, 1.3, *[2.2] * gate_rows]  # inches
     figure = Figure(figsize=(16, sum(heights) + 1), dpi=100, constrained_layout=True)
     grid = figure.add_gridspec(len(heights), _ACROSS, height_ratios=heights)
-    _draw_plan(figure.add_subplot(grid[0, :2]), trace)
-    _write_findings(figure.add_subplot(grid[0, 2:]), title, trace, frames)
+    _draw_plan(figure.add_subplot(grid[0, :2]), trace, account)
+    _write_findings(figure.add_subplot(grid[0, 2:]), title, trace, frames, account.lines)
 
     timeline = figure.add_subplot(grid[1, :])
     _draw_sightings(timeline, trace, frames)
@@ -56,16 +71,21 @@ def draw_report(title: str, trace: Trace, frames: Sequence[int]) -> Figure:
     return figure
 
 
-def _draw_plan(axes: Any, trace: Trace) -> None:
+def _draw_plan(axes: Any, trace: Trace, account: Account) -> None:
     track = trace.mission.track
-    axes.plot(*trace.path.values[:, :2].T, color="tab:blue", linewidth=0.8, label="odometry")
-    axes.plot(*trace.path.values[-1, :2], "rx", label="end")
+    for label, path, colour in (
+        ("real path", trace.real_path, Colour.REAL),
+        ("odometry", trace.path, Colour.PATH),
+    ):
+        if path:
+            axes.plot(*path.values[:, :2].T, color=colour, linewidth=0.8, label=label)
+    mark_places(axes, account.end, account.places)
     draw_room(axes, track)
-    draw_gates(axes, track, "coarse map", colors="0.7", linewidths=3)
+    draw_gates(axes, track, "coarse map", colors=Colour.MAP, linewidths=3)
     estimate = track
     for label, history, colour, width in (
-        ("flight", trace.recorded, "black", 5),
-        ("replay", trace.replayed, "magenta", 2),
+        ("flight", trace.recorded, Colour.RECORDED, 5),
+        ("replay", trace.replayed, Colour.ESTIMATE, 2),
     ):
         if history.gate_map is not None:
             estimate = track.with_frames(history.gate_map.poses)
@@ -74,14 +94,25 @@ def _draw_plan(axes: Any, trace: Trace) -> None:
     axes.margins(0.06)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5, frameon=False, fontsize="small")
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncol=4,
+        frameon=False,
+        fontsize="small",
+        markerscale=0.5,
+    )
 
 
-def _write_findings(axes: Any, title: str, trace: Trace, frames: Sequence[int]) -> None:
-    rows = summary.gate_rows(trace)
+def _write_findings(
+    axes: Any, title: str, trace: Trace, frames: Sequence[int], faults: Sequence[str]
+) -> None:
+    rows, told = summary.gate_rows(trace), wrapped(faults, 100)
     lines = [title, "", *summary.headlines(trace), "", summary.table([rows[f] for f in frames])]
-    text = axes.text(0, 1, plain("\n".join(lines)), va="top", family="monospace", fontsize=8.5)
-    text.set_in_layout(False)
+    blocks = (told, Colour.FAULT), ([""] * (len(told) + 1) + [plain(it) for it in lines], "black")
+    for block, colour in blocks:
+        style = {"va": "top", "family": "monospace", "fontsize": 8.5, "color": colour}
+        axes.text(0, 1.08, "\n".join(block), **style).set_in_layout(False)
     axes.axis("off")
 
 
@@ -90,38 +121,53 @@ def _draw_sightings(axes: Any, trace: Trace, frames: Sequence[int]) -> None:
     lanes, kinds = trace.sightings.values.reshape(-1, 2).T
     lanes = np.where(lanes < 0, frames[0] - 1, np.where(np.isin(lanes, frames), lanes, np.nan))
     dropped = [verdict for verdict in VERDICTS if verdict not in USED]
-    colours = {**dict(zip(USED, ("tab:green", "tab:blue"))), **dict(zip(dropped, _DROP_COLOURS))}
+    markers = {**dict(zip(USED, _MARKERS)), **dict(zip(dropped, _MARKERS))}
     for kind in np.unique(kinds):
         verdict, chosen = VERDICTS[kind], kinds == kind
         count = sum(n for (_, each), n in trace.verdicts.items() if each is verdict)
         heights = lanes[chosen] + (-0.18 if verdict in USED else 0.18)
         style = {
-            "color": colours.get(verdict),
+            "color": Colour.GOOD if verdict in USED else Colour.FAULT,
             "markersize": 5,
             "label": f"{verdict.value}: {count}",
         }
-        axes.plot(trace.sightings.times[chosen], heights, "|", **style)
+        axes.plot(trace.sightings.times[chosen], heights, markers.get(verdict, "o"), **style)
     crossings = [(each.time, each.frame) for each in trace.crossings if each.frame in frames]
-    axes.plot(*np.reshape(crossings, (-1, 2)).T, "ko", fillstyle="none", label="crossed its plane")
+    axes.plot(
+        *np.reshape(crossings, (-1, 2)).T,
+        "o",
+        color=Colour.PATH,
+        fillstyle="none",
+        label="crossed its plane",
+    )
 
     labels = frame_labels(trace.mission.track)
     axes.set_yticks([frames[0] - 1, *frames])
     axes.set_yticklabels(["none", *(labels[frame] for frame in frames)])
-    axes.set(ylabel="measurements of gate", ylim=(frames[-1] + 0.6, frames[0] - 1.6))
+    axes.set(
+        ylabel="measurements of gate\n(normal: most are used)",
+        ylim=(frames[-1] + 0.6, frames[0] - 1.6),
+    )
     axes.grid(axis="y", color="0.9")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5, frameon=False)
 
 
 def _draw_health(rows: Sequence[Any], trace: Trace) -> None:
     recorded, replayed = trace.recorded, trace.replayed
-    plots: list[tuple[str, float, Series, Series]] = [
-        ("tracking\nerror (m)", 1, recorded.tracking_error, replayed.tracking_error),
-        ("solve\ntime (ms)", 1e3, recorded.solve_time, replayed.solve_time),
-        ("image\nage (ms)", 1e3, trace.image_age, Series()),
+    plots: list[tuple[str, float, float, Series, Series]] = [
+        ("tracking\nerror (m)", 1, 0.3, recorded.tracking_error, replayed.tracking_error),
+        ("solve\ntime (ms)", 1e3, 5, recorded.solve_time, replayed.solve_time),
+        ("image\nage (ms)", 1e3, 100, trace.image_age, Series()),
     ]
-    for axes, (label, scale, flight, replay) in zip(rows, plots):
-        axes.plot(flight.times, scale * flight.values, "k", linewidth=0.9, label="flight")
-        axes.plot(replay.times, scale * replay.values, "m", linewidth=0.6, label="replay")
+    for axes, (label, scale, normal, flight, replay) in zip(rows, plots):
+        for name, series, colour in (
+            ("flight", flight, Colour.RECORDED),
+            ("replay", replay, Colour.ESTIMATE),
+        ):
+            if series:
+                axes.plot(series.times, scale * series.values, color=colour, lw=0.8, label=name)
+        show_normal(axes, normal, f"under {normal:g}")
+        axes.legend(loc="upper right", ncol=3, fontsize="small")
         axes.set(ylabel=label)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
         if not flight:
@@ -131,7 +177,6 @@ def _draw_health(rows: Sequence[Any], trace: Trace) -> None:
     for number, (time, status) in enumerate(recorded.phases):
         place = (time, 0.85 - 0.15 * (number % 3))
         rows[0].text(*place, f" {status.phase.value}", transform=rows[0].get_xaxis_transform())
-    rows[1].legend(loc="upper right", ncol=2, fontsize="small")
     rows[-1].set(xlabel="time from the bag's start (s)")
 
 
@@ -146,18 +191,23 @@ def _draw_estimate(axes: Any, trace: Trace, frame: int) -> None:
         for offset, colour in zip(real.values[:, frame].T, _AXES.values()):
             axes.plot(real.times, offset, ":", color=colour, linewidth=1)
     if recorded:
-        axes.plot(recorded.times, recorded.values[:, 0, frame], "k--", linewidth=0.6)
+        axes.plot(recorded.times, recorded.values[:, 0, frame], "--", color=Colour.RECORDED, lw=0.6)
     for crossing in trace.crossings:
         if crossing.frame == frame:
-            axes.axvline(crossing.time, color="0.5", linewidth=0.8, zorder=0)
+            axes.axvline(crossing.time, color=Colour.PATH, linewidth=0.8, zorder=0)
     label = frame_labels(trace.mission.track)[frame]
-    axes.set_title(f"gate {label}: estimate less coarse map (m), ±σ", fontsize="medium")
+    axes.set_title(
+        f"gate {label}: estimate less coarse map (m), ±σ\n(normal: it settles before the pass)",
+        fontsize="small",
+    )
 
 
 def _explain_estimate(axes: Any, trace: Trace) -> None:
     keys = [Line2D([], [], color=colour, label=name) for name, colour in _AXES.items()]
     if trace.recorded.gates:
-        keys.append(Line2D([], [], color="k", linestyle="--", linewidth=0.6, label="flight"))
+        keys.append(
+            Line2D([], [], color=Colour.RECORDED, linestyle="--", linewidth=0.6, label="flight")
+        )
     if trace.real_gates:
         keys.append(Line2D([], [], color="k", linestyle=":", label="real"))
     axes.legend(handles=keys, ncol=3, fontsize="x-small", loc="best")

@@ -72,7 +72,7 @@ class Trace:
     def __init__(self, mission: Mission, world: Track | None) -> None:
         self.mission = mission
         self.recorded, self.replayed = History(mission), History(mission)
-        self.path = Series(6000)  # positions
+        self.path, self.real_path = Series(6000), Series(6000)  # positions
         self.image_age = Series(peaks=True)  # s from capture until the image was processed
         self.sightings = Series(20_000)  # frame or -1, and index into VERDICTS
         self.verdicts: Counter[tuple[int | None, Verdict]] = Counter()  # by frame
@@ -85,6 +85,11 @@ class Trace:
         self._world = frame_poses(world)[:, :3] if world and matches else None
         self._coarse = frame_poses(mission.track)[:, :3]
         self._last_state: State | None = None
+
+    def add_truth(self, time: float, state: State) -> None:
+        """Takes a simulation's ground truth."""
+        self.truth.add(state)
+        self.real_path.add(time, state.position)
 
     def add_odometry(self, time: float, state: State) -> None:
         """Call this before the mapper has counted the pass that ``state`` may make."""

@@ -30,9 +30,9 @@ class ProgressLine:
             self._print(self._log.progress(), stays=False)
 
     def finish(self) -> None:
-        """Replaces the line with the verdict."""
-        self._show_laps()
-        self._print(self._log.verdict(), stays=True)
+        """Replaces the line with the rest of the flight's account."""
+        for line in self._log.account()[self._laps_shown :]:
+            self._print(line, stays=True)
 
     def _show_laps(self) -> None:
         for lap_time in self._log.referee.lap_times[self._laps_shown :]:

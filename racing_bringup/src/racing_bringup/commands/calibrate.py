@@ -13,8 +13,7 @@ from gate_perception.stage import Detector, PerceptionStage, make_detector
 from racing_common.errors import InputError
 from racing_common.formats.atomic import replacing, write_text
 from racing_common.mission import load_vehicle
-from racing_common.ros.camera_input import Frame
-from racing_common.signals import GateMeasurements
+from racing_common.signals import Frame, GateMeasurements
 from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames, add_topic_arguments
 from racing_replay.calibration import outputs
@@ -40,27 +39,29 @@ def run(args: argparse.Namespace) -> int:
     if args.out.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{args.out}: a vehicle is written as YAML; end its name in .yaml")
     check_destination(args.out, args.force, "add --force")
-    vehicle, changes = (
-        load_vehicle(args.vehicle),
-        Changes(args.track, args.vehicle, camera=args.camera),
-    )
+    vehicle = load_vehicle(args.vehicle)
+    changes = Changes(args.track, args.vehicle, camera=args.camera, needs_images=False)
     bags = dict.fromkeys(bag.resolve() for bag in args.bags)  # one named twice says no more
     sources = [Source(bag, TopicNames.from_arguments(args), changes) for bag in bags]
     evidence, detector = Evidence(vehicle), make_detector("corners", args.weights)
     for bag, source in zip(bags, sources):
         events = tqdm(_detected(source, detector), bag.name, unit=" messages", disable=None)
-        evidence.add(events, source.mission)
-        for warning in source.recording.warnings():
+        try:
+            found = evidence.add(events, source.mission, source.has_track, source.recording.axes)
+        except InputError as error:
+            is_named = str(error).startswith(source.recording.bag.name)
+            raise error if is_named else InputError(f"{bag}: {error}") from None
+        for warning in (*source.recording.warnings(), *(f"{bag.name}: {it}" for it in found)):
             print(f"warning: {warning}", file=sys.stderr)
 
     findings = evidence.findings()
+    for warning in findings.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     if not any(estimate.is_shown for estimate in findings.estimates):
         raise InputError(f"{args.bags[0]}: no flight in it shows anything; record a lap or more")
     write_text(args.out, outputs.vehicle_text(vehicle, findings.estimates))
-    print(*outputs.table(findings.estimates), f"wrote {args.out}", sep="\n")
-    if findings.fits is None:
-        print("warning: no commanded flight, so thrust and delays are left alone", file=sys.stderr)
-    else:
+    print(*outputs.table(findings.estimates), *findings.notes, f"wrote {args.out}", sep="\n")
+    if findings.fits is not None:
         with replacing(args.out.with_suffix(".png")) as scratch:
             outputs.draw_fits(*findings.fits).savefig(scratch)
         print(f"the fit is drawn in {args.out.with_suffix('.png')}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
@@ -11,10 +12,12 @@ from tqdm import tqdm
 from gate_perception.stage import make_detector
 from racing_common.errors import InputError
 from racing_common.mission import load_settings, load_vehicle
+from racing_common.poses.axes import AxesInDoubt
 from racing_common.signals import GateMeasurements, State
 from racing_replay.bags.recording import Recording
 from racing_replay.bags.topics import TopicNames, add_topic_arguments
-from racing_replay.demonstrations import CheckedDemonstration
+from racing_replay.demonstration.recorder import Demonstration
+from racing_replay.diagnosis.sensors import UNEXPLAINED
 from racing_replay.surveys import check_destination, save_surveyed_track
 
 _USUAL_GATE = (1.5, 1.5)  # m
@@ -28,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="replace FILE if it exists")
     add("--gate-size", type=float, nargs=2, metavar=("W", "H"), help="m (the bag's, or 1.5 1.5)")
     add("--vehicle", metavar="FILE", help="for the camera's mounting (the bag's, or hummingbird)")
+    add("--settings", type=Path, metavar="FILE", help="changes to the settings")
     add("--camera", type=Path, metavar="FILE", help="a calibration, in place of the bag's")
     add("--start-height", type=float, metavar="H", help="m above the floor as the bag begins")
     add("--detector", default="corners", metavar="NAME", help="corners, dronet or module:Class")
@@ -39,17 +43,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Looks at every image, then writes the track."""
+    """Looks at every image, then writes the track. Returns 1 if the data fits badly."""
     check_destination(args.out, args.force, "add --force")
-    names = TopicNames.from_arguments(args)
-    recording = Recording(args.bags, names, True, args.camera, args.start_height)
+    recording, doubt = _open(args)
     mission, vehicle = recording.mission, recording.vehicle(args.vehicle) or load_vehicle()
     width, height = args.gate_size or (mission.track.gate_size if mission else _USUAL_GATE)
     if not (0.01 <= width <= 50 and 0.01 <= height <= 50):
         raise InputError(f"--gate-size: must be from 0.01 to 50 m, not {width:g} by {height:g}")
     detector, mount = make_detector(args.detector, args.weights), vehicle.camera.mount
-    settings, size = load_settings().mapping, (width, height)
-    demonstration = CheckedDemonstration(vehicle, settings, size, args.start_height)
+    settings = load_settings(args.settings, mission.settings if mission else None).mapping
+    size = width, height
+    demonstration = Demonstration(vehicle, settings, size, args.start_height, recording.axes)
     with tqdm(total=recording.image_count, unit="image", disable=None) as progress:
         for item in recording.sensors():
             if isinstance(item, State):
@@ -60,9 +64,27 @@ def run(args: argparse.Namespace) -> int:
             progress.update()
     for warning in recording.warnings():
         print(f"warning: {warning}", file=sys.stderr)
+    stated = mission.track if mission and recording.is_own_odometry else None
     try:
-        surveyed = demonstration.surveyed_track(args.out.stem, args.closed)
+        surveyed = demonstration.surveyed_track(args.out.stem, args.closed, stated)
     except InputError as error:
-        raise InputError(f"{recording.bag.name}: {error}") from error
+        raise doubt or InputError(f"{recording.bag.name}: {error}") from error
+    if doubt and not surveyed.kinds & {"axes", "quaternion order"}:
+        raise doubt
+    if mission and not stated and (mission.track.room or mission.track.obstacles):
+        print("warning: the bag's room is in another frame, and is left out", file=sys.stderr)
     print(save_surveyed_track(surveyed, args.out))
-    return 0
+    return int(UNEXPLAINED in surveyed.kinds)
+
+
+def _open(args: argparse.Namespace) -> tuple[Recording, AxesInDoubt | None]:
+    """Poses whose axes are in doubt are read as they are, since the gates may settle it."""
+
+    def recording(names: TopicNames) -> Recording:
+        return Recording(args.bags, names, True, args.camera, args.start_height)
+
+    names = TopicNames.from_arguments(args)
+    try:
+        return recording(names), None
+    except AxesInDoubt as doubt:
+        return recording(replace(names, odometry_axes="enu")), doubt

@@ -18,7 +18,7 @@ from racing_replay import outputs, summary
 from racing_replay.bags.source import Changes, Source
 from racing_replay.bags.topics import TopicNames, add_topic_arguments, lacking
 from racing_replay.offline import Replay
-from racing_replay.report import MAX_GATES, draw_report, frames_to_show
+from racing_replay.report import MAX_GATES, Account, draw_report, frames_to_show
 
 _RESULTS = ("map.yaml", "report.png", "video.mp4", "measurements.csv")
 _VIDEO_RATES = (1, 120)  # Hz, the least and the most
@@ -62,15 +62,20 @@ def run(args: argparse.Namespace) -> int:
     is_complete = _run_to_files(replay, source, args)
     for warning in replay.warnings():
         print(f"warning: {warning}", file=sys.stderr)
-    trace = replay.trace
+    trace, debrief = replay.trace, replay.debrief
+    findings, ending = debrief.findings(), debrief.ending()
+    for finding in findings:
+        print(f"warning: {finding.text}", file=sys.stderr)
+    lines = [*filter(None, [ending]), *(finding.line for finding in findings)]
+    account = Account(lines, debrief.fault_position, [finding.position for finding in findings])
     if trace.replayed.gate_map is None:
         raise lacking(source.recording.bag, "usable odometry")
     save_track(estimated_track(track, trace.replayed.gate_map), args.out / "map.yaml")
     frames = frames_to_show(trace, None if args.gate is None else args.gate - 1)
     with replacing(args.out / "report.png") as scratch:
-        draw_report(args.bags[0].name, trace, frames).savefig(scratch)
+        draw_report(args.bags[0].name, trace, frames, account).savefig(scratch)
     print(summary.table(summary.gate_rows(trace)), *summary.headlines(trace), sep="\n")
-    print(f"results are in {args.out}")
+    print(*filter(None, [ending]), f"results are in {args.out}", sep="\n")
     return 0 if is_complete else _INTERRUPTED
 
 

@@ -17,7 +17,10 @@ from racing_replay.calibration.motion import STEP, Stretch
 
 _DELAY_SIGMA, _LAG_SIGMA_SHARE, _MIN_LAG = 0.015, 0.4, 0.02  # s, none, s
 _MIN_MOTOR_LAG = 0.001  # s
-_DELAY_SHARE = 0.4  # of the motors' lag, as in the shipped vehicle files
+# Of a lag that a first-order model neglects, half counts as delay and half joins the lag that is
+# kept: the half rule of Skogestad, "Simple analytic rules for model reduction and PID controller
+# tuning" (2003).
+_DELAY_SHARE = 0.5
 _WINDOW = 20  # samples that are averaged, against noise
 _SKIPPED = 60  # samples in which a simulated rate forgets where it began
 # What differs between stretches: the wind (m/s), a bias from tilted odometry (m/s²), and the
@@ -39,12 +42,18 @@ class Fit:
     before: Array  # as the vehicle file predicts them
     after: Array
 
+    @property
+    def unexplained(self) -> float:
+        """The fit's error over the signals' own spread, both as root mean squares."""
+        spread = np.linalg.norm(self.measured - self.measured.mean(axis=0)) + 1e-9
+        return float(np.linalg.norm(self.after - self.measured) / spread)
+
 
 def fit_response(flights: Sequence[Stretch], vehicle: Vehicle) -> Fit:
     """The delay and the three time constants with which body rates follow their commands.
 
     The fitted model is a pure delay, and a proportional rate loop around motors that lag. The MPC
-    has no motor lag, so part of that counts as delay and the rest stays in the time constants.
+    has no motor lag, so half of that counts as delay and the rest stays in the time constants.
     """
     measured = np.vstack([each.rates_body[_SKIPPED:] for each in flights])
 

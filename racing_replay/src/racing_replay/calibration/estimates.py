@@ -11,6 +11,7 @@ from scipy.optimize import least_squares
 from racing_common.geometry import Array
 
 _SHOWN_SHARE = 0.6  # of the prior sigma, which the data must bring a value's sigma under
+_CLEAR = 4.0  # sigmas from the file's value, which is enough too
 _MAX_LAG = 40  # samples over which residuals may be correlated
 
 
@@ -28,7 +29,8 @@ class Estimate:
     @property
     def is_shown(self) -> bool:
         """Whether the data says enough to replace the file's value."""
-        return self.sigma < _SHOWN_SHARE * self.prior_sigma
+        is_far_off = abs(self.value - self.before) > _CLEAR * self.sigma
+        return is_far_off or self.sigma < _SHOWN_SHARE * self.prior_sigma
 
 
 def fit_with_prior(

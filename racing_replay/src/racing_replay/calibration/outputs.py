@@ -15,6 +15,7 @@ from racing_common.mission import FORMAT, parse_vehicle
 from racing_common.vehicle import Uncalibrated, Vehicle
 from racing_replay.calibration.dynamics import Fit
 from racing_replay.calibration.estimates import Estimate
+from racing_sim.flight_report import Colour
 
 _PLOTTED_TIME = 6.0  # s
 
@@ -60,15 +61,17 @@ def draw_fits(response: Fit, forces: Fit) -> Figure:
         times = np.arange(len(fit.measured))[shown] * fit.step
         for axis, axes in enumerate(column):
             measured = fit.measured[:, axis]
-            axes.plot(times, measured[shown], color="0.6", linewidth=2.5, label="measured")
+            axes.plot(times, measured[shown], color=Colour.REAL, linewidth=1.5, label="measured")
             for label, signal, colour in (
-                ("before", fit.before, "C1"),
-                ("fitted", fit.after, "C0"),
+                ("before", fit.before, Colour.MAP),
+                ("fitted", fit.after, Colour.ESTIMATE),
             ):
                 error = np.sqrt(np.square(signal[:, axis] - measured).mean())
                 label += f": off by {error:.2f} RMS"
-                axes.plot(times, signal[shown, axis], colour, linewidth=1, label=label)
+                axes.plot(times, signal[shown, axis], color=colour, linewidth=1, label=label)
             axes.set_ylabel(f"{name}, {'xyz'[axis]} ({unit})")
             axes.legend(loc="upper right", fontsize="small", ncol=3)
+        share = f"the error is {fit.unexplained:.0%} of the spread (normal: under 50%)"
+        column[0].set_title(f"{name}: {share}")
         column[-1].set_xlabel("flight time (s)")
     return figure

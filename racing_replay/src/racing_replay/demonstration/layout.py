@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Sequence
 
 import numpy as np
 
 from racing_common.geometry import Array, norm, wrap_angle
 from racing_common.track import Gate
-from racing_replay.demonstration.survey import Pass
+from racing_replay.demonstration.survey import Pass, reversed_gate
 
 _VIA_TOLERANCE = 1.8  # m by which the path may leave the straight lines without a via point
 _APPROACH = 1.5  # m before and behind a gate from which those lines run
@@ -23,8 +22,8 @@ def entries(passes: Sequence[Pass]) -> list[Gate]:
         gate = each.gate
         for earlier in reversed(range(number)):
             if _same_frame(passes[earlier], each):
-                turn = math.pi * (passes[earlier].gate.normal.dot(gate.normal) < 0)
-                gate = replace(gates[earlier], yaw=wrap_angle(gates[earlier].yaw + turn))
+                is_same_way = gates[earlier].normal.dot(gate.normal) > 0
+                gate = gates[earlier] if is_same_way else reversed_gate(gates[earlier])
                 break
         gates.append(gate)
     return gates
@@ -68,10 +67,12 @@ def _corners(start: Array, path: Array, end: Array) -> list[Array]:
 
 
 def _same_frame(first: Pass, second: Pass) -> bool:
-    """Landmarks decide, if they can. Marked gates and lost landmarks are compared by pose."""
-    if first.landmark and (first.landmark == second.landmark or first.landmark in second.seen_with):
-        return first.landmark == second.landmark
+    """Gates that were seen in one image are two. Others are compared by pose."""
+    if first.sightings & second.sightings:
+        return first.gate.position is second.gate.position
     one, other = first.gate, second.gate
+    if one.is_flag or other.is_flag:
+        return one is other
     offset = one.position - other.position
     together = norm(offset[:2]) < 1.5 * one.size[0] and abs(offset[2]) < 0.7 * one.size[1]
     side_by_side = abs(one.to_gate(other.position)[1]) > one.size[0]

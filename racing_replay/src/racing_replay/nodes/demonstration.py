@@ -20,7 +20,8 @@ from racing_common.poses.axes import PoseAxes
 from racing_common.ros import node
 from racing_common.ros.poses import subscribe_poses
 from racing_common.track import Gate, Track
-from racing_replay.demonstrations import CheckedDemonstration, parse_start_height
+from racing_replay.demonstration.recorder import Demonstration
+from racing_replay.demonstrations import parse_start_height
 from racing_replay.pose_input import PoseInput
 from racing_replay.surveys import check_destination, save_surveyed_track
 
@@ -36,7 +37,7 @@ class DemonstrationNode:
         self._closed = {"true": True, "false": False}.get(rospy.get_param("~closed").lower())
         mission = _blank_mission()
         self._start_height = parse_start_height(str(rospy.get_param("~start_height", "")))
-        self._demonstration = CheckedDemonstration(
+        self._demonstration = Demonstration(
             mission.vehicle, mission.settings.mapping, mission.track.gate_size, self._start_height
         )
         axes = rospy.get_param("~odometry_axes", "")
