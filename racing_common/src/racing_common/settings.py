@@ -87,6 +87,8 @@ class RacingSettings:
     first_lap_speed: float = above(0)
     agility: float = above(0)
     iterations: int = within(1, 100)
+    first_thrust_share: float = within(0.3, 1, default=0.3)
+    leg_efforts: Tuple[float, ...] = within(0.25, 1, default=())
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,8 @@ racing:
   first_lap_speed: 8                   # m/s near gates in lap 1; map_sigma scales it by √(1.2 m / σ)
   agility: 2.5                         # 1/s, acceleration allowed per m/s of speed limit
   iterations: 5                        # of the optimiser, per replan
+  first_thrust_share: 0.3              # of full thrust, that a plan may use before any has been flown well
+  leg_efforts: []                      # for the leg to each gate, 0.25 to 1 of the limits; a memory sets both
 
 mpc:
   rate: 100                            # Hz
