@@ -15,6 +15,7 @@ from racing_common.errors import InputError
 
 _COMMANDS = {
     "fly": "race in the embedded simulator",
+    "onboard": "fly a real aircraft without ROS, or rehearse that",
     "track": "check a track, and draw it with the planned line",
     "detect": "find gates in images",
     "map": "make a track file from a demonstration",

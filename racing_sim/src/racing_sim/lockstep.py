@@ -11,6 +11,7 @@ from racing_common.signals import Command, Imu, State
 from racing_mpc.control.rate_loop import RateLoop
 from racing_onboard.stack import FlightStack
 from racing_sim.delay import Delay
+from racing_sim.operator import Operator
 from racing_sim.physics import STEP
 from racing_sim.results import FlightLog
 from racing_sim.scenario import Scenario
@@ -35,6 +36,7 @@ class Lockstep:
             scenario.world, mission.vehicle, scenario.conditions, scenario.seed
         )
         self._listener = listener
+        self._operator = Operator(self.log)
         self._rate_loop = RateLoop(mission.vehicle)
         self._odometry = scenario.odometry()
         # An image that is stamped late, as on arrival, can't be processed before its stamp.
@@ -114,8 +116,8 @@ class Lockstep:
 
     def operate(self) -> None:
         """The operator, who starts the race as soon as the pre-flight check passes."""
-        if not self.log.events or not self.log.events[-1].flight:
-            self.stack.start(self.clock)
+        if self._operator.wants_start:
+            self._operator.hear(self.now, self.stack.start(self.clock))
 
     def drive(self, command: Command, imu: Imu) -> None:
         """The link to the rate loop, which sets the rotor speeds for the next step."""

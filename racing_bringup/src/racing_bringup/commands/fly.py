@@ -39,21 +39,28 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _fly_in_lockstep(scenario: Scenario, out: Path, record: bool) -> None:
-    from racing_sim.lockstep import Lockstep  # loads MuJoCo, acados and the network
+    # These load MuJoCo, acados and the network, which roslaunch's parent has no use for.
+    from racing_replay.bags.writer import recording
+    from racing_replay.diagnosis import Debrief
+    from racing_sim.lockstep import Lockstep
 
+    debrief = Debrief(scenario.mission)
     with ExitStack() as stack:
-        listener = None
-        if record:
-            from racing_replay.bags.writer import recording
+        write = stack.enter_context(recording(out / "flight.bag", scenario)) if record else None
 
-            listener = stack.enter_context(recording(out / "flight.bag", scenario))
-        flight = Lockstep(scenario, listener)
+        def listen(topic: str, now: float, value: Any) -> None:
+            debrief.add(topic, value)
+            if write is not None:
+                write(topic, now, value)
+
+        flight = Lockstep(scenario, listen)
         stack.callback(flight.simulator.close)
         progress = ProgressLine(flight.log)
         with suppress(KeyboardInterrupt):
             while flight.log.referee.outcome is None:
                 flight.step()
                 progress.update()
+    flight.log.findings = debrief.findings()
     progress.finish()
     flight.log.save(out)
 

@@ -114,11 +114,6 @@ class LinkStage(OutputStage):
             return Wait(0.0, _POLL_PERIOD)
         return Wait(0.0, STEERING_PERIOD if self.guard.is_steering else self.wiring.period)
 
-    def files(self) -> list[int]:
-        """What a runner may watch, to start a round as soon as the flight controller answers."""
-        number = getattr(self.port, "fileno", lambda: None)()
-        return [] if number is None else [number]
-
     def _watch_twin(self, now: float) -> None:
         self.has_lost_twin = now - self._twin_heard_at > RELIEF_TIME
         was_active, self.is_active = self.is_active, self.has_lost_twin or not self._is_standby
