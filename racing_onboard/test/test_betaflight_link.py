@@ -337,7 +337,7 @@ def test_race_check_reads_a_serial_port_and_commands_nothing():
     assert re.findall("FAILED.*`(.*)`", report) == ["set msp_override_failsafe = OFF"]
     assert "the battery has 24.0 V" in report and "warning" not in report
     asked = {frame.code for frame in msp.Parser().feed(b"".join(received))[0]}
-    assert asked == {Code.FC_VARIANT, Code.FC_VERSION, Code.MULTIPLE_MSP}
+    assert asked == {Code.FC_VARIANT, Code.FC_VERSION, Code.BOXIDS, Code.MULTIPLE_MSP}
 
 
 def test_race_check_names_a_missing_port(tmp_path):

@@ -174,6 +174,8 @@ class Betaflight:
 
     def _answer(self, request: Frame) -> bytes | None:
         if request.code == Code.MULTIPLE_MSP:
+            if Code.BOXIDS in request.payload and not self.settings.release.bundles_box_ids:
+                return None
             parts = [self._answer(Frame(code)) or b"" for code in request.payload]
             return b"".join(bytes([len(part)]) + part for part in parts)
         if request.code == Code.SET_RAW_RC:

@@ -70,6 +70,7 @@ class Release:
     landing_time: float = 1.0  # s for which its failsafe lands
     stick_timeout: float = math.inf  # s for which it keeps our last sticks
     clips_sticks: bool = True  # or else those that are out of range count as a lost radio
+    bundles_box_ids: bool = True  # whether MSP_MULTIPLE_MSP may ask for them
     arming_blocks: int = 26  # how many kinds it has
 
 
@@ -80,7 +81,9 @@ RELEASES = {
     ),
     "4.5.6": Release((4, 5, 6)),
     "2025.12.6": _2025,
-    "2026.6.2": replace(_2025, version=(26, 6, 2), stick_timeout=0.3, arming_blocks=30),
+    "2026.6.2": replace(
+        _2025, version=(26, 6, 2), stick_timeout=0.3, bundles_box_ids=False, arming_blocks=30
+    ),
 }
 
 

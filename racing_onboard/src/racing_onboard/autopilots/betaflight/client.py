@@ -50,6 +50,7 @@ class Client:
         self.pace, self.cli = Pace(), CliReader()
         self._questions, self._parser = Questions(self.pace), msp.Parser()
         self._version: tuple[int, ...] | None = None
+        self._wants_mode_ids = True
         self._imu: ImuDecoder | None = None
         self._previous: dict[int, object] = {}
         self._began_at = -math.inf  # when the first bytes of an unfinished frame came
@@ -57,6 +58,7 @@ class Client:
     def adopt(self, replies: Mapping[int, bytes], one_g: int | None) -> None:
         """Takes what another client has read. Some of it cannot be read while armed."""
         self.replies, self.one_g, self.cli.is_stale = dict(replies), one_g, False
+        self._wants_mode_ids = False
         self._decode()
         with contextlib.suppress(KeyError, struct.error):
             self.status = Status.decode(replies[Code.STATUS_EX], replies[Code.BOXIDS])
@@ -84,7 +86,9 @@ class Client:
             self._add_setting(CLI, answer)
         if text or self.cli.is_inside:
             return text
-        query = self._questions.ask(now, self._version is not None)
+        # Other firmware is only asked what it is, and 2026.6 won't bundle the modes' ids.
+        alone = IDENTITY if self._version is None else (Code.BOXIDS,) * self._wants_mode_ids
+        query = self._questions.ask(now, alone)
         return bytes(query) if query else b""
 
     def receive(self, now: float, data: bytes) -> list[Imu]:
@@ -100,7 +104,7 @@ class Client:
                 for code, payload in answers:
                     with contextlib.suppress(struct.error):  # a short payload is no reply
                         samples += self._add(now, stamp, code, payload)
-            elif frame.direction == msp.REPLY and frame.code in IDENTITY:
+            elif frame.direction == msp.REPLY and frame.code in (*IDENTITY, Code.BOXIDS):
                 self._add(now, now, frame.code, frame.payload)
             began_at = now
         return samples
@@ -118,6 +122,7 @@ class Client:
             self._add_status(now, payload)
         elif self._is_confirmed(code, payload):
             self._add_setting(code, payload)
+            self._wants_mode_ids &= code != Code.BOXIDS
         return []
 
     def _is_confirmed(self, code: int, value: object) -> bool:
@@ -154,7 +159,7 @@ class Client:
             is_free = self._version is not None and self._version >= FRAMED_SINCE
             has_booted = "BOOTGRACE" in status.arming_blocks and not self.cli.has_rebooted
             self.cli.is_stale |= is_free or has_booted
-            self.cli.has_rebooted = False
+            self.cli.has_rebooted, self._wants_mode_ids = False, not status.is_armed
         if self.configuration and self.configuration.rate_profile != status.rate_profile:
             self.cli.is_stale = True
         if status != self.status:

@@ -1,7 +1,7 @@
 """Shares out the few messages that the flight controller serves, and matches up its replies.
 
 It serves one message in each cycle of its serial task: 100 a second, as it comes from the factory.
-So every question travels inside an MSP_MULTIPLE_MSP, beside the IMU's.
+So nearly every question travels inside an MSP_MULTIPLE_MSP, beside the IMU's.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ _STATUS_PERIOD = 0.019  # s
 _PERIODS: dict[int, float] = {  # s between the other questions, of which a query holds one
     Code.RC: 0.1,
     Code.BATTERY_STATE: 0.2,
-    **dict.fromkeys((*IDENTITY, *SETTINGS), 1.0),
+    **dict.fromkeys((code for code in (*IDENTITY, *SETTINGS) if code != Code.BOXIDS), 1.0),
     Code.RC_TUNING: 0.2,  # a switch can change the rates in flight
 }
 _REPLY_TIMEOUT = 0.1  # s
@@ -72,10 +72,11 @@ class Questions:
 
     def repeat(self, code: int) -> None:
         """Asks again as soon as it can."""
-        self._due[code] = -math.inf
+        if code in self._due:
+            self._due[code] = -math.inf
 
-    def ask(self, now: float, is_identified: bool) -> Frame | None:
-        """The next query, if it is due. Other firmware is only asked what it is."""
+    def ask(self, now: float, alone: tuple[int, ...]) -> Frame | None:
+        """The next query, if it is due. While there are questions to ask ``alone``, they go."""
         while self._unanswered and now - self._unanswered[0].asked_at > _REPLY_TIMEOUT:
             self._unanswered.popleft()
         if len(self._unanswered) >= _TAGS - 1:
@@ -83,8 +84,8 @@ class Questions:
         if not self._pace.take_turn(now, Code.MULTIPLE_MSP, _QUERY_PERIOD):
             return None
         self._count += 1
-        if not is_identified:
-            return Frame(IDENTITY[self._count % len(IDENTITY)])
+        if alone:
+            return Frame(alone[self._count % len(alone)])
         codes: list[int] = [Code.RAW_IMU]
         longest_due = min(_PERIODS, key=self._due.__getitem__)
         for code in (Code.STATUS_EX, longest_due):
