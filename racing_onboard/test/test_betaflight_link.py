@@ -420,6 +420,24 @@ def test_a_reply_is_not_taken_for_that_of_a_query_that_was_lost(flying):
         assert flying.link.client.configuration is settings and not flying.link.client.refusal
 
 
+def test_no_reply_however_garbled_raises_an_error():
+    wire, rng = Wire(FAST, release="4.4.3"), random.Random(0)
+
+    def garble(data):
+        frames, _ = msp.Parser().feed(data)
+        if not frames or rng.random() < 0.7:
+            return data
+        payload = bytearray(frames[0].payload + b"\0")
+        payload[rng.randrange(len(payload))] = rng.choice([0, 1, 255, rng.randrange(256)])
+        text = rng.choice([b"", b"$M<", b"\r\n# ", b"rxrange 3 1 1\r\n"])
+        return bytes(Frame(frames[0].code, payload[: rng.randrange(99)], msp.REPLY)) + text
+
+    wire.down = garble
+    wire.run(5.0)
+    wire.down = lambda data: data
+    assert wire.arm().fault == ""
+
+
 def test_the_accelerometers_filter_is_made_up_for():
     wire = Wire(FAST)
     wire.arm()

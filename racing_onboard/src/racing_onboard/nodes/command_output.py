@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import math
 import threading
+from typing import Callable
 
 import rospy
 from sensor_msgs.msg import BatteryState
@@ -16,8 +17,9 @@ from racing_common.ros import node
 from racing_common.ros.stage_node import StageNode
 from racing_common.ros.topics import Topic
 from racing_common.stage import Wait
+from racing_common.vehicle import Vehicle
 from racing_onboard.autopilots.betaflight.link import BetaflightLink
-from racing_onboard.autopilots.link import Port
+from racing_onboard.autopilots.link import AutopilotLink, Port
 from racing_onboard.autopilots.px4 import Px4Link
 from racing_onboard.autopilots.rate_thrust import RateThrustLink
 from racing_onboard.autopilots.sbus import SbusLink
@@ -25,7 +27,7 @@ from racing_onboard.autopilots.serial_port import SerialPort
 from racing_onboard.nodes.topic_port import TopicPort
 from racing_onboard.stages.link_output import LinkStage
 
-LINKS = {
+LINKS: dict[str, Callable[[Vehicle], AutopilotLink]] = {
     "rate_thrust": RateThrustLink,
     "sbus": SbusLink,
     "px4": Px4Link,

@@ -13,6 +13,7 @@ _SETTINGS = ("msp_override", "serial_update", "yaw_control", "quickrates", "acc_
 QUERY = "".join(f"get {name}\n" for name in _SETTINGS).encode() + b"status\nrxrange\n"
 
 _PROMPT, _ECHO = b"\r\n# ", b"$M<"
+_IN_EVERY_BUILD = b"serial_update_rate_hz"  # so an answer without it has lost its beginning
 _LAST_LINE = re.compile(rb"rxrange 3 \d+ \d+\r\n")
 _FACTS = re.compile(rb"^(?:\w+ = \w+|rateprofile \d+|rxrange [\d ]+|GYRO[=:].*?)(?=\r?$)", re.M)
 _TIMEOUT = 1.0  # s for an answer
@@ -48,7 +49,7 @@ class CliReader:
         last_line = _LAST_LINE.search(self._text)
         if last_line:
             facts, self._text = facts_in(self._text[: last_line.end()]), b""
-            self._confirmed = facts if facts == self._facts else None
+            self._confirmed = facts if facts == self._facts and _IN_EVERY_BUILD in facts else None
             self._facts, self._due = facts, -math.inf
         elif self.is_inside and not self._attempts and _PROMPT in self._text:
             self._due = -math.inf

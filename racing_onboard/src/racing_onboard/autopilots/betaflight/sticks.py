@@ -49,7 +49,7 @@ class Sticks:
     def max_rates(self) -> Array:
         """The body rates in rad/s that can be commanded in both directions."""
         reach = [min(-rate.values[0], rate.values[-1]) for rate in self._rates]
-        return self._rate_gain * np.array(reach)
+        return np.array([self._rate_gain * rate for rate in reach])
 
     @property
     def max_throttle(self) -> float:
