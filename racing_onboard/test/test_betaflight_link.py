@@ -435,6 +435,7 @@ def test_no_reply_however_garbled_raises_an_error():
     wire.down = garble
     wire.run(5.0)
     wire.down = lambda data: data
+    wire.run(2 * READING)  # it may read the settings again, and reboot
     assert wire.arm().fault == ""
 
 

@@ -62,7 +62,8 @@ class CliReader:
         text = b""
         if self.is_inside:
             self._attempts += 1
-            self.is_inside = self._confirmed is None and self._attempts <= _ATTEMPTS
+            is_answering = self._due == -math.inf  # it is not, if it was armed just before
+            self.is_inside = is_answering and not self._confirmed and self._attempts <= _ATTEMPTS
             self.has_rebooted = not self.is_inside
             text = QUERY if self.is_inside else EXIT
         elif version is None:
