@@ -47,12 +47,12 @@ class OutputPort(TopicPort):
         if isinstance(message, sbus.Arm):
             self._publish_arm(Bool(message.is_armed))
             return
-        header = conversions.header(rospy.get_time(), conversions.BODY_FRAME)
+        now = rospy.get_time()
         command = ControlCommand(
-            header=header,
+            header=conversions.header(now, conversions.BODY_FRAME),
             control_mode=ControlCommand.BODY_RATES,
             armed=message.is_armed,
-            expected_execution_time=header.stamp + rospy.Duration(self._delay),
+            expected_execution_time=rospy.Time.from_sec(now + self._delay),
             orientation=Quaternion(w=1.0),
             bodyrates=Vector3(*message.rates_body.tolist()),
             collective_thrust=message.thrust,
