@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from racing_common.errors import InputError
+from racing_common.mission import load_vehicle
 from racing_common.room import Room
 from racing_common.settings import OdometryKind, PlannerKind
 from racing_common.signals import ControllerStatus, Phase
@@ -15,6 +16,7 @@ from racing_mpc.planning.feasibility import check_flyable, track_warnings
 from racing_mpc.planning.planner import Activity, GatePlanner
 from racing_mpc.planning.preview import preview
 
+RACING = ControllerStatus(0.0, Phase.RACE, "", 0, 0.0, 1.0, 0.0)
 BOTH = pytest.mark.parametrize("planner", list(PlannerKind))
 
 
@@ -96,8 +98,8 @@ def test_a_flag_s_berth_does_not_push_the_line_into_a_wall(rig, planner):
 )
 def test_only_what_a_look_could_find_is_searched_for(rig, entry, activity):
     mission = rig.mission(entry)
-    planner, status = GatePlanner(mission), ControllerStatus(0.0, Phase.RACE, "", 0, 0.0, 1.0, 0.0)
-    planner.plan(rig.state(0.0, (0, 0, 2)), rig.gate_map(mission, 0.0, sigma=1.2), status)
+    planner = GatePlanner(mission)
+    planner.plan(rig.state(0.0, (0, 0, 2)), rig.gate_map(mission, 0.0, sigma=1.2), RACING)
     assert planner.activity is activity
 
 
@@ -140,3 +142,27 @@ def test_warnings_name_tight_gates_doubtful_hoops_and_long_blind_legs(rig):
     assert "can't see gate 2, and the map may be 1.2 m off" in unseen
     assert "up to 60 m lie between gates that the camera can measure, before gate 4;" in blind
     assert track_warnings(changed(rig.mission(*entries[1:]), map_sigma=0.1)) == []
+
+
+@pytest.mark.parametrize(("found_within", "last"), [(14, Activity.RACING), (0, Activity.SEARCHING)])
+def test_a_gate_that_is_lost_at_speed_is_steered_to_if_found_and_else_sought(
+    rig, found_within, last
+):
+    mission = changed(rig.mission(gate(60, 0, 2), speed=20), map_sigma=0.2)
+    mission = replace(mission, vehicle=load_vehicle("racer"))
+    planner, state, activities = GatePlanner(mission), rig.state(0.0, (0, 0, 2)), []
+    while state.position[0] < 59.5 and Activity.SEARCHING not in activities:
+        left = 60 - state.position[0]
+        gate_map = rig.gate_map(
+            mission, state.stamp, sigma=0.8 if found_within < left < 24 else 0.2
+        )
+        gate_map.poses[0, 1] += 1.0 * (left < found_within)
+        plan = planner.plan(state, gate_map, RACING)
+        state = rig.state(state.stamp + 0.05, plan.positions[2], plan.velocities[2])
+        activities.append(planner.activity)
+    assert activities[-1] is last
+    if found_within:
+        assert set(activities) == {Activity.RACING}
+        assert state.position[1] == pytest.approx(1.0, abs=0.3)
+    else:
+        assert state.position[0] < 57.5

@@ -69,6 +69,11 @@ class Course:
         """The uncertainty of a gate's position, in metres."""
         return float(self.frame_sigmas[self.frame_of(number)])
 
+    def is_unsure(self, number: int) -> bool:
+        """Whether a gate is still to be found, and a look at it could find it."""
+        is_vague = self.sigma(number) > self._mission.settings.planning.unsure_sigma
+        return is_vague and is_in_plain_view(self.gate(number))
+
     def frame_of(self, number: int) -> int:
         """Which of the physical gates a gate of the race goes through."""
         return self._track.frame_of[number % len(self._track.gates)]

@@ -23,6 +23,7 @@ _LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is ro
 _MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
 _BLIND_CLEARANCE_SHARE = 0.94  # the same for one that may be flown on the map alone
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
+_SEARCH_BRAKING = 1.5  # times the usual braking, for a gate that is not found
 _POLE_RANGE = 3.0  # m from a piece's chord within which a flag counts
 _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
@@ -69,7 +70,11 @@ def line_parameters(
     # When the speed limit drops, allow for the distance that braking to it takes.
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     braked = knots[0, 3:6].dot(knots[0, 3:6])
-    braked -= 2 * mission.settings.safety.braking * (np.cumsum(lengths) - lengths)
+    braking, arcs = mission.settings.safety.braking, np.cumsum(lengths)
+    if course.is_unsure(numbers[0]):  # at once, or each replan would put the braking off again
+        braked -= 2 * _SEARCH_BRAKING * braking * arcs
+    else:
+        braked -= 2 * braking * (arcs - lengths)
     speeds = np.where(braked > (1.1 * speeds) ** 2, np.sqrt(np.abs(braked)), speeds)
     parameters[:, piece.SPEED] = speeds
     parameters[:, piece.GOAL], parameters[:, piece.NEAR] = gates, np.maximum(distances, SIGHT)

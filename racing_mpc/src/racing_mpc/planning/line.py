@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -51,4 +52,8 @@ def speed_limit(mission: Mission, course: Course, number: int, distance: float =
     """The lowest of the caps on the way to a gate, at ``distance`` metres from it."""
     onward = norm(course.gate(number + 1).position - course.gate(number).position)
     distances, sensors = (distance, distance + onward), SpeedLimit(course.envelope.speed_limit)
-    return speed_caps.speed_limit(mission, course.frame_sigmas, number, distances, sensors).speed
+    speed = speed_caps.speed_limit(mission, course.frame_sigmas, number, distances, sensors).speed
+    if course.is_unsure(number):  # slow enough to stop for a search, however slight the doubt
+        gain = mission.settings.safety.braking * max(distance - speed_caps.SIGHT, 0.0)
+        speed = min(speed, math.sqrt(mission.settings.racing.scouting_speed**2 + gain))
+    return speed

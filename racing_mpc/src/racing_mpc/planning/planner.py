@@ -16,7 +16,7 @@ from racing_common.signals import ControllerStatus, GateMap, Phase, Reference, S
 from racing_mpc.follower import POSITION, VELOCITY, Follower
 from racing_mpc.lookout import watch_a_gate
 from racing_mpc.paths import STEP, TimedPolyline, heading_point, stop_along
-from racing_mpc.planning.course import Course, is_in_plain_view
+from racing_mpc.planning.course import Course
 from racing_mpc.planning.line import TIMES, Line, Stretch, way_between
 from racing_mpc.planning.racing import RacingLine
 from racing_mpc.planning.waypoints import WaypointLine
@@ -31,6 +31,7 @@ _MISS_TIME = 0.3  # s, by which the map should have counted it
 _AT_REST = 0.05  # m/s
 _VIA_REACH = 1.5  # m from a via point at which it counts as passed
 _STOP_GAP = (0.2, 1.5)  # m, the least and most distance to spare when stopping for a frame
+_FASTEST_SEARCH_STOP = 2.0  # times the scouting speed
 _LOOK_PAST = 6  # entries that can't be detected, over which the camera looks for one that can
 _SWEEP = math.radians(60)  # to each side while searching
 _SWEEP_PERIOD = 5.0  # s
@@ -86,7 +87,7 @@ class GatePlanner:
             return follower.remaining <= 0
         if now - self._search_began > self._settings.search_time:
             self._searched = course.passed
-        return self._searched == course.passed or not self._is_unsure(course)
+        return self._searched == course.passed or not course.is_unsure(course.passed)
 
     def _set_off(self, now: float, position: Array, course: Course) -> Reference:
         if course.passed >= course.passes:
@@ -148,14 +149,12 @@ class GatePlanner:
     def _stopping_distance(self, speed: float) -> float:
         return speed**2 / (2 * self._mission.settings.safety.braking)
 
-    def _is_unsure(self, course: Course) -> bool:
-        """Whether the next gate is still to be found, and a look at it could find it."""
-        gate = course.gate(course.passed)
-        return is_in_plain_view(gate) and course.sigma(course.passed) > self._settings.unsure_sigma
-
     def _should_search(self, position: Array, speed: float, course: Course) -> bool:
         number = course.passed
-        if number in (self._searched, course.passes) or not self._is_unsure(course):
+        if number in (self._searched, course.passes) or not course.is_unsure(course.passed):
+            return False
+        # A stop can't steer, so from a high speed the line brakes first. The gate often shows then.
+        if speed > _FASTEST_SEARCH_STOP * self._mission.settings.racing.scouting_speed:
             return False
         # At rest the search radius is larger, so that a stop made for a search starts one.
         reach = self._settings.look_distance + (self._stopping_distance(speed) if speed else 1.0)
