@@ -420,6 +420,15 @@ def test_a_reply_is_not_taken_for_that_of_a_query_that_was_lost(flying):
         assert flying.link.client.configuration is settings and not flying.link.client.refusal
 
 
+@pytest.mark.parametrize("lag", [0.11, 0.15, 0.2, 0.3])
+def test_a_reply_that_comes_too_late_is_not_taken_for_anothers(flying, lag):
+    settings, queue = flying.link.client.configuration, [b""] * round(lag / STEP)
+    flying.down = lambda data: queue.append(data) or queue.pop(0)
+    for _ in range(80):
+        flying.run(0.025, HOVER)
+        assert flying.link.client.configuration is settings and not flying.link.client.refusal
+
+
 def test_no_reply_however_garbled_raises_an_error():
     wire, rng = Wire(FAST, release="4.4.3"), random.Random(0)
 

@@ -26,9 +26,11 @@ _PERIODS: dict[int, float] = {  # s between the other questions, of which a quer
     Code.RC_TUNING: 0.2,  # a switch can change the rates in flight
 }
 _REPLY_TIMEOUT = 0.1  # s
-# A reply does not say what was asked. So each query asks 0 to 3 times over for a setting of one
-# byte, and no more than 3 queries are under way.
-_TAG, _TAGS = Code.RSSI_CONFIG, 4
+# A reply does not say what was asked, and a late one must never pass for another's. So a query is
+# marked by asking for a setting of one byte: 0 to 3 times first, which counts the queries, and
+# then once more than its other question's place in `_PERIODS`, just before that question.
+_MARK, _COUNT = Code.RSSI_CONFIG, 4
+_MARKS = {code: [_MARK] * place for place, code in enumerate(_PERIODS, 1)}
 
 
 class Pace:
@@ -56,8 +58,7 @@ class Pace:
 
 @dataclass(frozen=True)
 class _Query:
-    codes: tuple[int, ...]
-    tag: int
+    codes: bytes
     asked_at: float
 
 
@@ -79,22 +80,21 @@ class Questions:
         """The next query, if it is due. While there are questions to ask ``alone``, they go."""
         while self._unanswered and now - self._unanswered[0].asked_at > _REPLY_TIMEOUT:
             self._unanswered.popleft()
-        if len(self._unanswered) >= _TAGS - 1:
+        if len(self._unanswered) >= _COUNT - 1:
             return None
         if not self._pace.take_turn(now, Code.MULTIPLE_MSP, _QUERY_PERIOD):
             return None
         self._count += 1
         if alone:
             return Frame(alone[self._count % len(alone)])
-        codes: list[int] = [Code.RAW_IMU]
+        codes: list[int] = [*[_MARK] * (self._count % _COUNT), Code.RAW_IMU]
         longest_due = min(_PERIODS, key=self._due.__getitem__)
         for code in (Code.STATUS_EX, longest_due):
             if self._due[code] <= now:
                 self._due[code] = now + _PERIODS.get(code, _STATUS_PERIOD)
-                codes.append(code)
-        tag = self._count % _TAGS
-        self._unanswered.append(_Query(tuple(codes), tag, now))
-        return Frame(Code.MULTIPLE_MSP, bytes(codes + [_TAG] * tag))
+                codes += [*_MARKS.get(code, ()), code]
+        self._unanswered.append(_Query(bytes(codes), now))
+        return Frame(Code.MULTIPLE_MSP, bytes(codes))
 
     def answers(self, payload: bytes, began_at: float) -> tuple[float, list[tuple[int, bytes]]]:
         """When the flight controller made a reply, and its parts with their codes.
@@ -103,11 +103,12 @@ class Questions:
         counts only within the cycle in which the query must have been served.
         """
         parts = unbundle(payload)
-        is_tag = [len(part) == 1 for part in parts]
+        is_mark = [len(part) == 1 for part in parts]
         for index, query in enumerate(self._unanswered):
-            if is_tag == [False] * len(query.codes) + [True] * query.tag:
+            if is_mark == [code == _MARK for code in query.codes]:
                 for _ in range(index + 1):  # replies keep their order, so the others were lost
                     self._unanswered.popleft()
                 wait = min(max(began_at - query.asked_at, 0.0), self._pace.cycle)
-                return query.asked_at + wait, list(zip(query.codes, parts))
+                answers = [pair for pair in zip(query.codes, parts) if pair[0] != _MARK]
+                return query.asked_at + wait, answers
         return began_at, []
