@@ -20,6 +20,8 @@ _COMMANDS = {
     "detect": "find gates in images",
     "map": "make a track file from a demonstration",
     "replay": "run the stack on a recording",
+    "lens": "calibrate a camera from a video of a chessboard",
+    "vehicle": "write a first vehicle file",
     "calibrate": "fit a vehicle file to recorded flights",
     "dataset": "make training data",
     "train": "train or fine-tune the network",

@@ -37,3 +37,10 @@ def write_text(path: Path, text: str) -> None:
     """Writes UTF-8 atomically."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def check_new(*paths: Path) -> None:
+    """Refuses, before any work is done, to replace what a command was not told to."""
+    for path in paths:
+        if os.path.lexists(path):
+            raise InputError(f"{path}: exists already; give --force to replace it")

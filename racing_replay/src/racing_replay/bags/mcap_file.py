@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import struct
 import zlib
+from collections import Counter
 from pathlib import Path
 from typing import BinaryIO, Iterator
 
@@ -47,7 +48,7 @@ class McapFile(Container):
         for channel in summary.channels.values():
             self._add_channel(channel)
         for key, count in summary.statistics.channel_message_counts.items():
-            self.counts += {self._topics[key]: count}  # type: ignore[arg-type]
+            self.counts += Counter({self._topics[key]: count})
         if sum(self.counts.values()) != summary.statistics.message_count:
             raise ValueError("the counts are missing")
         return [
