@@ -30,7 +30,7 @@ def above(low: float, **options: Any) -> Any:
 def within(low: float, high: float, **options: Any) -> Any:
     """A field whose numbers must lie from ``low`` to ``high``."""
     bound = (lambda x: low <= x <= high, f"from {low:g} to {high:g}")
-    return dataclasses.field(metadata={"bound": bound}, **options)
+    return dataclasses.field(metadata={"bound": bound, "limits": (low, high)}, **options)
 
 
 class Faults:
