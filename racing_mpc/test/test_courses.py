@@ -139,9 +139,9 @@ def test_warnings_name_tight_gates_doubtful_hoops_and_long_blind_legs(rig):
     entries = tight, hoop, flag(45, 0), gate(65, 0)
     room, unseen, blind = track_warnings(rig.mission(*entries, odometry_source=OdometryKind.GATES))
     assert "8 cm is left between the rotors and the frame, at gate 1;" in room
-    assert "can't see gate 2, and the map may be 1.2 m off" in unseen
+    assert "can't see gate 2, and with drift the map may be 1.3 m off" in unseen
     assert "up to 60 m lie between gates that the camera can measure, before gate 4;" in blind
-    assert track_warnings(changed(rig.mission(*entries[1:]), map_sigma=0.1)) == []
+    assert track_warnings(changed(rig.mission(gate(25, 0), *entries[1:]), map_sigma=0.1)) == []
 
 
 @pytest.mark.parametrize(("found_within", "last"), [(14, Activity.RACING), (0, Activity.SEARCHING)])

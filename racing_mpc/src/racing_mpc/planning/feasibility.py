@@ -18,6 +18,7 @@ _BEARINGS = np.arange(8) * math.pi / 4  # round that axis
 _SAMPLE_STEP = 0.05  # m along a frame
 _MOST_SAMPLES = 400  # along one side of it
 _LONG_BLIND_LEG = 40.0  # m between gates that the camera can measure
+_DRIFT = 0.015  # m for each metre flown, as the map's filter expects of an odometry
 _MOST_NAMED = 5  # entries in one warning
 
 
@@ -58,14 +59,21 @@ def _warnings(mission: Mission) -> Iterator[str]:
     if not settings.race.vision:
         return
     sigma = track.map_sigma or settings.mapping.prior_sigma[0]
-    unseen = [entry for entry in rooms if not track.gates[entry].is_detectable]
-    if doubtful := [entry for entry in unseen if rooms[entry] < 2 * sigma]:
+    legs = _blind_legs(track, mission.passes)
+    errors = {
+        entry: math.hypot(sigma, _DRIFT * legs[entry])
+        for entry in rooms
+        if not track.gates[entry].is_detectable
+    }
+    if doubtful := [entry for entry, error in errors.items() if rooms[entry] < 2 * error]:
         yield (
-            f"the camera can't see {_names(track, doubtful)}, and the map may be {sigma:g} m off; "
-            "measure the track more closely, and state that as map_sigma"
+            f"the camera can't see {_names(track, doubtful)}, and with drift the map may be "
+            f"{max(errors.values()):.1f} m off there; a touch is likely, unless map_sigma is small "
+            "and a gate stands shortly before"
         )
     if mission.is_on_gates:
-        legs = _blind_legs(track, mission.passes)
+        last = (mission.passes - 1) % len(track.gates)
+        legs = {i: legs[i] for i in legs if track.gates[i].is_detectable or i == last}
         if long := [entry for entry, length in legs.items() if length > _LONG_BLIND_LEG]:
             yield (
                 f"up to {max(legs.values()):.0f} m lie between gates that the camera can measure, "
@@ -74,7 +82,7 @@ def _warnings(mission: Mission) -> Iterator[str]:
 
 
 def _blind_legs(track: Track, passes: int) -> dict[int, float]:
-    """For each entry that can be detected, the longest way to it from the last such, in metres."""
+    """For each entry, the longest way to it from the last that can be detected, in metres."""
     legs: dict[int, float] = {}
     last, length = track.start_position, 0.0
     for number in range(min(passes, 2 * len(track.gates))):
@@ -82,9 +90,9 @@ def _blind_legs(track: Track, passes: int) -> dict[int, float]:
         gate = track.gates[entry]
         for point in (*(gate.via if number or not track.closed else ()), gate.position):
             last, length = point, length + norm(point - last)
-        if gate.is_detectable or number == passes - 1:
-            legs[entry], length = max(legs.get(entry, 0.0), length), 0.0
-    return dict(sorted(legs.items()))
+        legs[entry] = max(legs.get(entry, 0.0), length)
+        length *= not gate.is_detectable
+    return legs
 
 
 def _name(track: Track, entry: int) -> str:

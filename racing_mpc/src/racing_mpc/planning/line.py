@@ -53,7 +53,9 @@ def speed_limit(mission: Mission, course: Course, number: int, distance: float =
     onward = norm(course.gate(number + 1).position - course.gate(number).position)
     distances, sensors = (distance, distance + onward), SpeedLimit(course.envelope.speed_limit)
     speed = speed_caps.speed_limit(mission, course.frame_sigmas, number, distances, sensors).speed
-    if course.is_unsure(number):  # slow enough to stop for a search, however slight the doubt
+    # Slow enough to stop for a search, or for a touch to be light where no search could help.
+    is_vague = course.sigma(number) > mission.settings.planning.unsure_sigma
+    if is_vague and not course.gate(number).is_flag:
         gain = mission.settings.safety.braking * max(distance - speed_caps.SIGHT, 0.0)
         speed = min(speed, math.sqrt(mission.settings.racing.scouting_speed**2 + gain))
     return speed
