@@ -55,7 +55,7 @@ def test_a_gate_flown_twice_has_both_numbers():
 
 def test_rviz_gets_the_covariance_and_the_next_gate():
     pytest.importorskip("visualization_msgs")
-    from racing_common.ros.conversions import quaternion_from, vector_from
+    from racing_common.messages.conversions import quaternion_from, vector_from
     from racing_replay.nodes import markers
 
     last = {marker.ns: marker for marker in markers.gate_markers(MISSION, gate_map(10))}
@@ -71,7 +71,7 @@ def test_rviz_gets_the_covariance_and_the_next_gate():
 
 def test_rviz_gets_the_room_where_drift_has_put_it():
     pytest.importorskip("visualization_msgs")
-    from racing_common.ros.conversions import vector_from
+    from racing_common.messages.conversions import vector_from
     from racing_replay.nodes import markers
 
     room = Room(np.array([[-20, -5], [20, -5], [20, 25], [-20, 25.0]]), 6)

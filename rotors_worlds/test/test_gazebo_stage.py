@@ -16,8 +16,8 @@ from racing_common.catalogue import find_track
 from racing_common.errors import InputError
 from racing_common.formats.track_file import load_track
 from racing_common.geometry import yaw_of
+from racing_common.messages.conversions import quaternion_from, vector_from
 from racing_common.mission import load_vehicle
-from racing_common.ros.conversions import quaternion_from, vector_from
 from rotors_worlds.ros import programs, stage
 
 WORLD = load_track(find_track("split_s"))

@@ -12,8 +12,8 @@ from visualization_msgs.msg import Marker
 
 from racing_common.anchor import Anchor, start_pose
 from racing_common.geometry import UP, Array
+from racing_common.messages.conversions import header
 from racing_common.mission import Mission
-from racing_common.ros.conversions import header
 from racing_common.signals import GateMap, Reference
 from racing_common.track import Track
 from racing_replay.overlay import MAPPED, NEXT, WHITE, Colour, frame_labels, next_entry

@@ -19,10 +19,11 @@ from visualization_msgs.msg import MarkerArray
 from racing_common.camera import Mount
 from racing_common.errors import InputError
 from racing_common.history import StateHistory
-from racing_common.ros import conversions, node
-from racing_common.ros.camera_info import camera_from
-from racing_common.ros.conversions import BODY_FRAME, CAMERA_FRAME
-from racing_common.ros.images import image_from, image_message
+from racing_common.messages import conversions
+from racing_common.messages.camera_info import camera_from
+from racing_common.messages.conversions import BODY_FRAME, CAMERA_FRAME
+from racing_common.messages.images import image_from, image_message
+from racing_common.ros import node
 from racing_common.signals import GateMap
 from racing_replay.nodes import markers
 from racing_replay.overlay import Overlay, next_entry

@@ -11,8 +11,9 @@ import rospy
 from racing_msgs import msg
 
 from racing_common.errors import InputError
+from racing_common.messages import conversions
 from racing_common.mission import Mission
-from racing_common.ros import conversions, node
+from racing_common.ros import node
 from racing_common.track import Track
 from rotors_worlds import sdf
 from rotors_worlds.ros import programs, stage
