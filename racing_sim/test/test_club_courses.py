@@ -44,6 +44,7 @@ def test_a_random_course_has_every_kind_of_entry_and_stands_off_the_map_by_struc
 def test_what_is_drawn_and_what_collides_is_what_the_referee_judges():
     world = club_course(np.random.default_rng(0))
     venue = build_venue(world, 0.0, np.random.default_rng(0))
+    assert venue.mesh.positions[venue.frame_of_vertex >= 0, 2].min() == 0
     for index, frame in enumerate(world.frames):
         assert frame.clearance(venue.mesh.positions[venue.frame_of_vertex == index]).max() < 0.01
 

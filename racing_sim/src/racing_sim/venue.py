@@ -99,7 +99,9 @@ def _gate(gate: Gate, has_stand: bool) -> Mesh:
             shaft = np.array([[0, y, -underside - leg / 2], [half, half, leg / 2]])
             foot = np.array([[0, y, half - gate.position[2]], [0.4, half, half]])
             parts += [box(centre, half_extents, steel) for centre, half_extents in (shaft, foot)]
-    return joined(parts).placed(gate.position, gate.rotation)
+    mesh = joined(parts).placed(gate.position, gate.rotation)
+    # The floor is a backdrop that hides nothing, so what reaches under it is cut off here.
+    return replace(mesh, positions=np.maximum(mesh.positions, (-np.inf, -np.inf, 0.0)))
 
 
 def _obstacle(obstacle: Obstacle, rng: np.random.Generator) -> Mesh:
