@@ -45,14 +45,15 @@ class Shuttle:
 class Field:
     """An aircraft, a floor, a net and a pilot. Its attributes are the test's to change."""
 
-    def __init__(self, track, seed=0, thrust_scale=1.0, vibration=0.0, **options):
+    def __init__(self, track, seed=0, thrust_scale=1.0, vibration=0.0, period=STEP, **options):
         options = {
             "vehicle": "upboard",
             "vision": False,
             "planner": "flying_field:Shuttle",
             **options,
         }
-        self.stack = FlightStack.from_options({"track": track, **options}, Path(__file__).parent)
+        self.period = period
+        self.stack = self.make_stack({"track": track, **options}, Path(__file__).parent)
         self.vehicle, self.rng = self.stack.mission.vehicle, np.random.default_rng(seed)
         self.thrust_scale, self.vibration = thrust_scale, vibration
         self.time, self.clock_offset = 0.0, 100.0
@@ -71,6 +72,9 @@ class Field:
         self._thrust, self._force = 0.0, GRAVITY * UP
         self._bounds = fallback.input_bounds(self.vehicle, self.stack.mission.settings.mpc)
 
+    def make_stack(self, options, folder):
+        return FlightStack.from_options(options, folder)
+
     @property
     def now(self):
         return self.time + self.clock_offset
@@ -86,7 +90,7 @@ class Field:
     def run(self, seconds, until=lambda: False):
         """Returns the thrust that acted in each step."""
         thrusts = []
-        while len(thrusts) < round(seconds / STEP) and not until():
+        while len(thrusts) < round(seconds / self.period) and not until():
             self.step()
             thrusts.append(self.acting.thrust)
         return np.array(thrusts)
@@ -106,8 +110,8 @@ class Field:
         self.stack.set_pilot(self.now, False)
 
     def step(self):
-        self._move()
-        self.time += STEP
+        self._move(self.period)
+        self.time += self.period
         noise = self.rng.normal(size=(4, 3))
         if self.has_imu:
             force = self._force + noise[0] * (0.03 + self.vibration * (self._thrust > 1))
@@ -134,22 +138,22 @@ class Field:
         sticks = fallback.accelerate(state, acceleration, self._bounds, self.thrust_scale)
         return Command(self.time, sticks[0] * self.vehicle.mass, sticks[1:])
 
-    def _move(self):
+    def _move(self, span):
         thrust = self.thrust_scale * self.acting.thrust / self.vehicle.mass
-        self._thrust += (thrust - self._thrust) * (1 - math.exp(-STEP / 0.03))
+        self._thrust += (thrust - self._thrust) * (1 - math.exp(-span / 0.03))
         if self.acting.thrust > 0:
-            self.rates = self.rates + (self.acting.rates_body - self.rates) * (STEP / 0.05)
+            self.rates = self.rates + (self.acting.rates_body - self.rates) * (span / 0.05)
         rotation, before = rotation_matrix(self.orientation), self.velocity
         drag = self.vehicle.drag * (before @ rotation) * (1, 1, 0)
-        velocity = before + (rotation @ (self._thrust * UP - drag) - GRAVITY * UP) * STEP
-        is_on_floor = self.height + velocity[2] * STEP <= 0
+        velocity = before + (rotation @ (self._thrust * UP - drag) - GRAVITY * UP) * span
+        is_on_floor = self.height + velocity[2] * span <= 0
         if is_on_floor:
             self.hardest_landing = max(self.hardest_landing, norm(before))
             self.position = self.position - self.height * UP
             self.orientation = quaternion_from_euler(yaw=yaw_of(self.orientation))
         if is_on_floor or self.is_in_net:
             velocity, self.rates = np.zeros(3), np.zeros(3)
-        self._force = ((velocity - before) / STEP + GRAVITY * UP) @ rotation
-        self.position, self.velocity = self.position + velocity * STEP, velocity
-        turn = quaternion_from_rotation_vector(self.rates * STEP)
+        self._force = ((velocity - before) / span + GRAVITY * UP) @ rotation
+        self.position, self.velocity = self.position + velocity * span, velocity
+        turn = quaternion_from_rotation_vector(self.rates * span)
         self.orientation = quaternion_product(self.orientation, turn)

@@ -1,10 +1,12 @@
-"""Stops from race pace, and a camera that keeps its stamps but sees nothing."""
+"""Stops from race pace, a camera that sees nothing, and a slow control rate."""
 
 import numpy as np
 import pytest
 from flying_field import Field
 
 from racing_common.geometry import norm
+from racing_common.signals import Phase
+from racing_onboard.plugins import MpcController
 from racing_sim.lockstep import Lockstep
 from racing_sim.referee import Outcome
 from racing_sim.scenario import make_scenario
@@ -44,19 +46,44 @@ def test_a_stop_in_a_fast_bend_touches_nothing(tmp_path, fault):
     assert places[:, 2].min() > 0.5
 
 
+@pytest.mark.parametrize("source", ["external", "gates"])
+def test_black_images_at_pace_end_the_race_at_once_and_softly(source):
+    options = {"track": "hall", "vehicle": "racer", "laps": 1, "odometry_source": source}
+    flight = Blinded(make_scenario(options))
+    referee = flight.log.referee
+    while len(referee.pass_times) < 1:
+        flight.step()
+    while flight.stack.status().phase is Phase.RACE:
+        flight.step()
+    assert flight.now - referee.pass_times[0] < 0.55
+    flight.run()
+    assert (referee.outcome, len(referee.pass_times)) == (Outcome.LANDED_EARLY, 1)
+    assert "gone blank" in flight.stack.status().reason
+
+
+@pytest.mark.parametrize("controller", ["mpc", "test_stops:Wrapper"])
+def test_a_race_is_flown_with_everything_at_40_hz(tmp_path, controller):
+    (tmp_path / "bend.yaml").write_text(BEND)
+    options = {"planner": "racing", "controller": controller, "speed": 12}
+    field = Field(tmp_path / "bend.yaml", thrust_scale=0.9, period=0.025, **options).take_off()
+    control, errors, concerns = field.stack.control, [], set()
+    while field.phase == "race":
+        field.step()
+        errors.append(control.supervisor.tracking_error)
+        concerns.add(control.concern(field.now))
+        field.stack.guard.command(field.now + 0.0251)  # as just before the next command
+        assert not field.stack.guard.is_steering
+    assert (field.stack.status().reason, concerns) == ("finished", {None})
+    assert max(errors) < 0.3
+    assert control.tracking.ticks.period == pytest.approx(0.025)
+
+
+class Wrapper:
+    def __init__(self, mission):
+        self.command = MpcController(mission).command
+
+
 class Blinded(Lockstep):
     def capture(self):
         stamp, image = super().capture()
         return stamp, image * (len(self.log.referee.pass_times) < 1)
-
-
-def test_black_images_slow_the_race_and_then_end_it():
-    flight = Blinded(make_scenario({"track": "hall", "vehicle": "upboard", "laps": 1}))
-    limits = set()
-    while flight.log.referee.outcome is None and len(flight.log.referee.pass_times) <= 4:
-        flight.step()
-        limits.add(flight.stack.control.health.speed_limit().speed)
-    flight.simulator.close()
-    assert flight.log.referee.outcome is Outcome.LANDED_EARLY, flight.log.events
-    assert min(limits) <= 3
-    assert "are not found" in flight.stack.status().reason

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from racing_mpc.safety.camera_watch import CameraWatch
 
@@ -33,3 +34,18 @@ def test_one_gate_that_is_found_late_only_slows_the_race(rig):
 
 def test_two_gates_that_are_not_found_stop_it(rig):
     assert fly_past(rig, lambda gate, x: gate == 0) == (3, True)
+
+
+def test_a_gate_that_was_found_before_is_not_flown_through_unseen(rig):
+    assert fly_past(rig, lambda gate, x: gate != 1) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("rate", "speed", "timeout"), [(30, 20, 0.2), (30, 10, 0.3), (30, 2, 0.6), (10, 20, 0.45)]
+)
+def test_a_silent_camera_is_noticed_the_sooner_the_faster_it_flies(rig, rate, speed, timeout):
+    mission = rig.mission()
+    watch = CameraWatch(mission)
+    for stamp in np.arange(rate + 1) / rate:
+        watch.update(rig.gate_map(mission, stamp), rig.state(stamp))
+    assert [watch.is_late(1 + timeout + more, speed) for more in (-0.01, 0.01)] == [False, True]

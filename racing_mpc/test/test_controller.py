@@ -8,9 +8,11 @@ import pytest
 
 from racing_common.advice import OdometryAdvice
 from racing_common.geometry import UP, quaternion_from_euler
+from racing_common.link_status import Battery
 from racing_common.signals import Command, Phase
 from racing_mpc.control.fallback import input_bounds
 from racing_mpc.paths import TimedPolyline, heading_point
+from racing_mpc.safety.battery_watch import BatteryWatch
 from racing_mpc.safety.controller import ControlLoop
 from racing_mpc.safety.guard import Guard
 
@@ -61,7 +63,7 @@ def test_it_counts_as_airborne_when_the_odometry_has_drifted_below_the_floor(rig
     assert desk.supervisor.is_airborne(hovering)
 
 
-@pytest.mark.parametrize(("fault", "speeds"), [("", (0.6, 0.6, 0.6)), ("lost", (1.6, 0.6, 1.3))])
+@pytest.mark.parametrize(("fault", "speeds"), [("", (0.6, 0.6, 0.6)), ("lost", (1.4, 0.6, 1.3))])
 def test_on_failing_odometry_it_sinks_faster_when_high_or_overdue(rig, fault, speeds):
     desk = Desk(rig).racing()
     desk.controller.health.add_odometry_advice(OdometryAdvice(fault=fault))
@@ -148,3 +150,24 @@ def test_the_guard_bounds_commands_and_ignores_those_that_are_not_finite(rig):
     guard.add_command(0.0, Command(0.0, math.nan, np.zeros(3)))
     passed = guard.command(0.0)
     assert [passed.thrust / mission.vehicle.mass, *passed.rates_body] == pytest.approx(upper)
+
+
+def test_neither_starting_up_nor_an_advised_speed_limit_is_a_warning(rig):
+    desk = Desk(rig)
+    desk.tick(100, odometry=False)
+    assert desk.controller.concern(desk.now) is None
+    assert "no odometry" in desk.controller.concern(desk.now + 21)
+    desk.tick()
+    desk.racing().controller.health.add_odometry_advice(OdometryAdvice(8.0, "no gate in view"))
+    desk.tick(20)
+    assert desk.controller.concern(desk.now) is None
+    assert desk.controller.status().envelope.speed_limit == 8
+
+
+@pytest.mark.parametrize(("last", "warning"), [(0.85, None), (0.72, "the thrust is fading")])
+def test_an_early_overestimate_of_the_thrust_is_not_taken_for_fading(rig, last, warning):
+    watch = BatteryWatch(rig.mission().vehicle)
+    for now in np.arange(0, 40, 0.1):
+        scale = np.interp(now, (0, 3, 4, 35), (1.0, 1.15, 0.95, last))
+        watch.update(now, Battery.UNKNOWN, scale)
+    assert (watch.warning, watch.fault) == (warning, None)

@@ -66,7 +66,7 @@ def fly(rig, plant, corners, speed, acceleration):
         states.append(plant.state)
         predicted = tracking.predict(plant.state, plant.now)
         path.advance(predicted.stamp, predicted.position)
-        command = tracking.command(plant.now, predicted, path)
+        command = tracking.command(plant.now, predicted, path, np.zeros(3))
         tracking.prepare(plant.now, plant.state, path, True)
         plant.tick(command)
     return tracking._predictor, states
@@ -124,11 +124,13 @@ def test_odometry_that_slips_sideways_is_no_tracking_error(rig):
     predictor, states = fly(rig, Slipping(), [(0, 0), (110, 0)], 18, 9)
     late = next(state for state in states if state.position[0] > 80)
     slip = 0.04 * late.velocity[0]
-    assert late.position[1] == pytest.approx(0.2 * slip, abs=0.04)  # where the gates slip to
-    assert predictor._slip_filter.velocity(late)[1] == pytest.approx(slip, rel=0.1)
+    assert late.position[1] == pytest.approx(
+        predictor.slip.plan_age * slip, abs=0.04
+    )  # where the gates slip to
+    assert predictor.slip.velocity(late)[1] == pytest.approx(slip, rel=0.1)
 
 
-def governed(rig, errors, thrust=20.0):
+def governed(rig, errors, thrust=21.0):
     """The envelope after flying each leg of a three-gate track for 1 s at an error."""
     mission = rig.mission(rig.gate(9, 0), rig.gate(18, 0), rig.gate(27, 0))
     mission = replace(mission, track=replace(mission.track, closed=True))
@@ -153,3 +155,16 @@ def test_a_bad_leg_is_remembered_and_saturation_is_named(rig):
     assert efforts[1] < 0.9 * min(efforts[0], efforts[2])
     saturated = governed(rig, [0.03] * 3, thrust=FULL)
     assert (saturated.efforts.max() < 0.6, saturated.limited_by) == (True, "thrust reserve")
+
+
+@pytest.mark.parametrize(
+    ("distance", "cap", "reason"),
+    [(5, 35, "the first lap"), (90, 35, "thrust"), (90, 4, "the speed cap")],
+)
+def test_limited_by_names_the_limit_that_holds_where_the_vehicle_is(rig, distance, cap, reason):
+    mission = rig.mission(rig.gate(distance, 0), speed=cap)
+    governor, target = Governor(mission, Predictor(VEHICLE, 3.0)), np.zeros(15)
+    target[3] = min(9.0, cap / 2)  # below a low cap, as in a turn
+    for tick in range(400):
+        governor.update(rig.state(tick / 100), target, 25.0, 0)
+    assert governor.envelope(4, rig.gate_map(mission, 4), SpeedLimit()).limited_by == reason

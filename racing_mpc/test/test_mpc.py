@@ -162,3 +162,16 @@ def test_the_mixer_stays_in_range_and_keeps_the_direction_of_roll_and_pitch(seed
     front, left, back, right = speeds**2
     roll, pitch, _ = command.rates_body
     assert math.atan2(left - right, back - front) == pytest.approx(math.atan2(roll, pitch))
+
+
+def test_a_qp_that_stops_far_from_its_solution_is_a_failure(mpc):
+    verdicts = []
+    for seed in range(30):
+        state = random_state(np.random.default_rng(seed))
+        state = replace(state, position=30 * state.position, velocity=10 * state.velocity)
+        command, solver = answer(mpc, state), mpc._solver
+        if solver.get_stats("statistics")[1, -1] == 2:  # the iteration limit
+            verdicts.append((solver.get_residuals()[3], command is None))
+    assert any(gap > 10 for gap, _ in verdicts)
+    assert all(has_failed for gap, has_failed in verdicts if gap > 10)
+    assert not any(has_failed for gap, has_failed in verdicts if gap < 0.1)

@@ -9,8 +9,9 @@ from racing_common.anchor import Anchor
 from racing_common.geometry import GRAVITY, UP
 from racing_common.room import Obstacle, Room
 from racing_common.signals import Reference
+from racing_common.track import Gate, Side
 from racing_mpc.follower import Follower
-from racing_mpc.paths import STEP, stop_along
+from racing_mpc.paths import STEP, drifted, stop_along
 from racing_mpc.safety.landing import landing_spot
 from racing_mpc.safety.stopping import StopPlanner
 from racing_mpc.safety.surroundings import Surroundings
@@ -60,7 +61,7 @@ def test_a_stop_with_no_path_misses_a_pillar_and_the_floor(rig, seed):
     pillar = Obstacle(np.array([rng.uniform(5, 8), rng.uniform(-0.3, 0.3)]), 0.3, 9.0)
     mission = replace(mission, track=replace(mission.track, obstacles=(pillar,)))
     state = rig.state(0.0, (0, 0, 1.5), (rng.uniform(8, 13), 0, rng.uniform(-2.5, 2)))
-    stop = StopPlanner(mission, Surroundings(mission)).plan(state, GRAVITY * UP, None)
+    stop = StopPlanner(mission, Surroundings(mission), True).plan(state, GRAVITY * UP, None)
     assert_is_a_stop(stop)
     assert stop.positions[0] == pytest.approx(state.position)
     assert stop.velocities[0] == pytest.approx(state.velocity)
@@ -98,6 +99,45 @@ def test_a_stop_is_hard_rather_than_pass_close_by_a_far_frame(rig, distance, is_
     positions = 2 * UP + velocities * times
     path = Reference(0.0, STEP, positions, velocities, 0 * velocities, positions + velocities)
     state = rig.state(0.0, positions[0], velocities[0])
-    stop = StopPlanner(mission, Surroundings(mission)).plan(state, GRAVITY * UP, path)
+    stop = StopPlanner(mission, Surroundings(mission), True).plan(state, GRAVITY * UP, path)
     assert (stop.positions[-1, 0] > 18) == is_gentle
     assert is_gentle or stop.positions[-1, 0] < distance - 1
+
+
+def blind_stop(rig, gate, speed):
+    """From a straight and level path through the origin, on the IMU alone."""
+    mission, velocities = rig.mission(gate, rig.gate(50, 0)), np.tile([speed, 0.0, 0], (121, 1))
+    positions = 2 * UP + velocities * np.arange(121)[:, None] * STEP
+    path = Reference(0.0, STEP, positions, velocities, 0 * velocities, positions + velocities)
+    state = rig.state(0.0, positions[0], velocities[0])
+    stop = StopPlanner(mission, Surroundings(mission), True).plan(state, GRAVITY * UP, path, True)
+    assert_is_a_stop(stop)
+    return Follower(stop, 0.0).ahead(np.arange(0, 6, 0.002))[:, :3]
+
+
+@pytest.mark.parametrize("distance", [2, 3, 10, 12, 14, 18])
+def test_going_blind_it_threads_a_gate_only_if_there_is_no_room_to_turn_away(rig, distance):
+    gate = rig.gate(distance, 0.2)
+    places = blind_stop(rig, gate, 20.0)
+    assert any(map(gate.is_passed, places, places[1:])) == (distance < 5)
+    assert gate.clearance(places).min() > (0.5 if distance < 5 else 0.9)
+
+
+@pytest.mark.parametrize("distance", np.arange(8, 8.7, 0.1))
+def test_a_pole_between_two_samples_of_a_fast_stop_is_noticed(rig, distance):
+    flag = Gate.flag(np.array([distance, 0.0]), 6.0, 0.0, Side.LEFT)
+    assert flag.clearance(blind_stop(rig, flag, 28.0)).min() > rig.mission().vehicle.radius
+
+
+def test_it_does_not_land_through_a_dive_gate(rig):
+    mission = rig.mission(rig.gate(5, 0, pitch=-np.pi / 2))
+    spot = landing_spot(Surroundings(mission), np.array([5.1, 0, 4]), mission.vehicle.radius)
+    assert np.abs(spot[:2] - (5, 0)).max() > 0.9 + mission.vehicle.radius + 0.3
+
+
+def test_a_stop_drifts_with_the_gates():
+    stop = stop_along(Follower(wavy_path(np.random.default_rng(0), 15), 0.0), 0.0, 8.0)
+    moved = drifted(stop, np.array([0, 0.03, 0]))
+    length = np.linalg.norm(np.diff(stop.positions, axis=0), axis=1).sum()
+    assert_is_a_stop(moved)
+    assert (moved.positions - stop.positions)[[0, -1], 1] == pytest.approx([0, 0.03 * length], 0.01)

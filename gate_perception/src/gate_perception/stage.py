@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Callable, Protocol, Sequence
 
+import cv2
+
 from gate_perception.detector import GateDetector
 from gate_perception.dronet import DronetDetector
 from gate_perception.shedding import Shedder, thread_times
@@ -16,6 +18,8 @@ from racing_common.mission import Mission
 from racing_common.plugins import create_plugin, describe_error, is_plugin
 from racing_common.signals import Frame, GateMeasurement, GateMeasurements
 from racing_common.stage import Level, Stage, Wait
+
+_BLACK = 12  # of 255: the most that the noise of a dark sensor averages to
 
 
 class Detector(Protocol):
@@ -52,7 +56,7 @@ class PerceptionStage(Stage):
         super().__init__()
         self.fault: str | None = None  # of the last image
         self.doubts = ""  # about the camera's calibration, for the report
-        self._detector = detector
+        self._detector, self._has_seen = detector, False
         self._mount, self._gate_size = mission.vehicle.camera.mount, mission.track.gate_size
         self._shedder, self._has_worked = Shedder(), False
         if not mission.settings.race.vision:
@@ -86,5 +90,15 @@ class PerceptionStage(Stage):
         except Exception as error:
             self.fault = f"the detector failed: {describe_error(error)}"
             return None
+        is_blank = not gates and _is_blank(image)
+        self._has_seen |= not is_blank
+        if is_blank and self._has_seen:
+            self.fault = "the images have gone blank: check the lens, the exposure and the cable"
+            return None
         self.fault = None
         return GateMeasurements(stamp, gates)
+
+
+def _is_blank(image: Array) -> bool:
+    """Whether no part of it shows any light."""
+    return bool(cv2.resize(image, (40, 30), interpolation=cv2.INTER_AREA).max() < _BLACK)

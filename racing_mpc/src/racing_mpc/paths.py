@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from racing_mpc import follower
 from racing_mpc.follower import Follower
 
 STEP = 0.025  # s between the samples of every reference
+COMMITTED = 0.12  # s of a racing line that the next plan leaves as they are
 MIN_LIFT = 4.0  # m/s², the least upward part of the thrust while braking a climb
 _THRUST_RESERVE = 1.05  # times a path's peak thrust, which a stop along it may use
 _AT_REST = 0.05  # m/s
@@ -101,15 +103,20 @@ def straight_stop(stamp: float, at: Array, still: Array, braking: float, look: A
 
 
 def stop_along(
-    path: Follower, stamp: float, braking: float, pace: float = 1.0, swing_time: float = 0.0
+    path: Follower,
+    stamp: float,
+    braking: float,
+    pace: float = 1.0,
+    swing_time: float = 0.0,
+    delay: float = 0.0,
 ) -> Reference:
     """Brakes to a hover without leaving a path, which is known to be clear, by slowing its time.
 
-    ``pace`` is the share of the path's speed at which the stop begins, and the braking builds up
-    over ``swing_time`` seconds. It is gentler where it would need more thrust than the path does.
+    ``pace`` is the share of the path's speed at which the stop begins. After ``delay`` the braking
+    builds up over ``swing_time``. It is gentler where it would need more thrust than the path does.
     """
     places = np.arange(max(int(path.remaining / STEP), 1) + 1) * STEP
-    places, paces = _slow_down(path.ahead(places), braking, pace, swing_time)
+    places, paces = _slow_down(path.ahead(places), braking, pace, swing_time, delay)
     spans = 2 * np.diff(places) / np.maximum(paces[:-1] + paces[1:], 1e-6)
     knots = np.append(0.0, np.cumsum(spans))
     times = np.minimum(sample_times(knots[-1]), knots[-1])
@@ -123,12 +130,22 @@ def stop_along(
     return Reference(stamp, STEP, positions, now[:, None] * velocities, accelerations, look_at)
 
 
+def drifted(path: Reference, slip: Array) -> Reference:
+    """A path that keeps its place among the gates, which drift by ``slip`` for each metre flown."""
+    speeds = np.linalg.norm(path.velocities, axis=1, keepdims=True)
+    flown = (np.cumsum(speeds, axis=0) - (speeds[0] + speeds) / 2) * path.step
+    positions, velocities = path.positions + flown * slip, path.velocities + speeds * slip
+    return replace(path, positions=positions, velocities=velocities)
+
+
 def sample_times(duration: float) -> Array:
     """The times of a reference's samples, up to one beyond ``duration``."""
     return np.arange(math.ceil(duration / STEP) + 2) * STEP
 
 
-def _slow_down(rows: Array, braking: float, pace: float, swing_time: float) -> tuple[Array, Array]:
+def _slow_down(
+    rows: Array, braking: float, pace: float, swing_time: float, delay: float
+) -> tuple[Array, Array]:
     """Times along a path that is sampled in ``rows``, and the pace at each. The last pace is zero.
 
     At the pace k the acceleration is k² a + k' v, and k² changes by 2 k' per second of the path.
@@ -147,7 +164,7 @@ def _slow_down(rows: Array, braking: float, pace: float, swing_time: float) -> t
         extra = min(braking + along - GRAVITY * tz, along + spare)  # m/s² against the motion
         if tz > 0:
             extra = min(extra, (fz - MIN_LIFT) / tz)
-        extra *= min((time + STEP) / swing_time, 1.0) if swing_time else 1.0
+        extra *= min(max(time + STEP - delay, 0.0) / max(swing_time, STEP), 1.0)
         # A path that ends in motion must not run out before the stop does.
         least = square / (len(samples) - 1 - index) if speeds[-1] > _AT_REST else 0.0
         drop = max(2 * STEP * extra / speed, least)

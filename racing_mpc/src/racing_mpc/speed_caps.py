@@ -6,12 +6,16 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import Array
+from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
-from racing_common.signals import GateMap
+from racing_common.signals import GateMap, State
 from racing_common.speed_limit import SpeedLimit, least
+from racing_common.track import Gate
 
 _COARSE_SIGMA = 1.2  # m, the map's sigma at which `first_lap_speed` applies
+_LEAST_ROOM = 0.15  # of the gate margin: an opening that leaves less is flown no more slowly
+_LAST_LOOK = 1.2  # m before a narrow gate, besides the way to stop
+_ROOM_SIGMAS, _SLOW_ERROR = 3.0, 0.015  # that it must leave, and m of tracking error at a crawl
 SIGHT = 8.0  # m from a gate, within which its caps apply in full
 FIRST_LAP_SIGMA = 0.2  # m, the least for a gate, as the camera's calibration is still being learnt
 
@@ -24,6 +28,11 @@ def gate_sigmas(mission: Mission, gate_map: GateMap) -> Array:
     variances = np.einsum("nii->ni", gate_map.covariances)[:, :2].max(axis=1)
     sigmas: Array = np.sqrt(variances) * mission.settings.race.vision
     return sigmas
+
+
+def spare_room(mission: Mission, gate: Gate) -> float:
+    """The metres between the rotors and the frame, in the middle of an opening."""
+    return math.inf if gate.is_flag else min(gate.size) / 2 - mission.vehicle.radius
 
 
 def speed_limit(
@@ -39,8 +48,17 @@ def speed_limit(
     limits = [SpeedLimit(settings.race.speed, "the speed cap"), *others]
     for ahead, distance in enumerate(distances):
         entry = min(number + ahead, mission.passes - 1) % len(track.gates)
-        sigma = float(sigmas[track.frame_of[entry]])
+        gate, sigma = track.gates[entry], float(sigmas[track.frame_of[entry]])
         gain = settings.safety.braking * max(distance - SIGHT, 0.0)  # v², at half the braking
+        share = max(spare_room(mission, gate) / settings.racing.gate_margin, _LEAST_ROOM)
+        if share < 1:
+            speed = scouting * share / (1 - share)
+            limits.append(SpeedLimit(math.sqrt(speed**2 + gain), "a narrow gate"))
+        if not gate.is_detectable:  # no sighting would lift the other limits
+            if settings.race.vision and not gate.is_flag:  # a flag gets a berth instead
+                speed = math.sqrt(settings.racing.first_lap_speed**2 + gain)
+                limits.append(SpeedLimit(speed, "a gate that the camera can't see"))
+            continue
         speed = settings.race.speed
         if number < len(track.gates) and settings.race.vision:
             speed = min(speed, _first_lap_speed(mission, sigma))
@@ -50,11 +68,18 @@ def speed_limit(
     return least(*limits)
 
 
-def speed_cap(
-    mission: Mission, sigmas: Array, number: int, distances: tuple[float, float] = (0.0, 0.0)
-) -> SpeedLimit:
-    """`speed_limit` with no other limits."""
-    return speed_limit(mission, sigmas, number, distances)
+def passage_fault(mission: Mission, gate_map: GateMap, state: State) -> str | None:
+    """Why a narrow gate must not be entered, at the last look before it. Slowness is no cure."""
+    track, settings = mission.track, mission.settings
+    entry = gate_map.passed % len(track.gates)
+    room, frame = spare_room(mission, track.gates[entry]), track.frame_of[entry]
+    if room > settings.racing.gate_margin / 2 or gate_map.passed >= mission.passes:
+        return None
+    reach = _LAST_LOOK + norm(state.velocity) ** 2 / settings.safety.braking
+    needed = _ROOM_SIGMAS * math.hypot(gate_sigmas(mission, gate_map)[frame], _SLOW_ERROR)
+    if room > needed or norm(gate_map.poses[frame, :3] - state.position) > reach:
+        return None
+    return f"gate {entry + 1} leaves the rotors {room:.2f} m, and a safe pass needs {needed:.2f} m"
 
 
 def _first_lap_speed(mission: Mission, sigma: float) -> float:

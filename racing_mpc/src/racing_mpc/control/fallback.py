@@ -10,11 +10,12 @@ from racing_common.geometry import GRAVITY, UP, Array, clip_norm, norm
 from racing_common.settings import MpcSettings
 from racing_common.signals import State
 from racing_common.vehicle import Vehicle
-from racing_mpc.follower import ACCELERATION, JERK, POSITION, VELOCITY
+from racing_mpc.follower import ACCELERATION, JERK, POSITION, VELOCITY, Follower
 
-VELOCITY_GAIN = 3.0  # 1/s
-POSITION_GAIN = 4.0  # 1/s²
-_ATTITUDE_GAIN = 8.0  # 1/s
+VELOCITY_GAIN = 4.5  # 1/s
+POSITION_GAIN = 8.0  # 1/s²
+_ATTITUDE_GAIN = 9.0  # 1/s
+_RATE_LAG = 0.04  # s by which rates are commanded early, besides the command delay
 _MIN_LIFT = 3.0  # m/s²
 _MAX_TILT = math.radians(82)  # a racing line banks this far
 _MAX_FEEDBACK = 10.0  # m/s²
@@ -26,6 +27,16 @@ def input_bounds(vehicle: Vehicle, settings: MpcSettings) -> tuple[Array, Array]
     least, most = np.array(settings.thrust_shares) * vehicle.max_thrust / vehicle.mass
     rates = np.array(vehicle.max_rates)
     return np.append(least, -rates), np.append(most, rates)
+
+
+def follow(
+    state: State, path: Follower, delay: float, bounds: tuple[Array, Array], residual_body: Array
+) -> Array:
+    """`track`, for a command that will act ``delay`` seconds after ``state``."""
+    target, soon = path.ahead(np.array([0.0, delay + _RATE_LAG]))
+    target[JERK] = soon[JERK]
+    target[ACCELERATION] = (target[ACCELERATION] + soon[ACCELERATION]) / 2  # thrust acts sooner
+    return track(state, target, bounds, residual_body)
 
 
 def track(state: State, target: Array, bounds: tuple[Array, Array], residual_body: Array) -> Array:

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import Array, norm
+from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.mission import Mission
+from racing_common.settings import PlannerKind
 from racing_common.signals import FlightEnvelope, GateMap, State
 from racing_common.speed_limit import SpeedLimit
 from racing_mpc import aerodynamics
@@ -29,6 +30,8 @@ _UNPROVEN_SHARE = 0.3  # of full thrust, by which a plan may exceed the proven t
 _ERROR_TIME = 2.0  # s over which the error is averaged for the margin
 _USUAL_ERROR = 0.05  # m RMS, which the settings' gate margin already allows for
 _MARGIN_SIGMAS = 1.5
+_UNPROVEN = "thrust that is not proven yet"
+_LEVEL_SHARE = 0.8  # of the level acceleration at rest, which is left at speed
 # The planner gets each aerodynamic coefficient this many sigmas from its estimate.
 _PESSIMISM = np.array([-0.5, 1.0, -0.5, 0.0, 0.0, 0.0, 0.0])
 
@@ -46,12 +49,12 @@ class Governor:
         self._saturated = 0.99 * mission.settings.mpc.thrust_shares[1]
         margin = mission.settings.racing.gate_margin
         self._tolerance = max(_TOLERATED_SHARE * margin, _MIN_TOLERANCE)
-        self._effort, self._cause = _FIRST_EFFORT, "thrust that is not proven yet"
+        self._effort, self._cause = _FIRST_EFFORT, _UNPROVEN
         self._leg_efforts = np.ones(len(mission.track.gates))
         self._passed, self._leg_error = 0, 0.0
         self._saturation = self._mean_square_error = self._thrust_share = self._proven_share = 0.0
         self._updated_at = self._published_at = -math.inf
-        self._speed = 0.0
+        self._speed, self._position = 0.0, mission.track.start_position
         self._envelope = self._make_envelope(None, SpeedLimit())
 
     def update(self, state: State, target: Array, thrust: float, passed: int) -> None:
@@ -60,7 +63,7 @@ class Governor:
         if not 0 < span < _PERIOD:
             return
         offset, velocity = state.position - target[POSITION], target[VELOCITY]
-        self._speed = norm(velocity)
+        self._speed, self._position = norm(velocity), state.position
         error = norm(offset - velocity * (offset.dot(velocity) / (self._speed**2 + 1e-2)))
         share = thrust / self._full_thrust
         self._saturation += ((share > self._saturated) - self._saturation) * span / _SATURATION_TIME
@@ -116,12 +119,25 @@ class Governor:
         )
 
     def _limited_by(self, gate_map: GateMap | None, limit: SpeedLimit, effort: float) -> str:
-        """The speed limit, if the vehicle flies at it; or else what holds its thrust back."""
+        """Whichever of the planner's bounds is reached first, where the vehicle is now."""
+        settings, track = self._mission.settings, self._mission.track
         if gate_map is not None:
+            frames = [track.frame_of[(gate_map.passed + i) % len(track.gates)] for i in (0, 1)]
+            near, far = gate_map.poses[frames, :3]
+            distances = norm(near - self._position), norm(near - self._position) + norm(far - near)
             sigmas = gate_sigmas(self._mission, gate_map)
-            limit = speed_limit(self._mission, sigmas, gate_map.passed, (0.0, 0.0), limit)
+            limit = speed_limit(self._mission, sigmas, gate_map.passed, distances, limit)
         if self._speed > 0.9 * limit.speed:
             return limit.reason
+        if settings.race.planner is PlannerKind.WAYPOINTS:
+            return "the planner's acceleration"
+        allowed = GRAVITY + effort * (settings.racing.thrust_share * self._full_thrust - GRAVITY)
+        proven = (self._proven_share + _UNPROVEN_SHARE) * self._full_thrust
+        turning = settings.racing.agility * limit.speed  # m/s² that go with the speed limit
+        if math.hypot(turning / _LEVEL_SHARE, GRAVITY) < min(allowed, proven):
+            return limit.reason
+        if proven < allowed:
+            return _UNPROVEN
         if effort > 0.95:
             return "thrust"
         return self._cause if self._effort < 0.95 else "tracking error"

@@ -17,6 +17,8 @@ from racing_mpc.control.fallback import input_bounds
 from racing_mpc.control.problem import load_solver
 
 _PREPARATION, _FEEDBACK = 1, 2  # acados's rti_phase
+_QP_STATUS, _COMPLEMENTARITY = 1, 3  # places in its statistics and in its residuals
+_MAX_GAP = 1.0  # of a bound's slack times its multiplier; a metre of error costs about 100
 
 
 class Mpc:
@@ -83,13 +85,23 @@ class Mpc:
         self._solver.set(0, "ubx", self._state)
         status = self._run()
         command: Array = self._solver.get(0, "u")
-        if status != 0 or not math.isfinite(command.dot(command)):
+        if status != 0 or not math.isfinite(command.dot(command)) or not self._has_converged():
             return None
         return np.minimum(np.maximum(command, self._lower), self._upper)
 
     def horizon(self) -> Array:
         """The predicted positions (steps + 1, 3)."""
         return np.array([self._solver.get(stage, "x")[model.POSITION] for stage in self._stages])
+
+    def _has_converged(self) -> bool:
+        """Whether the QP was solved, as acados also reports success at its iteration limit.
+
+        The last iterate may be as good as the solution, or far from it. Complementarity tells them
+        apart: the bounds are linear, so that residual is the QP's own, and the others are not.
+        """
+        if self._solver.get_stats("statistics")[_QP_STATUS, -1] == 0:
+            return True
+        return bool(self._solver.get_residuals()[_COMPLEMENTARITY] < _MAX_GAP)
 
     def _run(self) -> int:
         began = time.perf_counter()

@@ -11,10 +11,15 @@ from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
 from racing_common.plugins import describe_error
 from racing_common.signals import Command, Reference, State
+from racing_mpc.control import model
+from racing_mpc.control.force_filter import ForceFilter
+from racing_mpc.control.mpc import Mpc
 from racing_mpc.follower import POSITION, VELOCITY, Follower
 from racing_mpc.paths import STEP
 
 _TIMES = np.arange(41) * STEP  # s, of the samples that a controller is given
+_MAX_PAUSE = 0.1  # s between two commands, after which the last solution is no guide
+_IN_THE_AIR = 0.3  # m/s
 _MAX_VELOCITY_ERROR = 4.0  # m/s
 _MAX_SINK_ERROR = 1.5  # m/s by which the vehicle may descend faster than its path
 
@@ -28,6 +33,33 @@ class Controller(Protocol):
         ``state`` is predicted for the moment when the command takes effect. The first sample of
         ``reference`` is where the vehicle should be then.
         """
+
+
+class MpcController:
+    """The stock MPC as a `Controller`, for a plug-in to wrap. It learns thrust, drag and wind."""
+
+    def __init__(self, mission: Mission) -> None:
+        vehicle, settings = mission.vehicle, mission.settings.mpc
+        self._mpc, self._mass = Mpc(vehicle, settings), vehicle.mass
+        self._forces = ForceFilter(vehicle, settings.observer_bandwidth)
+        self._parameters = model.vehicle_parameters(vehicle)
+        self._last: tuple[State, float] | None = None  # with the thrust (m/s²) that answered it
+
+    def command(self, state: State, reference: Reference) -> Command:
+        """See `Controller`. It raises `InputError` if the solver fails."""
+        last, self._last, forces = self._last, None, self._forces
+        if last is None or not 0 < state.stamp - last[0].stamp < _MAX_PAUSE:
+            self._mpc.reset(state)
+        elif norm(state.velocity) > _IN_THE_AIR:
+            forces.update(last[0], state, last[1])
+        self._parameters[model.AIR], self._parameters[model.WIND] = forces.air, forces.wind
+        self._mpc.set_model(self._parameters)
+        self._mpc.prepare(Follower(reference, reference.stamp).ahead(self._mpc.stage_times))
+        command = self._mpc.solve(state)
+        if command is None:
+            raise InputError("the MPC found no solution")
+        self._last = state, command[0]
+        return Command(state.stamp, command[0] * self._mass, command[1:])
 
 
 class PluginController:

@@ -20,9 +20,6 @@ from racing_mpc.native import NativeFunction
 
 _MAX_STEP = 0.02  # s for which one command is integrated at a time
 _MAX_SPAN = 0.5  # s of prediction
-# The gates drift in the odometry frame at the slip velocity, and the path was planned for where
-# they stood about this long ago. Offsetting the position by that drift aims the vehicle at them.
-_PLAN_AGE = 0.2  # s
 
 
 class Predictor:
@@ -45,7 +42,7 @@ class Predictor:
         """Forgets the commands and the disturbance, and keeps what it has learnt of the vehicle."""
         self._commands = CommandHistory()
         self._last: State | None = None
-        self._slip_filter, self._slip = SlipFilter(), np.zeros(3)
+        self.slip, self._slip = SlipFilter(), np.zeros(3)
         self.parameters[model.WIND] = self.forces.wind
         self.forces.disturbance[:] = self.parameters[model.DISTURBANCE] = 0.0
 
@@ -67,7 +64,7 @@ class Predictor:
                 self._state[:] = self._advance.outputs[0]
                 duration -= _MAX_STEP
         x = self._state.copy()
-        position = x[model.POSITION] - self._slip * _PLAN_AGE
+        position = x[model.POSITION] - self._slip * self.slip.plan_age
         return State(now + delay, position, x[model.ORIENTATION], x[model.VELOCITY], x[model.RATES])
 
     def learn(self, state: State) -> None:
@@ -79,8 +76,8 @@ class Predictor:
         command = self._commands.mean(last.stamp - delay, state.stamp - delay)
         self.forces.update(last, state, command[model.THRUST])
         self.response.update(last, state, self._commands)
-        self._slip_filter.update(last, state)
-        self._slip = self._slip_filter.velocity(state)
+        self.slip.update(last, state)
+        self._slip = self.slip.velocity(state)
         parameters, forces = self.parameters, self.forces
         parameters[model.AIR], parameters[model.WIND] = forces.air, forces.wind + self._slip[:2]
         parameters[model.DISTURBANCE] = forces.disturbance

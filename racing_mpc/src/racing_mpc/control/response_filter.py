@@ -23,7 +23,7 @@ _SATURATION = 0.05  # √s; the model's error grows with angular acceleration, a
 _RATE_NOISE = 0.1  # rad/s
 _DELAY_RANGE = (-0.015, 0.05)  # s around the vehicle file's
 _MIN_LAG, _MAX_LAG_FACTOR = 0.02, 2.5  # the MPC's integrator is unstable at shorter lags
-_MAX_GAP = 0.03  # s between two states that are still compared
+_MAX_GAP = 0.04  # s between two states that are still compared
 _SLOPE_SPAN = 0.005  # s to each side, over which the command's slope is measured
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+import statistics
 
 from racing_common.geometry import GRAVITY
 from racing_common.link_status import Battery
 from racing_common.vehicle import Vehicle
 
 _PERSISTENCE = 2.0  # s for which a level must last, as the voltage dips under load
-_SETTLING_TIME = 3.0  # s of flight, after which the thrust scale has been learnt
-_LOW_SAG, _CRITICAL_SAG = 0.8, 0.7  # of the thrust scale at that time; a race costs up to 15%
+_SETTLING_TIME = 10.0  # s of flight; until speed shows the drag, the thrust scale is unsure
+_LOW_SAG, _CRITICAL_SAG = 0.8, 0.7  # of its median in that time; a race costs up to 15%
 _LOW_RESERVE, _CRITICAL_RESERVE = 1.4, 1.2  # thrust-to-weight
 
 
@@ -26,14 +27,18 @@ class BatteryWatch:
         self.warning: str | None = None
         self.fault: str | None = None  # it lasts for the rest of the flight
         self._began = self._low_since = self._critical_since = math.inf
+        self._early_scales: list[float] = []
         self._first_scale = 0.0
 
     def update(self, now: float, reported: Battery, thrust_scale: float) -> None:
         """Takes the flight controller's report, and the thrust delivered over that commanded."""
         self._began = min(self._began, now)
-        if now - self._began <= _SETTLING_TIME or not self._first_scale:
-            self._first_scale = thrust_scale
-        sag, reserve = thrust_scale / self._first_scale, thrust_scale * self._thrust_to_weight
+        if now - self._began <= _SETTLING_TIME:
+            self._early_scales.append(thrust_scale)
+        elif not self._first_scale:
+            self._first_scale = statistics.median(self._early_scales)
+        sag = thrust_scale / self._first_scale if self._first_scale else 1.0
+        reserve = thrust_scale * self._thrust_to_weight
         is_critical = (
             reported is Battery.CRITICAL or sag < _CRITICAL_SAG or reserve < _CRITICAL_RESERVE
         )

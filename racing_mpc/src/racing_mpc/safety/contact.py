@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from racing_common.geometry import GRAVITY, Array, norm
+from racing_common.link_status import LinkStatus
 from racing_common.signals import State
 from racing_mpc.safety.forces import Forces
 from racing_mpc.safety.surroundings import Surroundings
@@ -34,8 +35,14 @@ _BOUNCING_SINK_GAIN = 1.0  # m/s after a bounce or an impact, as a net gives way
 _REST_SPEED, _REST_RATE, _REST_TIME = 0.2, 0.2, 0.2  # m/s, rad/s and s
 _HANGING_TIME = 0.5  # s at rest, when steeply tilted or after an impact
 _ON_FLOOR = 0.15  # m; a drop from there does no harm
+_NEAR_FLOOR = 0.3  # m; likewise, nearly, for a height that may have drifted
 _CARRIED_SPEED = 2.0  # m/s, at most, of a vehicle that someone carries
 _LIFT_OFF, _MOVED_OFF = 0.2, 1.0  # m up, and in any direction, from where the vehicle rested
+
+
+def can_trust_a_probe(link: LinkStatus, height: float) -> bool:
+    """A link with a fault may have missed a takeover. That is harmless only at the floor."""
+    return not link.fault or height < _NEAR_FLOOR
 
 
 class DescentWatch:
@@ -71,10 +78,14 @@ class ContactProbe:
     In free air it sinks at once, which ends the probe at a cost of about 10 cm. If the
     accelerometer still reads the whole weight at a thrust too low to hover on, something else
     carries it. The answer depends neither on the height nor on the thrust scale.
+
+    A pilot who has taken over unnoticed carries it too. So while `may_conclude` is false, a probe
+    that finds support neither ends nor answers: it keeps its low thrust on offer.
     """
 
     def __init__(self, forces: Forces, least_thrust: float) -> None:
         self.ended_at = -math.inf  # when one last ended without finding contact
+        self.may_conclude = True
         self._forces, self._low_thrust = forces, max(_LOW_THRUST, least_thrust)
         self._progress: _Progress | None = None
 
@@ -103,13 +114,13 @@ class ContactProbe:
             return command
         span, probe.time = min(now - probe.time, 0.05), now
         probe.falling_for = probe.falling_for + span if force < _FALLING else 0.0
-        probe.duration += span
+        probe.duration += span if self.may_conclude or force < _SUPPORTED else 0.0
         is_free = self._is_in_free_air(probe, float(state.velocity[2]), force)
         if is_free or probe.duration > _MAX_DURATION:
             self._progress, self.ended_at = None, now
             return command
         probe.thrust = max(min(probe.thrust - _RAMP * span, command[0]), self._low_thrust)
-        if self._forces.rocking > _MAX_ROCKING:
+        if self._forces.rocking > _MAX_ROCKING or not self.may_conclude:
             probe.low_for = 0.0  # a mixer adds thrust to make torque, which can carry the vehicle
         elif self._forces.thrust < 1.4 * self._low_thrust and force > _SUPPORTED:
             probe.low_for += span

@@ -11,13 +11,13 @@ from racing_common.geometry import Array
 from racing_common.mission import Mission
 from racing_common.signals import Command, ControllerStatus, Imu, Phase, Reference, State
 from racing_mpc.control import fallback
-from racing_mpc.control.tracking import Tracking
+from racing_mpc.control.tracking import MAX_FAILURES, Tracking
 from racing_mpc.safety.guard import HANDBACK_TIME
 from racing_mpc.safety.health import Health
 from racing_mpc.safety.supervisor import FLYING, ROUTINE, Supervisor
 
 _STOP_TIME = 0.5  # s for which zero thrust is repeated; a controller that just started is silent
-_MAX_FAILURES = 20  # solves in a row, before landing on the fallback controller
+_START_UP_TIME = 20.0  # s for which the pre-flight check may fail before that is worth a warning
 _EARLY, _LATE = 0.4, 0.9  # periods around its due time at which a tick may and must happen
 
 
@@ -35,6 +35,7 @@ class ControlLoop:
         self._period = 1 / mission.settings.mpc.rate
         self._least_thrust = fallback.input_bounds(mission.vehicle, mission.settings.mpc)[0][0]
         self._due = self._last_tick = self._stop_until = -math.inf
+        self._unready_since = math.inf
         self._has_new_odometry = self._was_tracking = False
         self._shared_path: Reference | None = None
 
@@ -96,6 +97,7 @@ class ControlLoop:
         if state is not None and supervisor.follower is not None:
             is_airborne = supervisor.is_airborne(state)
             self.tracking.prepare(self._last_tick, state, supervisor.follower, is_airborne)
+        self.health.slip = self.tracking.slip
         gate_map, limit = self.health.gate_map, self.health.speed_limit()
         self.tracking.govern(self._last_tick, supervisor.phase, gate_map, limit)
 
@@ -117,17 +119,25 @@ class ControlLoop:
         """What an operator should be warned of, if anything."""
         supervisor = self.supervisor
         if supervisor.phase is Phase.IDLE:
-            return self.health.preflight_fault(now)
+            return self._idle_concern(now)
         if self.health.odometry_age(now) > self._safety.odometry_timeout:
             return f"{supervisor.reason}; there is no odometry"
         if supervisor.phase not in FLYING:
             return supervisor.reason
         if self.health.odometry_age(now) > self._safety.odometry_warning:
             return "odometry is slow or late"
-        if self.tracking.failures:
+        if self.tracking.failures > 1:
             return "the solver failed: flying on the fallback controller"
         routine = None if supervisor.reason in ROUTINE else supervisor.reason
         return supervisor.warning(now) or routine
+
+    def _idle_concern(self, now: float) -> str | None:
+        """No check passes while the stages start up, nor where a flight has ended."""
+        if self.supervisor.flight:
+            return None if self.supervisor.reason in ROUTINE else self.supervisor.reason
+        fault = self.health.preflight_fault(now)
+        self._unready_since = min(self._unready_since, now) if fault else math.inf
+        return fault if now - self._unready_since > _START_UP_TIME else None
 
     def _is_catching_up(self, now: float) -> bool:
         """After a stall of its own, odometry only looks stale until its queue has been read."""
@@ -151,12 +161,13 @@ class ControlLoop:
         state = (
             self.tracking.predict(measured, now) if is_tracking and not has_stalled else measured
         )
+        supervisor.is_on_fallback = self.tracking.failures > 1
         if silence > HANDBACK_TIME:
             supervisor.fail("the controller stalled", now)
         elif has_stalled:
             supervisor.interrupt("missed a deadline", now, state)
             self.tracking.restart()  # the guard has been flying, so our last commands are history
-        elif is_tracking and self.tracking.failures == _MAX_FAILURES:
+        elif is_tracking and self.tracking.failures == MAX_FAILURES:
             supervisor.stop(Phase.LAND, self.tracking.failure, now, state)
         supervisor.update(now, state, self.tracking.thrust_scale)
         return state
@@ -165,8 +176,6 @@ class ControlLoop:
         supervisor = self.supervisor
         if supervisor.phase is Phase.TAKEOFF and (supervisor.is_arming or not self._was_tracking):
             return np.array([self._least_thrust, 0.0, 0.0, 0.0])
-        command = self.tracking.command(now, state, supervisor.follower)
+        residual_body = self.health.forces.residual_body
+        command = self.tracking.command(now, state, supervisor.follower, residual_body)
         return supervisor.touchdown.probe.apply(now, self.health.state or state, command)
-
-
-ControlStage = ControlLoop

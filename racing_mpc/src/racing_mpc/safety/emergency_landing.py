@@ -11,27 +11,22 @@ from racing_mpc.control import fallback
 from racing_mpc.follower import POSITION, VELOCITY, Follower
 from racing_mpc.safety.contact import ContactProbe, DescentWatch
 from racing_mpc.safety.forces import Forces
-from racing_mpc.safety.landing import GAP, landing_spot, urgent_sink_rate
+from racing_mpc.safety.landing import BLIND_GAP, GAP, landing_spot, urgent_sink_rate
 from racing_mpc.safety.stopping import StopPlanner
 from racing_mpc.safety.surroundings import Surroundings
 
-_RATE_LAG = 0.04  # s by which rates are commanded early, besides the command delay
 _OVERTIME = 1.0  # s by which a stop may outlast its plan
 _SHIFT_GAIN, _SHIFT_SPEED = 2.0, 1.5  # 1/s and m/s, of moving over the landing spot
 _OVER_SPOT = 0.4  # m from it at which the descent begins
 _SHIFT_TIME = 2.0  # s after which it begins anyway
-_BLIND_GAP = 1.2  # m kept from frames on the IMU alone, which drifts
 _PROBE_PAUSE = 0.3  # s between two probes
 
 
 def follow(mission: Mission, path: Follower, state: State, forces: Forces) -> Array:
     """Thrust (m/s²) and rates that carry on along a path, with the measured drag cancelled."""
     path.advance(state.stamp, state.position)
-    delay = mission.vehicle.command_delay
-    target, soon = path.ahead(np.array([0.0, delay + _RATE_LAG]))
-    target[VELOCITY.stop :] = soon[VELOCITY.stop :]
     bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
-    return fallback.track(state, target, bounds, forces.residual_body)
+    return fallback.follow(state, path, mission.vehicle.command_delay, bounds, forces.residual_body)
 
 
 class EmergencyLanding:
@@ -48,10 +43,10 @@ class EmergencyLanding:
     ) -> None:
         self._mission, self._surroundings, self._forces = mission, surroundings, forces
         self._bounds = fallback.input_bounds(mission.vehicle, mission.settings.mpc)
-        self._probe = ContactProbe(forces, self._bounds[0][0])
+        self.probe = ContactProbe(forces, self._bounds[0][0])
         stop = StopPlanner(mission, surroundings).plan(state, forces.force_body, path, is_blind)
         self._stop = Follower(stop, state.stamp)
-        self._gap = _BLIND_GAP if is_blind else GAP
+        self._gap = BLIND_GAP if is_blind else GAP
         self._flown = self._shifted = 0.0  # s in all, and towards the spot
         self._stop_time = self._stop.remaining + _OVERTIME
         self._spot: Array | None = None
@@ -61,15 +56,15 @@ class EmergencyLanding:
     @property
     def has_landed(self) -> bool:
         """Whether something other than the rotors carries the vehicle."""
-        return self._probe.has_found_contact
+        return self.probe.has_found_contact
 
     def command(self, now: float, state: State) -> Array:
         """Thrust (m/s²) and body rates."""
         wanted = self._steer(now, state)
         is_touching = self._descent is not None and self._descent.is_touching(now, state)
-        if (is_touching or self._forces.is_pinned) and now - self._probe.ended_at > _PROBE_PAUSE:
-            self._probe.begin(now)
-        return self._probe.apply(now, state, wanted)
+        if (is_touching or self._forces.is_pinned) and now - self.probe.ended_at > _PROBE_PAUSE:
+            self.probe.begin(now)
+        return self.probe.apply(now, state, wanted)
 
     def _steer(self, now: float, state: State) -> Array:
         span, self._stamp = min(max(state.stamp - self._stamp, 0.0), 0.05), state.stamp

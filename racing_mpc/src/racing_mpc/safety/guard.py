@@ -12,9 +12,10 @@ from racing_common.inertial.propagator import InertialPropagator
 from racing_common.link_status import Authority, LinkStatus
 from racing_common.mission import Mission
 from racing_common.signals import Command, GateMap, Imu, Reference, State
+from racing_mpc.cadence import Cadence
 from racing_mpc.control import fallback
 from racing_mpc.follower import Follower
-from racing_mpc.safety.contact import PilotWatch
+from racing_mpc.safety.contact import PilotWatch, can_trust_a_probe
 from racing_mpc.safety.emergency_landing import EmergencyLanding, follow
 from racing_mpc.safety.forces import Forces
 from racing_mpc.safety.odometry_monitor import OdometryMonitor
@@ -52,6 +53,7 @@ class Guard:
         self._pilot = PilotWatch(self._forces, self._surroundings)
         self._link = LinkStatus()
         self._command: Command | None = None  # None while the motors are off
+        self._commands = Cadence(1 / mission.settings.mpc.rate, self._safety.command_timeout)
         self._stop_reason = ""
         self._is_committed = False  # to its landing, whatever the controller says
         self._path: Reference | None = None
@@ -113,6 +115,7 @@ class Guard:
             self._command, self._stop_reason, self._is_committed = None, "", False
         elif not (self._stop_reason or self._is_committed):
             self._command, self._received = command, now
+            self._commands.add(now)
 
     def stop(self, reason: str) -> None:
         """Stops the motors at once."""
@@ -155,7 +158,8 @@ class Guard:
                 self.stop("the controller fell silent before the take-off")
             return self._take_over(now, silence)
         self._landing = None
-        if silence * self._mission.settings.mpc.rate < _BRIDGE_PERIODS:
+        period = max(self._commands.period, 1 / self._mission.settings.mpc.rate)
+        if silence < _BRIDGE_PERIODS * period:
             self._bridge = None
             return given
         state = self._inertial.state
@@ -177,6 +181,8 @@ class Guard:
             is_blind = now - self._located > _BLIND_AFTER
             arguments = self._mission, self._surroundings, self._forces, state, self._path, is_blind
             self._landing = EmergencyLanding(*arguments)
+        height = self._surroundings.height(state.position)
+        self._landing.probe.may_conclude = can_trust_a_probe(self._link, height)
         wanted = self._landing.command(now, state)
         if self._landing.has_landed:
             self.stop(LANDED)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from racing_common.advice import OdometryAdvice
 from racing_common.geometry import GRAVITY, norm
 from racing_common.history import has_restarted
@@ -33,6 +35,7 @@ class Health:
         self.gate_map: GateMap | None = None
         self.last_pass = -math.inf  # when the map last counted a gate
         self.link = LinkStatus()
+        self.slip = np.zeros(3)  # m by which the odometry drifts for each metre flown
         self.is_flying = False  # whether the computer flies the vehicle; the supervisor sets it
         self.surroundings, self.forces = Surroundings(mission), Forces(mission.vehicle)
         self.camera, self.battery = CameraWatch(mission), BatteryWatch(mission.vehicle)
@@ -66,7 +69,7 @@ class Health:
         if self.is_flying and self.state is not None and self._mission.settings.race.vision:
             self.camera.update(gate_map, self.state)
         else:
-            self.camera.restart()
+            self.camera.end_flight()
 
     def add_output_report(self, now: float, fault: str) -> None:
         """Takes the heartbeat of the node that drives the motors: its fault, or an empty text."""
@@ -93,6 +96,11 @@ class Health:
         advised = (SpeedLimit(each.speed_limit, each.reason) for each in self._advice.values())
         return least(self.camera.speed_limit, *advised)
 
+    def warning(self) -> str | None:
+        """What the operator can do something about. The odometry's speed limits are routine."""
+        unseen = self.camera.speed_limit.reason if self.camera.is_failing else None
+        return self.battery.warning or unseen
+
     def landing_fault(self) -> str | None:
         """Why the flight must end, with no wait for a recovery, if so."""
         if self._odometry.has_jumped:
@@ -101,18 +109,18 @@ class Health:
 
     def race_fault(self, now: float) -> str | None:
         """Why the race can't go on, if so."""
-        safety, gate_map = self._safety, self.gate_map
-        cause = self._stage_fault[1] if now - self._stage_fault[0] < safety.camera_timeout else None
-        if gate_map is None or now - gate_map.stamp > safety.camera_timeout:
-            return cause or "no gate map: check the mapping node"
-        if (
-            self._mission.settings.race.vision
-            and now - gate_map.image_stamp > safety.camera_timeout
-        ):
-            return cause or "no images: check the camera, its clock and the perception node"
+        safety, cause = self._safety, self._stage_cause(now)
+        fault = self._vision_fault(now)
+        if fault:
+            return cause or fault
         if self.reference is None or now - self.reference.stamp > safety.reference_timeout:
             return cause or "no reference: check the planner node"
         return self._output_report[1] or self.camera.fault
+
+    def is_blind(self, now: float) -> bool:
+        """Whether the state is, or may soon be, dead-reckoned."""
+        has_no_gates = self._vision_fault(now) is not None or self.camera.is_failing
+        return self.odometry_fault() is not None or (self._mission.is_on_gates and has_no_gates)
 
     def preflight_fault(self, now: float) -> str | None:
         """Why the motors may not start, if so."""
@@ -126,6 +134,21 @@ class Health:
     def odometry_fault(self) -> str | None:
         """Why a source of odometry no longer trusts itself, if so."""
         return next((advice.fault for advice in self._advice.values() if advice.fault), None)
+
+    def _stage_cause(self, now: float) -> str | None:
+        stamp, fault = self._stage_fault
+        return fault if now - stamp < self._safety.camera_timeout else None
+
+    def _vision_fault(self, now: float) -> str | None:
+        gate_map, timeout = self.gate_map, self._safety.camera_timeout
+        speed = norm(self.state.velocity) if self.state else 0.0
+        is_late = self.camera.is_late(now, speed)
+        map_timeout = self.camera.timeout(speed) if is_late else timeout
+        if gate_map is None or now - gate_map.stamp > map_timeout:
+            return "no gate map: check the mapping node"
+        if self._mission.settings.race.vision and (is_late or now - gate_map.image_stamp > timeout):
+            return "no images: check the camera, its clock and the perception node"
+        return None
 
     def _state_fault(self, now: float) -> str | None:
         state, age = self.state, self.odometry_age(now)

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from racing_common.geometry import Array
+from racing_common.geometry import UP, Array
+from racing_mpc.paths import TimedPolyline
 from racing_mpc.safety.surroundings import Surroundings
 
+GENTLE = 2.0  # m/s², to take off and land
 GAP = 0.7  # m wanted between the rotors and anything that they pass on the way down
+BLIND_GAP = 1.2  # m, likewise on the IMU alone, which drifts
 _WAY_GAP = 0.15  # m wanted on the level way to the spot
 _GAP_WEIGHT, _WAY_WEIGHT = 4.0, 40.0  # m of detour that each missing metre of those is worth
 _BEARINGS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _DIRECTIONS = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS), np.zeros(len(_BEARINGS))])
 _DETOURS = np.vstack([np.zeros(3), *(reach * _DIRECTIONS for reach in (0.4, 0.8, 1.2, 1.8))])  # m
 _WAY_SHARES = np.linspace(0.1, 1, 8)[:, None, None]
-_FLARE_HEIGHT = 1.2  # m under which it sinks at the landing speed
-_HURRY, _MAX_HURRY = 1.0, 1.0  # 1/s and m/s: the extra sink rate above that height
+_BELOW_FLOOR = 30.0  # m to which a landing is planned, since height drifts
+_DESCENT_STEP = 0.25  # m between two changes of an urgent sink rate
+_URGENT_SHIFT, _URGENT_ACCELERATION = 2.0, 4.0  # m/s to the spot, and m/s²
+_FLARE_HEIGHT = 2.0  # m under which it sinks at the landing speed, as the height may be 1 m off
+_HURRY, _MAX_HURRY = 0.8, 1.2  # 1/s and m/s: the extra sink rate above that height
 _FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
 _HASTE, _MAX_HASTE = 0.25, 1.4  # 1/s and m/s: the extra sink rate for each metre beyond that
 _RUNAWAY_DEPTH = 20.0  # m under the floor, from which it grows again: the vehicle must be climbing
@@ -26,6 +32,23 @@ def urgent_sink_rate(height: float, landing_speed: float) -> float:
     hurry = min(_HURRY * max(height - _FLARE_HEIGHT, 0.0), _MAX_HURRY)
     haste = min(_HASTE * max(-height - _FLOOR_DOUBT, 0.0), _MAX_HASTE)
     return landing_speed + hurry + haste + _HASTE * max(-height - _RUNAWAY_DEPTH, 0.0)
+
+
+def descent(
+    position: Array, spot: Array, height: float, landing_speed: float, is_urgent: bool
+) -> TimedPolyline:
+    """The way to a ``spot`` that is ``height`` above the floor, and down from there."""
+    if not is_urgent:
+        return TimedPolyline(
+            np.array([position, spot, spot - _BELOW_FLOOR * UP]), landing_speed, GENTLE
+        )
+    drops = np.arange(0.0, _BELOW_FLOOR, _DESCENT_STEP)
+    sinking = [urgent_sink_rate(height - drop, landing_speed) for drop in drops[1:]]
+    way, speeds = (
+        np.vstack([position, spot - drops[:, None] * UP]),
+        np.array([_URGENT_SHIFT, *sinking]),
+    )
+    return TimedPolyline(way, speeds, _URGENT_ACCELERATION, corner_cut=_DESCENT_STEP / 2)
 
 
 def landing_spot(
@@ -48,8 +71,6 @@ def _column_clearance(surroundings: Surroundings, tops: Array) -> Array:
     feet = tops.copy()
     feet[:, 2] -= surroundings.floor_distance(tops)
     distance = np.minimum(surroundings.room_distance(feet), surroundings.fence_distance(tops) + GAP)
-    for frame in surroundings.frames_near(tops):
-        x, y, _ = np.abs(frame.to_gate(tops)).T
-        beside = np.maximum(y - frame.size[0] / 2 - frame.frame_width, 0.0)
-        distance = np.minimum(distance, np.hypot(x, beside))
+    for frame, _ in surroundings.frames_near(tops):
+        distance = np.minimum(distance, frame.footprint_distance(tops))
     return distance

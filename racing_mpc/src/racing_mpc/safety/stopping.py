@@ -3,31 +3,53 @@
 from __future__ import annotations
 
 import math
+from typing import Iterator, NamedTuple
 
 import numpy as np
 
-from racing_common.geometry import GRAVITY, UP, Array, norm, yaw_of
+from racing_common.geometry import GRAVITY, UP, Array, norm
 from racing_common.mission import Mission
 from racing_common.signals import Reference, State
 from racing_mpc.follower import POSITION, VELOCITY, Follower
-from racing_mpc.paths import MIN_LIFT, STEP, heading_point, sample_times, stop_along
+from racing_mpc.paths import STEP, stop_along
+from racing_mpc.safety.evasion import STRAIGHT, TURNS, free_stops
 from racing_mpc.safety.surroundings import Surroundings
 
-_SWING_TIME = 0.2  # s in which the thrust is turned from flying on to braking
 _ON_PATH = 1.0  # m from a path, within which the vehicle can still follow it
 _VELOCITY_WEIGHT = 0.1  # m of that distance for each m/s of velocity error
 _HARD_SHARE = 0.7  # of the level acceleration at full thrust, for a hard stop
-_MIN_DURATION, _MAX_DURATION = 0.5, 20.0  # s of a free stop
-_SWERVE_SHARE = 0.5  # of the braking, for moving aside meanwhile
-_SWERVE_PEAK = 5.77  # the peak acceleration of a minimum-jerk move of 1 m in 1 s
-_MAX_SWERVE = 1.5  # m
-_FLOOR_GAP = 0.3  # m under the vehicle's centre that count as touching
-_PATH_ERROR, _FREE_ERROR = 0.1, 0.5  # m by which each kind of stop may be missed, at speed
-_ERROR_TIME = 0.5  # s in which that error builds up
-_DRIFT = 0.2  # m/s²: dead reckoning is off by this times the time squared
-_MAP_DOUBT = 0.035  # m for each metre ahead: the drift of odometry, and the error of a far gate
-_RISK_SCALE = 0.15  # m of margin over which the risk falls by a factor e
-_PREFERENCE = 0.02  # of risk that is accepted to keep to an earlier, gentler candidate
+_BLIND_BRAKING = 20.0  # m/s²; near full thrust, the accelerometer's errors spoil dead reckoning
+_IMMINENT = np.arange(1, 25) * STEP  # s ahead, within which a frame may be passed before braking
+
+# How far the vehicle may be from where a stop means it to be, relative to the map. Each is a sigma.
+_BASE_ERROR = 0.05  # m
+_MAP_DRIFT = 0.02  # m for each metre ahead, as a stop is not planned again when the map moves
+_INERTIAL_DRIFT = 0.08  # m/s and m/s²: dead reckoning is off by this times t + t²
+_ERROR_TIME, _ERROR_SPEED = 0.4, 10.0  # s and m/s at which a stop's own error is reached
+_HOVER_TIME = 1.0  # s for which the vehicle stays where it has stopped
+_SOFT_SPEED = 1.0  # m/s, under which meeting the floor is a landing
+_HEIGHT_RISK = 0.003  # for each metre of a descent on the IMU, which has drifted by its end
+_TAIL = 2.2  # per sigma: the logistic tail meets the normal one at 3.5 sigma, and is wider beyond
+
+
+class _Skill(NamedTuple):
+    """What a controller can follow."""
+
+    braking: float  # m/s², at most
+    swing_time: float  # s in which it turns the thrust from flying on to braking
+    error: float  # m, besides that of each `_Style`
+
+
+class _Style(NamedTuple):
+    """A way of stopping."""
+
+    error: float  # m, the sigma with which it is tracked
+    risk: float  # that it has by itself, so that a harsher one is only chosen for a reason
+
+
+_MPC, _GEOMETRIC = _Skill(30.0, 0.2, 0.0), _Skill(18.0, 0.35, 0.12)
+_GENTLE, _HARD = _Style(0.05, 0.0), _Style(0.12, 0.002)  # along the path
+_GENTLE_FREE, _HARD_FREE, _TURNING = _Style(0.2, 0.003), _Style(0.25, 0.004), _Style(0.3, 0.006)
 
 
 def place_on(path: Reference | None, state: State) -> Follower | None:
@@ -45,14 +67,21 @@ def place_on(path: Reference | None, state: State) -> Follower | None:
 
 
 class StopPlanner:
-    """Finds the stop that keeps furthest from frames, walls, the floor and the geofence."""
+    """Finds the stop that is least likely to touch a frame, a wall, the floor or the geofence.
 
-    def __init__(self, mission: Mission, surroundings: Surroundings) -> None:
+    So it threads a gate only if that is safer than stopping short of it and than turning away.
+    """
+
+    def __init__(
+        self, mission: Mission, surroundings: Surroundings, is_for_mpc: bool = False
+    ) -> None:
+        """Unless it ``is_for_mpc``, its stops are for the geometric controller."""
         vehicle = mission.vehicle
         self._surroundings, self._radius = surroundings, vehicle.radius
         self._braking = mission.settings.safety.braking
         level = math.sqrt((vehicle.max_thrust / vehicle.mass) ** 2 - GRAVITY**2)
-        self._hard_braking = max(_HARD_SHARE * level, self._braking)
+        self._skill = _MPC if is_for_mpc else _GEOMETRIC
+        self._hard_braking = min(_HARD_SHARE * level, self._skill.braking)
 
     def plan(
         self, state: State, force_body: Array, path: Reference | None, is_blind: bool = False
@@ -60,102 +89,78 @@ class StopPlanner:
         """A path from ``state`` to a hover. ``force_body`` is what the accelerometer reads.
 
         ``path`` is what the vehicle was following. With ``is_blind`` the state is dead-reckoned, so
-        the stop is hard, and clearance counts for less the later it comes.
+        clearance counts for less the later it comes.
         """
-        brakings = (self._hard_braking,) if is_blind else (self._braking, self._hard_braking)
-        candidates = []
-        place = place_on(path, state)
-        if place is not None:
-            planned = place.here()[VELOCITY]
-            pace = min(state.velocity.dot(planned) / (planned.dot(planned) + 1e-6), 1.0)
-            for braking in brakings if pace > 0.5 or norm(state.velocity) < 1 else ():
-                stop = stop_along(place, state.stamp, braking, max(pace, 0.0), _SWING_TIME)
-                candidates.append((self._risks([stop], _PATH_ERROR, is_blind)[0], stop))
-                if candidates[-1][0] < _PREFERENCE or (not is_blind and self._is_clear(stop)):
-                    return stop
-        acceleration = state.rotation @ force_body - GRAVITY * UP
-        for braking in brakings:
-            stops = _free_stops(state, acceleration, braking)
-            candidates += zip(self._risks(stops, _FREE_ERROR, is_blind), stops)
-        least = min(risk for risk, _ in candidates)
-        return next(stop for risk, stop in candidates if risk <= 1.1 * least + _PREFERENCE)
+        hard = max(min(self._hard_braking, _BLIND_BRAKING if is_blind else math.inf), self._braking)
+        options: list[tuple[float, Reference]] = []
+        for style, delay, stops in self._candidates(state, force_body, path, hard):
+            risks = style.risk + self._risks(stops, style.error, delay, is_blind)
+            options += zip(risks.tolist(), stops)
+            if min(risk for risk, _ in options) < style.risk + _HARD.risk:
+                break
+        return min(options, key=lambda option: option[0])[1]
 
     def must_stop_for_fence(self, state: State, path: Reference) -> bool:
         """Whether ``path`` crosses the geofence, and this is the last moment to stop inside."""
         speed = norm(state.velocity)
-        reach = speed**2 / (2 * self._braking) + 2 * _SWING_TIME * speed
+        reach = speed**2 / (2 * self._braking) + 2 * self._skill.swing_time * speed
         flown = np.cumsum(np.linalg.norm(path.velocities, axis=1)) * path.step
         ahead = path.positions[: int(np.searchsorted(flown, reach)) + 1]
         return bool(self._surroundings.fence_distance(ahead).min() <= 0)
 
-    def _margins(self, positions: Array) -> Array:
-        world = self._surroundings
-        limits = np.minimum(
-            world.floor_distance(positions) - _FLOOR_GAP, world.fence_distance(positions)
-        )
-        margins: Array = np.minimum(world.clearance(positions) - self._radius, limits)
-        return margins
+    def _candidates(
+        self, state: State, force_body: Array, path: Reference | None, hard: float
+    ) -> Iterator[tuple[_Style, float, list[Reference]]]:
+        """From the mildest to the harshest, each with the seconds before it begins to brake."""
+        place, gentle = place_on(path, state), self._braking
+        swing = self._skill.swing_time
+        if place is not None:
+            planned = place.here()[VELOCITY]
+            pace = min(max(state.velocity.dot(planned) / (planned.dot(planned) + 1e-6), 0.0), 1.0)
+            if pace > 0.5 or norm(state.velocity) < 1:
+                yield _GENTLE, 0.0, [stop_along(place, state.stamp, gentle, pace, swing)]
+                clearances = self._surroundings.clearance(place.ahead(_IMMINENT)[:, POSITION])
+                for delay in (0.0, float(_IMMINENT[clearances.argmin()])):
+                    stop = stop_along(place, state.stamp, hard, pace, swing, delay)
+                    yield _HARD, delay, [stop]
+        acceleration = state.rotation @ force_body - GRAVITY * UP
+        yield _GENTLE_FREE, 0.0, free_stops(state, acceleration, gentle, STRAIGHT)
+        yield _HARD_FREE, 0.0, free_stops(state, acceleration, hard, STRAIGHT)
+        if norm(state.velocity) > _ERROR_SPEED / 4:  # slower, a turn goes further than a stop
+            yield _TURNING, 0.0, free_stops(state, acceleration, hard, TURNS)
 
-    def _is_clear(self, stop: Reference) -> bool:
-        """A stop that begins near something is clear if it gets no nearer."""
-        margins = self._margins(stop.positions)
-        return bool((margins - _map_doubt(stop.positions)).min() >= min(_PATH_ERROR, margins[0]))
+    def _risks(self, stops: list[Reference], error: float, delay: float, is_blind: bool) -> Array:
+        """For stops of one length: about how likely each is to touch something."""
+        world, positions = self._surroundings, np.array([stop.positions for stop in stops])
+        steps = np.linalg.norm(np.diff(positions, axis=1), axis=2)
+        times = np.arange(steps.shape[1]) * STEP
+        times[-1] += _HOVER_TIME
+        pace = min(norm(stops[0].velocities[0]) / _ERROR_SPEED, 1.0)
+        tracking = pace * np.interp(times - delay, (0.0, _ERROR_TIME), (_GENTLE.error, error))
+        tracking += pace * self._skill.error * np.minimum(times / _ERROR_TIME, 1.0)
+        drift = _BASE_ERROR + _MAP_DRIFT * np.cumsum(steps, axis=1)
+        variances = tracking**2 + drift**2 + is_blind * (_INERTIAL_DRIFT * (times + times**2)) ** 2
 
-    def _risks(self, stops: list[Reference], error: float, is_blind: bool) -> list[float]:
-        """For stops of one duration: how likely each is to touch something, on a rough scale."""
-        positions = np.array([stop.positions for stop in stops])
-        times = np.arange(positions.shape[1]) * STEP
-        pace = min(norm(stops[0].velocities[0]) / 10, 1.0)
-        doubt = error * pace * np.minimum(times / _ERROR_TIME, 1.0) + is_blind * _DRIFT * times**2
-        shortfall = (doubt + _map_doubt(positions) - self._margins(positions)) / _RISK_SCALE
-        risks = np.where(shortfall < 0, np.exp(np.minimum(shortfall, 0.0)), 1 + shortfall)
-        return list(risks.max(axis=1) + risks.mean(axis=1))
+        heights = world.floor_distance(positions)[:, 1:]
+        hazards = [
+            (np.where(steps > _SOFT_SPEED * STEP, heights, np.inf), 0.0),
+            (world.fence_distance(positions)[:, 1:] + self._radius, 0.0),
+            (_closest(np.minimum(world.room_distance(positions), 1e3), steps), 0.0),
+            *(
+                (_closest(frame.clearance(positions), steps), sigma)
+                for frame, sigma in world.frames_near(positions)
+            ),
+        ]
+        margins = [(gap - self._radius) / np.sqrt(variances + sigma**2) for gap, sigma in hazards]
+        risks: Array = np.logaddexp(0.0, -_TAIL * np.min(margins, axis=2)).sum(axis=0)
+        risks += is_blind * _HEIGHT_RISK * np.maximum(heights[:, -1], 0.0)
+        return risks
 
 
-def _map_doubt(positions: Array) -> Array:
-    """A stop is not planned again as the map improves, so what lies far ahead is uncertain."""
-    doubt: Array = _MAP_DOUBT * np.linalg.norm(positions - positions[..., :1, :], axis=-1)
-    return doubt
-
-
-def _free_stops(state: State, acceleration: Array, braking: float) -> list[Reference]:
-    """Stops in open space: straight on first, then moving aside, up, or both."""
-    lag, velocity = _SWING_TIME / 2, state.velocity
-    carried = velocity + lag * acceleration  # m/s, once the thrust has turned
-    climb_time = carried[2] / (GRAVITY - MIN_LIFT)
-    level_time = norm(carried[:2]) / braking
-    duration = max(math.hypot(level_time, carried[2] / braking) + lag, climb_time, _MIN_DURATION)
-    duration = min(duration, _MAX_DURATION)
-    # A descent is arrested first, as the floor is usually the nearest thing.
-    sink_time = min(max(-2 * carried[2] / braking + lag, _MIN_DURATION), duration)
-    durations = np.array([duration, duration, sink_time if carried[2] < 0 else duration])
-
-    times = sample_times(duration)[:, None]
-    clock, decay = np.minimum(times, durations), np.exp(-np.minimum(times, durations) / lag)
-    swung = lag * (1 - decay[-1])
-    steady = -(velocity + acceleration * swung) / (durations - swung)
-    excess = acceleration - steady
-    accelerations = (steady + excess * decay) * (times < durations)
-    velocities = velocity + steady * clock + excess * lag * (1 - decay)
-    positions = state.position + velocity * clock + steady * clock**2 / 2
-    positions += excess * lag * (clock - lag * (1 - decay))
-
-    share = np.minimum(times / duration, 1.0)
-    moved = share**3 * (10 - 15 * share + 6 * share**2)
-    moving = 30 * (share * (1 - share)) ** 2 / duration
-    turning = 60 * share * (1 - share) * (1 - 2 * share) / duration**2
-    reach = min(_SWERVE_SHARE * braking * duration**2 / _SWERVE_PEAK, _MAX_SWERVE)
-    course = math.atan2(carried[1], carried[0])
-    left = np.array([-math.sin(course), math.cos(course), 0.0])
-    ahead = heading_point(state.position, yaw_of(state.orientation))
-    return [
-        Reference(
-            state.stamp,
-            STEP,
-            positions + moved * swerve,
-            velocities + moving * swerve,
-            accelerations + turning * swerve,
-            np.broadcast_to(ahead, positions.shape),
-        )
-        for swerve in (reach * (side * left + up * UP) for up in (0, 0.7) for side in (0, 1, -1))
-    ]
+def _closest(distances: Array, steps: Array) -> Array:
+    """The least distance to a bar during each step. At speed, one fits between two samples."""
+    before, after = distances[:, :-1], distances[:, 1:]
+    along = (before**2 - after**2 + steps**2) / (2 * steps + 1e-9)
+    passing = np.sqrt(np.maximum(before**2 - along**2, 0.0))
+    nearer_end = np.minimum(before, after)
+    return np.where((along > 0) & (along < steps) & (nearer_end > 0), passing, nearer_end)

@@ -6,31 +6,30 @@ import math
 
 import numpy as np
 
-from racing_common.geometry import UP, Array, norm, yaw_of
+from racing_common.geometry import UP, norm, yaw_of
 from racing_common.link_status import Authority
 from racing_common.mission import Mission
 from racing_common.signals import Phase, Reference, State
 from racing_mpc.control.fallback import input_bounds
 from racing_mpc.follower import Follower
 from racing_mpc.lookout import watch_a_gate
-from racing_mpc.paths import TimedPolyline, heading_point
-from racing_mpc.safety.contact import PilotWatch
+from racing_mpc.paths import TimedPolyline, drifted, heading_point
+from racing_mpc.safety.contact import PilotWatch, can_trust_a_probe
 from racing_mpc.safety.guard import CUT
 from racing_mpc.safety.health import Health
-from racing_mpc.safety.landing import landing_spot, urgent_sink_rate
+from racing_mpc.safety.landing import BLIND_GAP, GAP, GENTLE, descent, landing_spot
 from racing_mpc.safety.stopping import StopPlanner
 from racing_mpc.safety.touchdown import TouchdownWatch
+from racing_mpc.speed_caps import passage_fault
 
-_GENTLE = 2.0  # m/s², to take off and land
 _SETTLED = 0.5  # m/s, slow enough to start the next manoeuvre
 _AIRBORNE = 0.3  # m above where the flight began
+_OVERSPEED = 2.0  # times the limit for a camera that finds nothing, above which it stops first
 _FAST = 3.0  # m/s, at which it can only be flying
 _ARMING_PATIENCE = 10.0  # s
 _CLIMB_PATIENCE = 4.0  # s more than the take-off should need
 _SETTLING_PATIENCE = 2.0  # s after the end of a stop, at which a landing begins anyway
 _HOLD_WARNING = 0.75  # of the time for which it holds
-_DESCENT_STEP = 0.25  # m between two changes of the sink rate, on failing odometry
-_BELOW_FLOOR = 30.0  # m to which a landing is planned, since height drifts
 
 FLYING = (Phase.TAKEOFF, Phase.RACE, Phase.HOLD, Phase.LAND)
 _ASKED, _HANDED_BACK = "the operator asked", "the pilot gave control back"
@@ -50,10 +49,12 @@ class Supervisor:
         self.follower: Follower | None = None  # while flying
         self.tracking_error = 0.0  # m
         self.is_arming = False  # a take-off is waiting for the flight controller
+        self.is_on_fallback = False  # whether the geometric controller is flying
         least_thrust = input_bounds(mission.vehicle, mission.settings.mpc)[0][0]
         self.touchdown = TouchdownWatch(health.forces, least_thrust)
         self._mission, self._safety, self._health = mission, mission.settings.safety, health
-        self._stops = StopPlanner(mission, health.surroundings)
+        self._stops = StopPlanner(mission, health.surroundings, is_for_mpc=True)
+        self._rough_stops = StopPlanner(mission, health.surroundings)
         self._pilot = PilotWatch(health.forces, health.surroundings)
         self._since = -math.inf  # when the phase began
         self._ground = 0.0  # m, the height at which the flight began
@@ -83,7 +84,7 @@ class Supervisor:
         """What will soon end the flight, if anything."""
         if self.phase is Phase.HOLD and now - self._since > _HOLD_WARNING * self._safety.stall_time:
             return "the hold will soon end in a landing"
-        return self._health.battery.warning or self._health.speed_limit().reason or None
+        return self._health.warning()
 
     def start(self, now: float) -> str | None:
         """Takes off and races, or races on from a hold."""
@@ -151,8 +152,11 @@ class Supervisor:
             self._enter(Phase.IDLE, reason, now)
             return
         path = self.follower.reference if self.follower else None
-        is_blind = self._health.odometry_fault() is not None
-        stop = self._stops.plan(state, self._health.forces.force_body, path, is_blind)
+        health = self._health
+        stops = self._rough_stops if self.is_on_fallback else self._stops
+        stop = stops.plan(state, health.forces.force_body, path, health.is_blind(now))
+        if not self._mission.is_on_gates and health.odometry_fault() is None:
+            stop = drifted(stop, health.slip)
         self._enter(phase, reason, now)
         self.follower = Follower(self._watching_a_gate(stop, state), state.stamp)
 
@@ -183,6 +187,8 @@ class Supervisor:
         if self._has_lifted_off:
             health.battery.update(now, health.link.battery, thrust_scale)
         error = self.tracking_error if self._has_lifted_off else 0.0
+        height = health.surroundings.height(measured.position)
+        self.touchdown.probe.may_conclude = can_trust_a_probe(health.link, height)
         self.touchdown.update(now, measured, error, self._is_descending)
 
         fault = None if self.phase is Phase.LAND else self._landing_fault(state)
@@ -230,24 +236,31 @@ class Supervisor:
             self._enter(Phase.IDLE, "the flight controller did not arm", now)
 
     def _race(self, now: float, state: State, path: Follower) -> None:
-        fault = self._health.race_fault(now)
+        fault, camera = self._health.race_fault(now), self._health.camera
+        gate_map = self._health.gate_map
         if path.reference.finished:
             self.stop(Phase.LAND, "finished", now, state)
         elif now - max(self._health.last_pass, self._since) > self._safety.stall_time:
             self.stop(Phase.LAND, "no way to the next gate", now, state)
+        elif gate_map and (narrow := passage_fault(self._mission, gate_map, state)):
+            self.stop(Phase.LAND, narrow, now, state)
         elif fault:
             self.interrupt(fault, now, state)
+        elif camera.is_failing and norm(state.velocity) > _OVERSPEED * camera.speed_limit.speed:
+            self.interrupt(camera.speed_limit.reason, now, state)  # a plan brakes through gates
 
     def _hold(self, now: float, state: State, is_settled: bool) -> None:
-        elapsed = now - self._since
+        """On the IMU alone it does not wait, as each second makes the landing less certain."""
+        health, elapsed = self._health, now - self._since
         if elapsed > self._safety.stall_time:
             self.stop(Phase.LAND, "the hold went on for too long", now, state)
-        elif self._resumes and is_settled:
-            fault = self._health.race_fault(now)
-            if fault is None:
-                self._enter(Phase.RACE, "resumed", now)
-            elif elapsed > self._safety.recovery_time:
+        elif is_settled:
+            fault = health.race_fault(now)
+            is_overdue = self._resumes and elapsed > self._safety.recovery_time
+            if fault and (is_overdue or health.is_blind(now)):
                 self._enter(Phase.LAND, fault, now)
+            elif self._resumes and not fault:
+                self._enter(Phase.RACE, "resumed", now)
 
     def _stop_on_request(self, phase: Phase, reason: str, now: float) -> str | None:
         if self.follower is None or self._health.state is None:
@@ -259,26 +272,22 @@ class Supervisor:
 
     def _climb(self, now: float, state: State) -> None:
         self.is_arming = self._health.link.authority is not Authority.COMPUTER
-        top = state.position + self._safety.takeoff_height * UP
-        self._move(now, state, [top], self._safety.climb_speed)
+        way = np.array([state.position, state.position + self._safety.takeoff_height * UP])
+        self._follow(now, state, TimedPolyline(way, self._safety.climb_speed, GENTLE))
 
     def _descend(self, now: float, state: State) -> None:
         self._is_descending = True
+        health, is_blind = self._health, self._health.is_blind(now)
         spot = state.position
         if self.is_airborne(state):
-            spot = landing_spot(self._health.surroundings, spot, self._mission.vehicle.radius)
-        speed, height = self._safety.landing_speed, self._health.surroundings.height(spot)
-        if self._health.odometry_fault() is None and not self._mission.is_on_gates:
-            self._move(now, state, [spot, spot - _BELOW_FLOOR * UP], speed)
-            return
-        drops = np.arange(0.0, _BELOW_FLOOR, _DESCENT_STEP)
-        speeds = np.array([speed, *(urgent_sink_rate(height - drop, speed) for drop in drops[1:])])
-        self._move(now, state, [spot - drop * UP for drop in drops], speeds, _DESCENT_STEP / 10)
+            gap = BLIND_GAP if is_blind else GAP
+            spot = landing_spot(health.surroundings, spot, self._mission.vehicle.radius, gap)
+        height = health.surroundings.height(spot)
+        is_urgent = is_blind or self._mission.is_on_gates
+        path = descent(state.position, spot, height, self._safety.landing_speed, is_urgent)
+        self._follow(now, state, path)
 
-    def _move(
-        self, now: float, state: State, points: list[Array], speeds: Array | float, cut: float = 0.0
-    ) -> None:
-        path = TimedPolyline(np.array([state.position, *points]), speeds, _GENTLE, corner_cut=cut)
+    def _follow(self, now: float, state: State, path: TimedPolyline) -> None:
         ahead = heading_point(state.position, yaw_of(state.orientation))
         reference = path.reference(now, ahead)
         if self.phase is Phase.LAND:

@@ -11,8 +11,10 @@ from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
 from racing_common.signals import GateMap
 from racing_common.track import Gate
+from racing_mpc.speed_caps import gate_sigmas
 
 FAR = 2.0  # m; greater clearances are all alike
+_MAX_SIGMA = FAR / 3  # m; likewise
 _PAD_RADIUS = 0.5  # m round the start, which may be raised
 
 
@@ -25,15 +27,16 @@ class Surroundings:
         points = np.vstack([track.start_position, *([g.position, *g.via] for g in track.gates)])
         margin = np.array([safety.fence_margin, safety.fence_margin, safety.ceiling_margin])
         self._fence = points.min(axis=0) - margin, points.max(axis=0) + margin
-        self._poses = frame_poses(track)
+        self._mission, self._poses = mission, frame_poses(track)
+        self._gate_map: GateMap | None = None
         self._to_track = Anchor(0.0, np.zeros(3))
 
     def add_gate_map(self, gate_map: GateMap) -> bool:
         """Takes the next gate map; false if it is not finite or is of another track."""
-        total = gate_map.poses.sum() + gate_map.start_pose.sum()
+        total = gate_map.poses.sum() + gate_map.covariances.sum() + gate_map.start_pose.sum()
         if gate_map.poses.shape != self._poses.shape or not math.isfinite(total):
             return False
-        self._poses = gate_map.poses
+        self._gate_map, self._poses = gate_map, gate_map.poses
         self._to_track = Anchor.between(gate_map.start_pose, start_pose(self._track))
         return True
 
@@ -60,14 +63,19 @@ class Surroundings:
     def clearance(self, points: Array) -> Array:
         """The distance from points (..., 3) to a frame or to the room, up to `FAR`."""
         distance = np.minimum(self.room_distance(points), FAR)
-        for frame in self.frames_near(points):
+        for frame, _ in self.frames_near(points):
             distance = np.minimum(distance, frame.clearance(points))
         return distance
 
-    def frames_near(self, points: Array) -> list[Gate]:
-        """The frames whose footprints come within `FAR` of any of the points (..., 3)."""
-        offsets = points.reshape(-1, 1, 3)[..., :2] - self._poses[:, :2]
-        nearest = np.sqrt(np.square(offsets).sum(axis=-1).min(axis=0))
-        entries = [self._track.frame_of.index(frame) for frame in range(len(self._poses))]
-        is_near = nearest < self._track.frame_radii + FAR
-        return [self._track.entry_at(entries[i], self._poses) for i in is_near.nonzero()[0]]
+    def frames_near(self, points: Array) -> list[tuple[Gate, float]]:
+        """The frames that may stand within `FAR` of points (..., 3), each with its sigma (m)."""
+        level, centres = points.reshape(-1, 3)[:, :2], self._poses[:, :2]
+        gaps = centres - np.clip(centres, level.min(axis=0), level.max(axis=0))
+        near = np.flatnonzero(np.hypot(*gaps.T) < self._track.frame_radii + FAR)
+        sigmas = np.zeros(len(centres))
+        if self._gate_map is not None:
+            sigmas = np.minimum(gate_sigmas(self._mission, self._gate_map), _MAX_SIGMA)
+        return [
+            (self._track.frames[index].moved_to(pose[:3], pose[3]), sigmas[index])
+            for index, pose in zip(near.tolist(), self._poses[near])
+        ]
