@@ -14,7 +14,7 @@ RECOVERED = {
     *(Fault.SOLVER_STUMBLES, Fault.MPC_STALLS, Fault.MPC_SENDS_NAN, Fault.PILOT_TAKES_OVER),
     Fault.CLOCK_STEPS_BACK,
 }
-ELSEWHERE = {Fault.CAMERA_GOES_BLACK, Fault.BATTERY_EMPTIES}  # they need a longer track
+ELSEWHERE = {Fault.LENS_IS_COVERED, Fault.BATTERY_EMPTIES}  # they need a longer track
 
 
 @pytest.fixture(scope="module")
@@ -57,9 +57,9 @@ def test_without_its_standby_a_dead_output_counts_as_a_crash(flight):
 
     result = in_fork(without_standby)
     assert (result["ending"], result["bad_commands"] > 0) == (CRASHED, True)
-    header, rows = fault_table([{"forks": [result], "moments": 2}])
+    header, rows = fault_table([{"forks": [result], "planned": ["OUTPUT_DIES"] * 2}])
     total = dict(zip(header, rows[-1]))
-    assert (total["crashed"], total["not flown"]) == (1, 2 * len(Fault) - 1)
+    assert (total["crashed"], total["not flown"]) == (1, 1)
 
 
 def test_a_command_beyond_the_vehicle_s_limits_is_counted(flight):

@@ -1,15 +1,16 @@
-"""Every fault at race pace: one flight, forked for each fault at moments of its later laps."""
+"""Every fault at race pace: one flight, forked for each fault at a moment of its own."""
 
 from __future__ import annotations
 
 import json
 import os
 import traceback
-from typing import Any, Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, Callable, Mapping, Sequence
 
 import numpy as np
 
-from racing_bench.faults import Fault, FaultyLockstep
+from racing_bench.faults import Fault, FaultyLockstep, faults_of
 from racing_common.geometry import norm
 from racing_common.link_status import Authority
 from racing_common.signals import Phase
@@ -17,7 +18,7 @@ from racing_sim.referee import Outcome
 from racing_sim.results import FlightLog
 from racing_sim.scenario import Scenario
 
-MOMENTS = 6  # spread over laps 2 and 3
+FORKS = 26  # of each flight
 _CLEAN_GATES = 3  # passed in the race since the last sign of the fault, which ends a fork
 _PATIENCE = 45.0  # s after the fault
 _SPIN_DOWN_TIME = 6.0  # s on the ground within which the motors must stop
@@ -29,6 +30,7 @@ def follow_up(flight: FaultyLockstep, fault: Fault) -> dict[str, Any]:
     """Injects a fault, and flies until the vehicle has raced on, landed or crashed."""
     referee, speed = flight.log.referee, norm(flight.simulator.truth.velocity)
     flight.inject(fault)
+    referee.min_clearance = np.inf
     calm_since, has_raced_on = len(referee.pass_times), False
     while referee.outcome is None and flight.now < flight.begins + _PATIENCE and not has_raced_on:
         flight.step()
@@ -48,6 +50,8 @@ def follow_up(flight: FaultyLockstep, fault: Fault) -> dict[str, Any]:
         "seconds": seconds,
         "speed": speed,
         "run_on": flight.run_on,
+        "stopped_in": flight.stopped_in,
+        "clearance": min(referee.min_clearance, 99.0),
         "bad_commands": flight.bad_commands,
     }
 
@@ -85,29 +89,34 @@ def in_fork(work: Callable[[], Any]) -> Any:
 
 
 class ForkingFlight(FaultyLockstep):
-    """Its own flight has no fault, and ends at the last moment. The forks' results are in
-    ``measured["forks"]``. The scenario needs four laps, so that each fork has a race ahead."""
+    """Its own flight has no fault. The forks' results are in ``measured["forks"]``.
+
+    They begin after the first lap, and while enough of the race is left to race on in. Each kind
+    of fault comes once before any comes again, in an order that the seed draws.
+    """
 
     def __init__(
-        self, scenario: Scenario, faults: Iterable[Fault] = Fault, moments: int = MOMENTS
+        self, scenario: Scenario, faults: Sequence[Fault] = (), forks: int = FORKS
     ) -> None:
         super().__init__(scenario)
-        gates, rng = len(scenario.world.gates), np.random.default_rng([scenario.seed, 5])
-        self._faults = list(faults)
-        # In gates passed: one moment in each equal part of laps 2 and 3.
-        self._moments = 1 + gates * (1 + 2 * (np.arange(moments) + rng.random(moments)) / moments)
+        mission, kinds = scenario.mission, faults or faults_of(scenario.mission)
+        names = f"{mission.track.name} {mission.vehicle.name} {mission.is_on_gates}"
+        rng = np.random.default_rng([scenario.seed, 5, *names.encode()])
+        order = rng.permutation(np.resize(rng.permutation(len(kinds)), forks))
+        self._faults = [kinds[index] for index in order]
+        first, last = len(scenario.world.gates) + 2, mission.passes - _CLEAN_GATES - 1
+        # In gates passed: one moment in each equal part of that stretch.
+        self._moments = first + (last - first) * (np.arange(forks) + rng.random(forks)) / forks
 
     def run(self) -> FlightLog:
         """See `Lockstep`."""
         forks: list[Any] = []
-        self.log.measured.update(forks=forks, moments=len(self._moments))
-        try:
-            for moment in self._moments:
-                if self._fly_to(moment):
-                    forks += [in_fork(lambda it=it: follow_up(self, it)) for it in self._faults]  # type: ignore[misc]
-        finally:
-            self.simulator.close()
-        return self.log
+        planned = [fault.name for fault in self._faults]
+        self.log.measured.update(forks=forks, planned=planned, warnings=self.warnings)
+        for moment, fault in zip(self._moments, self._faults):
+            if self._fly_to(moment):
+                forks.append(in_fork(partial(follow_up, self, fault)))
+        return super().run()
 
     def _fly_to(self, moment: float) -> bool:
         """A fraction of a gate is that share of the time that the leg took a lap earlier."""
@@ -127,18 +136,16 @@ class ForkingFlight(FaultyLockstep):
 def fault_table(results: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[object]]]:
     """The header and the rows, for the results of some `ForkingFlight`s."""
     forks = [fork for result in results for fork in result["forks"]]
-    planned = sum(result["moments"] for result in results)
+    planned = [name for result in results for name in result["planned"]]
 
-    def row(label: str, flown: list[Any], wanted: int) -> list[object]:
+    def row(label: str, names: list[str]) -> list[object]:
+        flown = [fork for fork in forks if fork["fault"] in names]
         counts = [sum(fork["ending"] == ending for fork in flown) for ending in _ENDINGS]
-        run_on = [fork["run_on"] for fork in flown if fork["ending"] != RACED_ON]
-        distances = f"{np.median(run_on):.0f} ({max(run_on):.0f})" if run_on else ""
-        bad = sum(fork["bad_commands"] for fork in flown)
-        return [label, *counts, wanted - len(flown), distances, bad]
+        stops = [fork["stopped_in"] for fork in flown if fork["stopped_in"] is not None]
+        distances = f"{np.median(stops):.0f} ({max(stops):.0f})" if stops else ""
+        unflown = sum(name in names for name in planned) - len(flown)
+        return [label, *counts, unflown, distances, sum(fork["bad_commands"] for fork in flown)]
 
-    rows = [
-        row(fault.value[0], [fork for fork in forks if fork["fault"] == fault.name], planned)
-        for fault in Fault
-    ]
-    header = ["fault", *_ENDINGS, "not flown", "ran on, m (furthest)", "bad commands"]
-    return header, [*rows, row("all", forks, planned * len(Fault))]
+    rows = [row(fault.value[0], [fault.name]) for fault in Fault]
+    header = ["fault", *_ENDINGS, "not flown", "stopped in, m (furthest)", "bad commands"]
+    return header, [*rows, row("all", [fault.name for fault in Fault])]
