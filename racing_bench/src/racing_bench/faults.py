@@ -20,7 +20,7 @@ from racing_common.geometry import (
 )
 from racing_common.link_status import Authority
 from racing_common.mission import Mission, load_vehicle
-from racing_common.signals import Command, Imu, Phase, State
+from racing_common.signals import Command, GateMeasurements, Imu, Phase, State
 from racing_common.stage import Level, Stage
 from racing_sim.scenario import Scenario
 from racing_sim.stand_in.lockstep import HardwareLockstep
@@ -73,7 +73,10 @@ _OF_ODOMETRY = (
     Fault.ODOMETRY_STOPS,
     Fault.ODOMETRY_FREEZES,
 )
-_FATAL = Fault.MPC_DIES, Fault.PLANNER_DIES, Fault.MAPPING_DIES, Fault.CAMERA_STOPS
+_FATAL = (  # after which no plan is ever flown again
+    *(Fault.MPC_DIES, Fault.PLANNER_DIES, Fault.MAPPING_DIES, Fault.OUTPUT_DIES),
+    *(Fault.CAMERA_STOPS, Fault.CAMERA_GOES_BLACK),
+)
 _OF_CAMERA = Fault.CAMERA_GOES_BLACK, Fault.LENS_IS_COVERED
 
 
@@ -111,6 +114,7 @@ class FaultyLockstep(HardwareLockstep):
         self._place = np.zeros(3)
         self._idle: set[Stage] = set()  # stages that can no longer change how the flight ends
         self._cover: Array | None = None
+        self._found: list[GateMeasurements | None] = []
         self._last_raw: State | None = None
         wrap(self.stack.bus, "call", self._call)
         wrap(self.stack.control.tracking.mpc, "solve", self._solve)
@@ -122,6 +126,11 @@ class FaultyLockstep(HardwareLockstep):
         self._place = self.simulator.truth.position
         if fault is not Fault.OUTPUT_DIES:
             self._idle.add(self.stack.bus.stages["standby_output"])
+        needs_reserve = fault in (*_OF_ODOMETRY, *_CLOCK_STEPS, Fault.ADAPTER_DIES, Fault.IMU_STOPS)
+        if self.stack.odometry.is_external and not needs_reserve:
+            self._idle.add(self.stack.bus.stages["gate_odometry"])
+        if fault in _OF_CAMERA and self.stack.perception is not None:
+            wrap(self.stack.perception, "process", self._process)
         if fault is Fault.BATTERY_EMPTIES:
             self.pilot.charge = 0.0
         elif fault is Fault.PILOT_TAKES_OVER:
@@ -236,6 +245,13 @@ class FaultyLockstep(HardwareLockstep):
         is_stopped = name is not None and stage is self.stack.bus.stages[name]
         is_queued = self.ends < math.inf and work[0] == stage.receive
         return None if is_stopped and not is_queued else call(stage, *work)
+
+    def _process(self, process: Callable[..., Any], stamp: float, image: Array, lens: Any) -> Any:
+        """The detector would find the same in each image of a covered lens, so it looks once."""
+        if image is not self._cover:
+            return process(stamp, image, lens)
+        self._found = self._found or [process(stamp, image, lens)]
+        return self._found[0] and replace(self._found[0], stamp=stamp)
 
     def _solve(self, solve: Callable[[State], Array | None], state: State) -> Array | None:
         if self._has(Fault.SOLVER_STUMBLES, Fault.SOLVER_FAILS):
