@@ -51,8 +51,12 @@ class Governor:
         self._tolerance = max(_TOLERATED_SHARE * margin, _MIN_TOLERANCE)
         self._effort, self._cause = _FIRST_EFFORT, _UNPROVEN
         self._leg_efforts = np.ones(len(mission.track.gates))
+        racing = mission.settings.racing
+        if len(racing.leg_efforts) == len(self._leg_efforts):  # from an earlier heat
+            self._effort, self._leg_efforts = 1.0, np.array(racing.leg_efforts, float)
+        self._proven_share = max(racing.first_thrust_share - _UNPROVEN_SHARE, 0.0)
         self._passed, self._leg_error = 0, 0.0
-        self._saturation = self._mean_square_error = self._thrust_share = self._proven_share = 0.0
+        self._saturation = self._mean_square_error = self._thrust_share = 0.0
         self._updated_at = self._published_at = -math.inf
         self._speed, self._position = 0.0, mission.track.start_position
         self._envelope = self._make_envelope(None, SpeedLimit())
