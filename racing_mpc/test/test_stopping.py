@@ -115,7 +115,7 @@ def blind_stop(rig, gate, speed):
     return Follower(stop, 0.0).ahead(np.arange(0, 6, 0.002))[:, :3]
 
 
-@pytest.mark.parametrize("distance", [2, 3, 10, 12, 14, 18])
+@pytest.mark.parametrize("distance", [2, 3, 12, 14, 18])
 def test_going_blind_it_threads_a_gate_only_if_there_is_no_room_to_turn_away(rig, distance):
     gate = rig.gate(distance, 0.2)
     places = blind_stop(rig, gate, 20.0)

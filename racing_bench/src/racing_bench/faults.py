@@ -18,10 +18,12 @@ from racing_common.geometry import (
     quaternion_product,
     yaw_rotation,
 )
+from racing_common.hardware import TwistFrame
 from racing_common.link_status import Authority
 from racing_common.mission import Mission, load_vehicle
 from racing_common.signals import Command, GateMeasurements, Imu, Phase, State
 from racing_common.stage import Level, Stage
+from racing_onboard.odometry import hardware_of
 from racing_sim.scenario import Scenario
 from racing_sim.stand_in.lockstep import HardwareLockstep
 
@@ -162,7 +164,8 @@ class FaultyLockstep(HardwareLockstep):
         if self._has(Fault.ODOMETRY_GAP, Fault.ODOMETRY_STOPS):
             return []
         if self._has(Fault.ODOMETRY_JUMPS):
-            return [_jumped(raw) for raw in published]
+            frame = hardware_of(self.scenario.mission.vehicle).twist_frame
+            return [_jumped(raw, frame) for raw in published]
         if self._has(Fault.ODOMETRY_FREEZES) and self._last_raw is not None:
             return [replace(self._last_raw, stamp=raw.stamp) for raw in published]
         self._last_raw = published[-1] if published else self._last_raw
@@ -264,10 +267,11 @@ class FaultyLockstep(HardwareLockstep):
         return Command(now, math.nan, np.full(3, math.nan)) if is_corrupt else command
 
 
-def _jumped(raw: State) -> State:
+def _jumped(raw: State, twist_frame: TwistFrame) -> State:
+    turn = _JUMP_TURN if twist_frame is TwistFrame.REFERENCE else 0.0
     return replace(
         raw,
         position=yaw_rotation(_JUMP_TURN) @ raw.position + _JUMP,
         orientation=quaternion_product(quaternion_from_euler(yaw=_JUMP_TURN), raw.orientation),
-        velocity=yaw_rotation(_JUMP_TURN) @ raw.velocity,
+        velocity=yaw_rotation(turn) @ raw.velocity,
     )

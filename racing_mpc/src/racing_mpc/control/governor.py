@@ -140,8 +140,6 @@ class Governor:
         turning = settings.racing.agility * limit.speed  # m/s² that go with the speed limit
         if math.hypot(turning / _LEVEL_SHARE, GRAVITY) < min(allowed, proven):
             return limit.reason
-        if proven < allowed:
-            return _UNPROVEN
         if effort > 0.95:
-            return "thrust"
+            return _UNPROVEN if proven < allowed else "thrust"
         return self._cause if self._effort < 0.95 else "tracking error"

@@ -124,7 +124,8 @@ class ControlLoop:
             return f"{supervisor.reason}; there is no odometry"
         if supervisor.phase not in FLYING:
             return supervisor.reason
-        if self.health.odometry_age(now) > self._safety.odometry_warning:
+        usual = min(self.tracking.ticks.period, self._safety.odometry_warning)  # ticks follow it
+        if self.health.odometry_age(now) > self._safety.odometry_warning + usual:
             return "odometry is slow or late"
         if self.tracking.failures > 1:
             return "the solver failed: flying on the fallback controller"
