@@ -138,3 +138,8 @@ def test_only_known_format_versions_are_read():
         parse_document("format: 3", "f").without_format(2)
     with pytest.raises(InputError, match="no such version"):
         parse_document("format: 0", "f").without_format(2)
+
+
+def test_a_markdown_fence_and_separate_accents_make_no_difference():
+    name = parse_document("```yaml\nname: Zoe\u0308\n```\n", "a.yaml").mapping()["name"]
+    assert (name.text(), name.line) == ("Zo\u00eb", 2)

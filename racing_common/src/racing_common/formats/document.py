@@ -9,6 +9,7 @@ from __future__ import annotations
 import codecs
 import math
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 from pathlib import Path
@@ -34,6 +35,7 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 # No-break and thin spaces become spaces; byte-order marks and zero-width marks go.
 _INVISIBLE = str.maketrans("\xa0\u2007\u2009\u202f", "    ", "\ufeff\u200b\u200e\u200f")
+_FENCE = re.compile(r"(?m)^```\w* *$")  # of Markdown, in text that was copied from a page
 _TAB_WIDTHS = (4, 2, 8)
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -178,9 +180,10 @@ def _without_tabs(text: str, width: int) -> str:
 
 
 def _plain(text: str, source: str) -> str:
-    """Normalises line ends, removes invisible characters and refuses control characters."""
+    """Normalises line ends and accents, drops what is invisible and refuses control characters."""
     text = re.sub(r"\r\r\n|\r\n?", "\n", text)
     text = text.rstrip("\x1a\x00").translate(_INVISIBLE)
+    text = unicodedata.normalize("NFC", _FENCE.sub("", text))
     if found := _NOT_TEXT.search(text):
         line = text.count("\n", 0, found.start()) + 1
         raise InputError(
