@@ -1,6 +1,7 @@
 """Our messages against those that catkin and genpy make of the same definitions."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -51,6 +52,11 @@ READERS = {
     "flight_envelope": conversions.envelope_from,
     "output_status": conversions.link_status_from,
 }
+
+
+def test_a_status_brings_its_envelope():
+    status = replace(VALUES["controller_status"], envelope=VALUES["flight_envelope"])
+    assert messages_for("controller_status", 1.5, status)["flight_envelope"].limited_by == "a"
 
 
 def plain(value):

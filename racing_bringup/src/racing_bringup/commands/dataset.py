@@ -13,6 +13,8 @@ from racing_bringup.flag_types import GATE_SIDE, SEED, bounded
 from racing_common.errors import InputError
 from racing_common.formats.calibration import load_calibration
 from racing_common.track import Gate
+from racing_replay.bags.labelling import label_recording
+from racing_replay.bags.recording import Recording
 from racing_replay.bags.topics import TopicNames, add_topic_arguments
 from racing_training.data.corner_labels import read_corner_labels
 from racing_training.data.dataset import LABELS, read_dataset, write_dataset
@@ -113,9 +115,6 @@ def _warn(warning: str) -> None:
 
 
 def _from_bag(args: argparse.Namespace) -> None:
-    from racing_replay.bags.labelling import label_recording
-    from racing_replay.bags.recording import Recording
-
     recording = Recording(
         [args.bag, *args.parts], TopicNames.from_arguments(args), True, args.camera
     )

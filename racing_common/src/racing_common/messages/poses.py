@@ -1,14 +1,13 @@
-"""Every kind of pose message, as a `State`. Live nodes and bag tools both read poses here."""
+"""Every kind of pose message, as a `Pose`. Live nodes and bag tools both read poses here."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from racing_common.messages.conversions import quaternion_from, raw_state_from, vector_from
+from racing_common.messages.conversions import quaternion_from, vector_from
 from racing_common.poses.axes import PoseAxes
 from racing_common.poses.frame_tree import FrameTree
-from racing_common.poses.motion import MotionEstimator, Pose
-from racing_common.signals import Imu, State
+from racing_common.poses.motion import Pose
 
 _LEARNING_MESSAGES = 50  # of tf, which show the whole tree before a body is chosen
 
@@ -21,9 +20,7 @@ class PoseReader:
 
     def __init__(self, body_frame: str = "") -> None:
         self.frames = ("", "")  # the reference frame's name and the body's
-        self.has_twist = False  # whether the last state's velocities are the source's own
         self._tree = FrameTree(body_frame)
-        self._motion = MotionEstimator()
         self._learning = _LEARNING_MESSAGES
         self._tf_stamp: float | None = None
 
@@ -32,25 +29,11 @@ class PoseReader:
         """The axes that the frames' names state, as 'odom_ned' does."""
         return PoseAxes.from_frames(*self.frames)
 
-    def add_imu(self, imu: Imu) -> None:
-        """Improves estimated velocities. The sample must be along the tracked body's axes."""
-        self._motion.add_imu(imu)
-
-    def state(self, message: Any) -> State | None:
-        """The vehicle's state, or None if the message has no usable news of it.
-
-        If `has_twist`, the velocity is in whichever frame the source uses. Otherwise it is
-        estimated from the poses, in the reference frame. Raises InputError if tf doesn't say
-        which frame is the vehicle.
-        """
-        pose = self.pose(message)
-        self.has_twist = hasattr(message, "twist")
-        if self.has_twist:
-            return raw_state_from(message)
-        return None if pose is None else self._motion.add(pose)
-
     def pose(self, message: Any) -> Pose | None:
-        """The vehicle's pose alone, or None if the message has no news of it."""
+        """The vehicle's pose, or None if the message has no news of it.
+
+        Raises InputError if tf doesn't say which frame is the vehicle.
+        """
         if hasattr(message, "transforms"):
             return self._from_tf(message)
         self.frames = message.header.frame_id, getattr(message, "child_frame_id", "")

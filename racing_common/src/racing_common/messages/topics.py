@@ -48,11 +48,14 @@ _MAKERS: dict[str, _Maker] = {
 
 
 def messages_for(topic: str, now: float, value: Any, as_jpeg: bool = False) -> dict[str, Any]:
-    """A value's messages by their topics: none for an unknown topic, and two for a `Frame`."""
+    """A value's messages by their topics. An unknown topic has none."""
     if value is None:
         return {}
     if topic == IMAGES:
         name, make = (f"{topic}/compressed", jpeg_message) if as_jpeg else (topic, image_message)
         info = camera_info_message(value.camera, value.stamp)
         return {"camera/camera_info": info, name: make(value.image, value.stamp)}
-    return {topic: _MAKERS[topic](value, now)} if topic in _MAKERS else {}
+    messages = {topic: _MAKERS[topic](value, now)} if topic in _MAKERS else {}
+    if topic == "controller_status":  # whose message leaves out the envelope
+        messages.update(messages_for("flight_envelope", now, value.envelope))
+    return messages

@@ -31,9 +31,7 @@ def subscribe_poses(
 ) -> None:
     """Calls back with the messages of a topic of any type in `POSE_CLASSES`; for tf, with those
     of /tf_static too. A topic of another type is reported in the log."""
-    # Subscribing waits for the master, which a callback on the control path must not.
-    static = threading.Thread(target=subscribe, args=("/tf_static", TFMessage, callback, queue))
-    static.daemon = True
+    once = threading.Lock()
 
     def on_message(raw: rospy.AnyMsg) -> None:
         kind = raw._connection_header["type"]
@@ -43,8 +41,10 @@ def subscribe_poses(
             known = ", ".join(POSE_CLASSES)
             rospy.logerr_throttle(5, f"{rospy.resolve_name(topic)} is {kind}, not one of {known}")
             return
-        if isinstance(message, TFMessage) and static.ident is None:
-            static.start()
+        if isinstance(message, TFMessage) and once.acquire(blocking=False):
+            # Subscribing waits for the master, which a callback on the control path must not.
+            arguments = "/tf_static", TFMessage, callback, queue
+            threading.Thread(target=subscribe, args=arguments, daemon=True).start()
         callback(message)
 
     subscribe(topic, rospy.AnyMsg, on_message, queue)

@@ -34,7 +34,7 @@ def label_recording(
                     raise InputError(
                         f"{recording.bag.name}: its odometry jumps after a gap, or restarts, at "
                         f"{last_stamp:.2f} s, which loses the gate's pose; cut the bag there with "
-                        "`rosbag filter`"
+                        "`rosbag filter` or `mcap filter`"
                     )
                 last_stamp = state.stamp
                 continue

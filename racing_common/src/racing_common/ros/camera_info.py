@@ -1,3 +1,0 @@
-"""The former place of `racing_common.messages.camera_info`."""
-
-from racing_common.messages.camera_info import *  # noqa: F403
