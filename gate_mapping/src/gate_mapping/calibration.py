@@ -57,10 +57,10 @@ class Calibration:
     drift_rate_sigma: Array
 
     @classmethod
-    def from_filters(cls, filters: ekf.GateFilters, mount: Mount) -> Calibration:
-        """Reads the shared states, for a camera whose nominal mount is ``mount``."""
-        shared = filters.shared.copy()
-        sigmas = np.sqrt(np.diag(filters.covariance_of(np.arange(ekf.SHARED))))
+    def from_states(cls, mean: Array, covariance: Array, vehicle: Vehicle) -> Calibration:
+        """Reads the first shared states. The others keep the vehicle file's values."""
+        shared, sigmas, mount = starting_values(vehicle), PRIOR_SIGMAS.copy(), vehicle.camera.mount
+        shared[: len(mean)], sigmas[: len(mean)] = mean, np.sqrt(np.diag(covariance))
         turn = quaternion_from_rotation_vector(CAMERA_TURN.of(shared))
         attitude = Rotation.from_quat(np.roll(quaternion_product(turn, mount.orientation), -1))
         roll, pitch, pan = attitude.as_euler("xyz", degrees=True).tolist()

@@ -12,7 +12,7 @@ from gate_mapping.calibration import Calibration, starting_values
 from gate_mapping.camera_errors import (
     TIME_OFFSET,
 )
-from gate_mapping.ekf import GateFilters
+from gate_mapping.ekf import SHARED, GateFilters
 from gate_mapping.landmarks import Landmarks
 from gate_mapping.sighting import Verdict
 from gate_mapping.view import Detections, View
@@ -63,7 +63,7 @@ class Tracker:
         self.history = StateHistory()
         self.image_stamp = -math.inf  # of the newest image that was viewed
         self._mount, self._lens = vehicle.camera.mount, vehicle.camera.lens
-        self._settings, self._sizes = settings, sizes
+        self._vehicle, self._settings, self._sizes = vehicle, settings, sizes
         self._waiting: deque[GateMeasurements] = deque(maxlen=_MAX_WAITING)
         self._predicted_for: State | None = None
         self._usual_sigma = _USUAL_SIGMA
@@ -71,7 +71,8 @@ class Tracker:
     @property
     def calibration(self) -> Calibration:
         """The shared states, as they stand."""
-        return Calibration.from_filters(self.filters, self._mount)
+        covariance = self.filters.covariance_of(np.arange(SHARED))
+        return Calibration.from_states(self.filters.shared, covariance, self._vehicle)
 
     @property
     def is_prediction_due(self) -> bool:

@@ -54,6 +54,8 @@ def test_it_learns_the_calibration_and_the_drag(make_flight):
     assert mean[CAMERA_TURN.at] == pytest.approx(flight.mount_error, abs=0.01)
     assert mean[TIME_OFFSET.at] == pytest.approx(-0.02, abs=0.005)
     assert mean[GATE_SCALE.at] == pytest.approx(0.05, abs=0.02)
+    found = JointMapper(flight.mission, flight.odometry).calibration
+    assert (found.time_offset, found.odometry_scale) == (mean[TIME_OFFSET.at], 1)
     assert mean[states.WIND.at] == pytest.approx([1.5, -1.0], abs=0.7)
     assert mean[states.ROTOR_DRAG.at] == pytest.approx(0.3, abs=0.06)
 

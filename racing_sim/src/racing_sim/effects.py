@@ -82,7 +82,7 @@ def true_vehicle(vehicle: Vehicle, effects: Effects) -> Vehicle:
     Effects apply to the uncalibrated file, so a seed gives the same aircraft before and after
     calibration. Its ``air`` is unset, as `racing_sim.aerodynamics` models the air differently.
     """
-    if effects == Effects():
+    if effects == Effects() and vehicle.uncalibrated is None:
         return vehicle
     base = uncalibrated(vehicle)
     mount, (tilt, pan, roll) = base.camera.mount, effects.mount_deg

@@ -16,7 +16,7 @@ _LEAST_LIMIT = 8.0  # m/s; flying slower between gates only lengthens the time w
 _BRIEF = 0.3  # s without a gate in view; that is usual at a pass, and sets no limit
 _BLIND_RUN = 6.0  # m; the limit after a longer time without a gate is this divided by that time
 _STRIDE = 1.25  # m between two images, at most; with more, a gate in a turn is seen too seldom
-_IMU_STRIDE = 0.25  # m between two IMU samples, at most
+_IMU_STRIDES = 0.17, 0.25  # m between two IMU samples, at most: in the first lap, and later
 _MAX_DRIFT = 1.5  # m, at which it lands
 _MAX_SINK_SIGMA = 0.45  # m/s of vertical speed; much later, a landing would no longer be soft
 
@@ -46,7 +46,12 @@ def advise(odometry: GateOdometry, is_idle: bool, speed_cap: float) -> OdometryA
     if not (drift < _MAX_DRIFT and sink_variance < _MAX_SINK_SIGMA**2):
         return OdometryAdvice(fault="no gate in view for too long")
     limits = [SpeedLimit(_STRIDE * odometry.image_rate, "too few images for more speed")]
-    limits.append(SpeedLimit(_IMU_STRIDE * odometry.imu_rate, "too few IMU samples for more speed"))
+    limits.append(
+        SpeedLimit(
+            _IMU_STRIDES[not odometry.is_first_lap] * odometry.imu_rate,
+            "too few IMU samples for more speed",
+        )
+    )
     if drift > _FULL_SPEED_DRIFT:
         limits.append(SpeedLimit(max(_SPEED_AT_A_METRE / drift, _LEAST_LIMIT), "no gate in view"))
     blind = odometry.now - landmarks.last_seen.max()

@@ -15,7 +15,7 @@ from gate_mapping.odometry.history import MAX_LATENESS, Estimate, FilterHistory,
 from gate_mapping.odometry.rest import RestDetector
 from gate_mapping.odometry.smoothing import Smoother
 from gate_mapping.odometry.trust import Outcome
-from racing_common.geometry import UP, Array, quaternion_from_euler
+from racing_common.geometry import UP, Array, norm, quaternion_from_euler
 from racing_common.history import StateHistory, has_restarted
 from racing_common.inertial.preintegration import Preintegrator
 from racing_common.mission import Mission
@@ -67,6 +67,7 @@ class GateOdometry:
         self._external = StateHistory()
         self._last_used = self._due = self._looked = -math.inf  # stamps
         self._stray = math.nan  # the last sample's stamp, if it was dropped as far off
+        self._flown = 0.0  # m since the filter started
         self._shown: ErrorStateFilter | None = None  # the filter behind the last output
         self._smoother = Smoother()
 
@@ -90,6 +91,11 @@ class GateOdometry:
     def imu_rate(self) -> float:
         """In Hz; infinite until known."""
         return 1 / self._imu.noise.period if self._imu.noise.period else math.inf
+
+    @property
+    def is_first_lap(self) -> bool:
+        """Whether it has flown less than the track's length, and so still learns the map."""
+        return self._flown < self._mission.track.length
 
     @property
     def is_resting(self) -> bool:
@@ -184,7 +190,7 @@ class GateOdometry:
         if was_put_down or (self._history is None and external is not None):
             start = external or self._resting_state()
             self._history, self._shown = FilterHistory(self._mission, self._imu, start), None
-            self._smoother = Smoother()
+            self._smoother, self._flown = Smoother(), 0.0
 
     def _is_hovering(self) -> bool:
         """In a bag without the controller's status, the motors always seem to be off."""
@@ -232,6 +238,7 @@ class GateOdometry:
         self._due = (self._due if is_on_time else stamp) + self._period
         state, shown, self._shown = self._extrapolate(belief, stamp), self._shown, belief
         if shown is not None and shown is not belief and shown.stamp >= self._imu.oldest:
+            self._flown += norm(state.velocity) * (belief.stamp - shown.stamp) * (not self._is_idle)
             self._smoother.absorb(self._extrapolate(shown, stamp), state)
         return self._smoother.smooth(state, corrects_position=not self._is_landing_blind())
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from gate_mapping.calibration import Calibration
+from gate_mapping.camera_errors import CAMERA_ERRORS
 from gate_mapping.mapper import Sighting
 from gate_mapping.odometry.estimator import GateOdometry
 from gate_mapping.odometry.filter import VELOCITY
@@ -29,6 +31,15 @@ class JointMapper:
         self._flight = 0
         self._traversal = Traversal()
         self._stamp = self._mapped = -math.inf  # of the last odometry, and of the last map
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """What the flight has shown so far of the camera, or None before the first estimate."""
+        estimate, count = self._odometry.estimate, CAMERA_ERRORS.size
+        if estimate is None:
+            return None
+        mean, covariance = estimate.belief.mean[:count], estimate.belief.covariance[:count, :count]
+        return Calibration.from_states(mean, covariance, self._mission.vehicle)
 
     def add_odometry(self, state: State) -> bool:
         """Takes the estimator's next output; true if a new `estimate` is due."""

@@ -25,6 +25,7 @@ _TRACKED = 0.35  # s since a gate was last used, or between two detections of a 
 _SURE_SIGMA = 0.5  # m; a gate that is known less well, and not tracked, needs a streak
 _TO_RESUME = 2  # detections in that streak
 _TO_CONFIRM = 3  # for a new gate, and one more for each unit of squared distance from the map
+_VAGUE_PLACE = 1.7  # m, the sigma of its place from which it needs all of those
 _SIGMA_TO_CLAIM, _SHARE_TO_CLAIM = 1.0, 0.08  # m, or of the range: the precision that it needs
 _UNLIKELY = 6.0  # squared Mahalanobis distance; a new gate further off needs `_SIGMA_TO_MOVE`
 _STREAK_SPEED = 1.5  # m/s at which a streak's detections may seem to move
@@ -120,7 +121,9 @@ class Trust:
         is_new = absence == math.inf
         if is_new and match.sigma > _sigma_to_claim(match):
             return Verdict.UNCONFIRMED  # vague clutter fits any gate, and stays in view too
-        needed = _TO_CONFIRM + math.floor(match.squared_distance) if is_new else _TO_RESUME
+        # The better the map, the less room there is for clutter to be taken for the gate.
+        room = min(match.gate_sigma / _VAGUE_PLACE, 1.0)
+        needed = max(math.floor(room * (_TO_CONFIRM + match.squared_distance)) * is_new, _TO_RESUME)
         return Verdict.USED if is_sure or count >= needed else Verdict.UNCONFIRMED
 
     def _update(
