@@ -99,6 +99,21 @@ def test_tilted_gates_a_stack_and_a_flag(make_flight):
     assert turns - turns.mean() == pytest.approx(0, abs=0.05)
 
 
+def test_it_stays_slow_until_a_large_correction_has_settled(make_flight):
+    flight, limits = make_flight(), {}
+    shove = np.array([0, 0, 0.5])  # m/s², which it can't notice while it is blind
+    imu = [
+        replace(each, specific_force_body=each.specific_force_body + shove * (6 < each.stamp < 8))
+        for each in flight.imu()
+    ]
+    for index, state in enumerate(flight.run(imu, blind(flight.images(), 6, 8))):
+        if index % 10 == 0 and state.stamp > 3:
+            limits[state.stamp] = advise(flight.odometry, is_idle=False, speed_cap=20).speed_limit
+    slow = [stamp for stamp, limit in limits.items() if limit < 5]
+    assert 8 < min(slow) < 9
+    assert 0.3 < max(slow) - min(slow) < 2
+
+
 def test_the_output_has_no_steps_even_when_gates_come_back(make_flight):
     flight = make_flight()
     output = list(flight.run(images=blind(flight.images(), 5, 8)))

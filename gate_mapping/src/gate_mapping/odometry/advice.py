@@ -17,6 +17,7 @@ _BRIEF = 0.3  # s without a gate in view; that is usual at a pass, and sets no l
 _BLIND_RUN = 6.0  # m; the limit after a longer time without a gate is this divided by that time
 _STRIDE = 1.25  # m between two images, at most; with more, a gate in a turn is seen too seldom
 _IMU_STRIDES = 0.17, 0.25  # m between two IMU samples, at most: in the first lap, and later
+_SETTLING_SPEED, _CRAWL = 1.6, 2.0  # m/s: the limit after a correction of a metre, and the least
 _MAX_DRIFT = 1.5  # m, at which it lands
 _MAX_SINK_SIGMA = 0.45  # m/s of vertical speed; much later, a landing would no longer be soft
 
@@ -57,5 +58,8 @@ def advise(odometry: GateOdometry, is_idle: bool, speed_cap: float) -> OdometryA
     blind = odometry.now - landmarks.last_seen.max()
     if blind > _BRIEF:
         limits.append(SpeedLimit(max(_BLIND_RUN / blind, _LEAST_LIMIT), "no gate in view"))
+    if odometry.unsettled:
+        speed = max(_SETTLING_SPEED / odometry.unsettled, _CRAWL)
+        limits.append(SpeedLimit(speed, "the estimate is settling"))
     limit = least(*limits)
     return OdometryAdvice(*limit) if limit.speed < speed_cap else OdometryAdvice()

@@ -98,6 +98,11 @@ class GateOdometry:
         return self._flown < self._mission.track.length
 
     @property
+    def unsettled(self) -> float:
+        """See `Smoother.unsettled`."""
+        return self._smoother.unsettled
+
+    @property
     def is_resting(self) -> bool:
         """Whether the vehicle stands still with its motors off."""
         return self._is_idle and self._rest.is_resting

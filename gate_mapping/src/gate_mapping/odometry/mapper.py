@@ -23,7 +23,8 @@ class JointMapper:
     """Stands in for `Mapper`. The odometry frame is the track's, so the start does not drift.
 
     Its covariances are relative to the vehicle, and so grow while no gate is in view. They include
-    the drift of the last approach, when it is too late for the planner to widen its margin.
+    the drift of the last approach, when it is too late for the planner to widen its margin,
+    and any large correction that the odometry has yet to settle from.
     """
 
     def __init__(self, mission: Mission, odometry: GateOdometry) -> None:
@@ -75,6 +76,7 @@ class JointMapper:
         self._mapped, belief, landmarks = self._stamp, estimate.belief, estimate.landmarks
         covariances = landmarks.covariances(belief)
         covariances[:, :3, :3] += VELOCITY.block(belief.covariance) * _UNSEEN_APPROACH**2
+        covariances[:, (0, 1, 2), (0, 1, 2)] += self._odometry.unsettled**2
         return GateMap(
             self._stamp,
             landmarks.poses(belief),

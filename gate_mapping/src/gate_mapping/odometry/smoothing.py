@@ -9,6 +9,7 @@ import numpy as np
 from racing_common.geometry import (
     Array,
     clip_norm,
+    norm,
     quaternion_from_rotation_vector,
     quaternion_product,
 )
@@ -16,6 +17,8 @@ from racing_common.signals import State
 
 _BLEND_TIME = 0.1  # s, the time constant
 _MAX_SLIP = 3.0  # m/s at which a large correction of the position is taken in
+_LARGE = 0.4  # m; after such a correction the velocity is in doubt too, and the path is far off
+_SETTLING_TIME = 0.8  # s, the time constant with which that doubt fades
 _CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
 
 
@@ -25,6 +28,12 @@ class Smoother:
     def __init__(self) -> None:
         self._offset = np.zeros(9)  # position, velocity, and a rotation vector in the outer frame
         self._stamp = -math.inf
+        self._peak = 0.0  # m
+
+    @property
+    def unsettled(self) -> float:
+        """The fading size of a recent large correction of the position, in metres, or else 0."""
+        return self._peak if self._peak > _LARGE else 0.0
 
     def absorb(self, before: State, after: State) -> None:
         """Takes the state at one stamp, before and after a correction."""
@@ -36,6 +45,7 @@ class Smoother:
     def smooth(self, state: State, corrects_position: bool = True) -> State:
         """Takes the next corrected state. Corrections of the position can be held back."""
         span, self._stamp = min(state.stamp - self._stamp, _BLEND_TIME), state.stamp
+        self._peak = max(self._peak * math.exp(-span / _SETTLING_TIME), norm(self._offset[:3]))
         fading: Array = self._offset * -math.expm1(-span / _BLEND_TIME)
         fading[:3] = clip_norm(fading[:3], _MAX_SLIP * span * corrects_position)
         self._offset = offset = self._offset - fading
