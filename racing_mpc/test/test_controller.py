@@ -171,3 +171,15 @@ def test_an_early_overestimate_of_the_thrust_is_not_taken_for_fading(rig, last, 
         scale = np.interp(now, (0, 3, 4, 35), (1.0, 1.15, 0.95, last))
         watch.update(now, Battery.UNKNOWN, scale)
     assert (watch.warning, watch.fault) == (warning, None)
+
+
+def test_near_the_floor_a_landing_does_not_chase_a_corrected_estimate(rig):
+    desk = Desk(rig).racing()
+    desk.supervisor.land(desk.now)
+    while desk.position[2] > 0.6:
+        desk.position = desk.supervisor.follower.here()[:3]
+        desk.tick(velocity=desk.supervisor.follower.here()[3:6])
+    for _ in range(20):
+        desk.position = desk.position + np.array([0.04, 0, -0.006])
+        desk.tick(velocity=-0.6 * UP)
+    assert abs(desk.supervisor.follower.here()[0] - desk.position[0]) < 0.3

@@ -51,6 +51,10 @@ class Follower:
         step, finished = float(times[1]), self.reference.finished
         return Reference(now, step, positions, velocities, accelerations, look_at, finished)
 
+    def shift(self, offset: Array) -> None:
+        """Moves all that it follows, but not `reference`."""
+        self._table[:, POSITION] += offset
+
     def advance(self, now: float, position: Array) -> Array:
         """Moves on to ``now``, less if the vehicle lags; returns its offset from the reference."""
         elapsed, self.stamp = now - self.stamp, now

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from racing_common.geometry import UP, Array
+from racing_common.geometry import UP, Array, clip_norm
 from racing_mpc.paths import TimedPolyline
 from racing_mpc.safety.surroundings import Surroundings
 
@@ -22,6 +22,7 @@ _DESCENT_STEP = 0.25  # m between two changes of an urgent sink rate
 _URGENT_SHIFT, _URGENT_ACCELERATION = 2.0, 4.0  # m/s to the spot, and m/s²
 _FLARE_HEIGHT = 2.0  # m under which it sinks at the landing speed, as the height may be 1 m off
 _HURRY, _MAX_HURRY = 0.8, 1.2  # 1/s and m/s: the extra sink rate above that height
+_LEASH = 0.15  # m of level error that are corrected under that height
 _FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
 _HASTE, _MAX_HASTE = 0.25, 1.4  # 1/s and m/s: the extra sink rate for each metre beyond that
 _RUNAWAY_DEPTH = 20.0  # m under the floor, from which it grows again: the vehicle must be climbing
@@ -49,6 +50,16 @@ def descent(
         np.array([_URGENT_SHIFT, *sinking]),
     )
     return TimedPolyline(way, speeds, _URGENT_ACCELERATION, corner_cut=_DESCENT_STEP / 2)
+
+
+def give_way(offset: Array, height: float) -> Array:
+    """How far to move a descent towards a vehicle that is ``offset`` from it.
+
+    Near the floor, a correction of the estimate must not send it sideways after its spot.
+    """
+    level = offset * (1, 1, 0)
+    moved: Array = (level - clip_norm(level, _LEASH)) * (height < _FLARE_HEIGHT)
+    return moved
 
 
 def landing_spot(

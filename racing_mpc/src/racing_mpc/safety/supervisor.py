@@ -17,7 +17,7 @@ from racing_mpc.paths import TimedPolyline, drifted, heading_point
 from racing_mpc.safety.contact import PilotWatch, can_trust_a_probe
 from racing_mpc.safety.guard import CUT
 from racing_mpc.safety.health import Health
-from racing_mpc.safety.landing import BLIND_GAP, GAP, GENTLE, descent, landing_spot
+from racing_mpc.safety.landing import BLIND_GAP, GAP, GENTLE, descent, give_way, landing_spot
 from racing_mpc.safety.stopping import StopPlanner
 from racing_mpc.safety.touchdown import TouchdownWatch
 from racing_mpc.speed_caps import passage_fault
@@ -182,12 +182,14 @@ class Supervisor:
             return
         if self.phase is Phase.RACE:
             self._adopt_reference(now, self.follower.reference, state)
-        self.tracking_error = norm(self.follower.advance(state.stamp, state.position))
+        offset = self.follower.advance(state.stamp, state.position)
+        self.tracking_error, height = norm(offset), health.surroundings.height(measured.position)
+        if self._is_descending:
+            self.follower.shift(give_way(offset, height))
         self._has_lifted_off = self._has_lifted_off or self.is_airborne(measured)
         if self._has_lifted_off:
             health.battery.update(now, health.link.battery, thrust_scale)
         error = self.tracking_error if self._has_lifted_off else 0.0
-        height = health.surroundings.height(measured.position)
         self.touchdown.probe.may_conclude = can_trust_a_probe(health.link, height)
         self.touchdown.update(now, measured, error, self._is_descending)
 
