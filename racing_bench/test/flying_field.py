@@ -15,7 +15,6 @@ from racing_common.geometry import (
     quaternion_from_rotation_vector,
     quaternion_product,
     rotation_matrix,
-    yaw_of,
 )
 from racing_common.signals import Command, Imu, Reference, State
 from racing_mpc.control import fallback
@@ -150,9 +149,13 @@ class Field:
         if is_on_floor:
             self.hardest_landing = max(self.hardest_landing, norm(before))
             self.position = self.position - self.height * UP
-            self.orientation = quaternion_from_euler(yaw=yaw_of(self.orientation))
         if is_on_floor or self.is_in_net:
             velocity, self.rates = np.zeros(3), np.zeros(3)
+        if is_on_floor:  # it tips onto its feet, as the gyroscope must see
+            x, y, z = rotation[2]
+            self.rates = (
+                20 * math.atan2(math.hypot(x, y), z) * clip_norm(1e3 * np.array([-y, x, 0]), 1)
+            )
         self._force = ((velocity - before) / span + GRAVITY * UP) @ rotation
         self.position, self.velocity = self.position + velocity * span, velocity
         turn = quaternion_from_rotation_vector(self.rates * span)

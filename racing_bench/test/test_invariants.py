@@ -1,44 +1,71 @@
-"""The invariants of docs/drone.md, under random requests, switches, faults and clock steps.
+"""The invariants of docs/safety.md, under random requests, switches, faults and clock steps.
 
-The supervisor, the guard and each autopilot link fly against that link's stand-in. Every
-invariant is judged at the motors. RACING_INVARIANT_SEEDS sets how many sequences each link gets.
+All stages of drone.launch fly each autopilot's stand-in, and every invariant is judged at the
+motors. Hypothesis draws the stories, and shrinks one that fails. RACING_INVARIANT_STORIES sets how
+many each link gets, and makes them new ones in each run.
 """
 
 import math
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from flying_field import OFF, STEP
-from linked_field import LinkedField
+from flying_field import OFF, Field
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
+from racing_bench.hooks import wrap
+from racing_common.hardware import Axes, TwistFrame
 from racing_common.link_status import Authority
-from racing_sim.stand_in.autopilot import Radio
+from racing_common.signals import Imu
+from racing_onboard.options import Parts, load_mission
+from racing_sim.stand_in.autopilot import Aircraft, Radio
+from racing_sim.stand_in.lockstep import AircraftStack
 from racing_sim.stand_in.registry import AUTOPILOTS
 
 NOBODY, COMPUTER, PILOT = Authority
 AIRBORNE = 0.3  # m
-EVENTS = 22
+PERIOD = 0.02  # s
+STORIES = int(os.environ.get("RACING_INVARIANT_STORIES", "0"))
 
 
-class Judge(LinkedField):
-    def __init__(self, track, output, seed):
-        rng = np.random.default_rng(seed)
-        super().__init__(
-            track,
-            output,
-            seed=seed,
-            thrust_scale=rng.uniform(0.85, 1.2),
-            vibration=rng.uniform(0, 3),
-        )
-        self.story = []
+class Judge(Field):
+    def __init__(self, track, output, **aircraft):
+        self.output = output
+        super().__init__(track, period=PERIOD, **aircraft)
+        self.autopilot, self.radio, self.charge = self.stack.autopilot, Radio(), 1.0
         self.may_start = False  # a start was accepted, and the motors have not stopped since
         self.stop_is_asked, self.cut_at = False, math.inf
         self.taken_over_at = self.still_since = math.inf
-        self.stalled_until = self.blind_until = self.deaf_until = 0.0
+        self.stalled_until = self.blind_until = self.deaf_until = self.unheard_until = 0.0
         self.was = self.reported = NOBODY
-        is_due = self.stack.control.is_due
-        self.stack.control.is_due = lambda now: self.time > self.stalled_until and is_due(now)
+        wrap(self.stack.control, "is_due", lambda due, t: self.time > self.stalled_until and due(t))
+
+    def make_stack(self, options, folder):
+        mission, axes = load_mission(options, folder), Axes.FORWARD_LEFT_UP
+        hardware = replace(
+            mission.vehicle.hardware,
+            odometry_axes=axes,
+            imu_axes=axes,
+            odometry_is_level=True,
+            twist_frame=TwistFrame.REFERENCE,
+        )
+        mission = replace(mission, vehicle=replace(mission.vehicle, hardware=hardware))
+        return AircraftStack(mission, self.output, Parts.from_options(options, folder))
+
+    def drive(self, command):
+        aircraft = Aircraft(Imu(self.time, self.rates, self._force), self.height == 0, self.charge)
+        self.stack.exchange(self.time, self.radio, aircraft)
+        for twin in self.stack.twins if self.time < self.unheard_until else ():
+            twin.port.read(self.time)
+        if self.autopilot.authority is PILOT:
+            return self.sticks()
+        return self.autopilot.command if self.autopilot.authority is COMPUTER else OFF
+
+    def take_over(self, goal):
+        self.pilot_goal = None if goal is None else np.array(goal, float)
+        self.radio = Radio(takes_over=True, throttle=0.0 if goal is None else 0.4)
 
     def step(self):
         self.has_odometry, self.has_imu = self.time > self.blind_until, self.time > self.deaf_until
@@ -69,12 +96,15 @@ class Judge(LinkedField):
             self.cut_at = math.inf
 
     def require(self, holds, otherwise):
-        assert holds, f"{otherwise} at {self.time:.2f} s ({self.stack.status()}) after {self.story}"
+        assert holds, f"{otherwise} at {self.time:.2f} s ({self.stack.status()})"
 
     @property
     def is_whole(self):
         """A pilot takes off only with a flight computer that works, as the checklist asks."""
-        return self.time > max(self.stalled_until, self.blind_until) + 0.5
+        return (
+            self.time
+            > max(self.stalled_until, self.blind_until, self.deaf_until, self.unheard_until) + 0.5
+        )
 
     def start(self):
         if self.stack.start(self.now) is None and self.stack.control.supervisor.is_arming | (
@@ -90,11 +120,11 @@ class Judge(LinkedField):
 
     def cut(self):
         self.stop_is_asked, self.cut_at = True, self.time
-        self.cut_motors()
+        self.stack.cut_motors(self.now)
 
-    def pilot_flies(self):
+    def pilot_flies(self, height):
         if self.height > AIRBORNE or self.is_whole:
-            self.take_over([*self.rng.uniform(-4, 0, 2), self.rng.choice([0.6, 1, 2.5])])
+            self.take_over([*self.position[:2] + self.rng.uniform(-2, 0, 2), height])
             self.taken_over_at = min(self.taken_over_at, self.time)
 
     def pilot_lands(self):
@@ -106,32 +136,36 @@ class Judge(LinkedField):
 
     def pilot_hands_back(self):
         if self.radio.takes_over and (self.height == 0 or self.height > 0.5):
-            self.hand_back()
+            self.radio = Radio(throttle=self.radio.throttle)
             self.taken_over_at = math.inf
 
-    def pilot_kills(self):
+    def pilot_kills(self, seconds):
         if self.autopilot.has_kill_switch and not self.radio.takes_over:
             self.stop_is_asked, self.radio = True, Radio(kills=True)
-            self.run(self.rng.uniform(1.1, 2))
+            self.run(seconds)
             self.radio = Radio()
 
-    def controller_stalls(self):
+    def controller_stalls(self, seconds):
         if self.height > AIRBORNE or not self.radio.takes_over:
-            self.stalled_until = self.time + self.rng.choice([0.05, 0.2, 0.9, 3])
+            self.stalled_until = self.time + seconds
 
-    def odometry_stops(self):
+    def odometry_stops(self, seconds):
         if self.time > self.deaf_until and (self.height > AIRBORNE or not self.radio.takes_over):
-            self.blind_until = self.time + self.rng.choice([0.1, 0.3, 3])
+            self.blind_until = self.time + seconds
 
-    def imu_stops(self):
+    def imu_stops(self, seconds):
         if self.time > self.blind_until:
-            self.deaf_until = self.time + self.rng.choice([0.1, 3])
+            self.deaf_until = self.time + seconds
 
-    def clock_steps(self):
-        self.clock_offset += self.rng.choice([-50, -0.7, -0.2, -0.02, 0.05, 0.6, 31])
+    def autopilot_is_unheard(self, seconds):
+        if self.height > AIRBORNE:
+            self.unheard_until = self.time + seconds
 
-    def battery_changes(self):
-        self.charge = self.rng.choice([1.0, 1.0, 0.05])
+    def clock_steps(self, seconds):
+        self.clock_offset += seconds
+
+    def battery_changes(self, charge):
+        self.charge = charge
 
     def settle(self):
         """Whatever has happened, the aircraft can be landed and then flown again."""
@@ -145,40 +179,62 @@ class Judge(LinkedField):
         self.require(self.height > 0.5, "it can't be flown again")
 
 
-WEIGHTS = {
-    Judge.start: 6,
-    Judge.hold: 1,
-    Judge.land: 1,
-    Judge.cut: 1,
-    Judge.pilot_flies: 3,
-    Judge.pilot_lands: 1,
-    Judge.pilot_hands_back: 5,
-    Judge.pilot_kills: 0.5,
-    Judge.controller_stalls: 2,
-    Judge.odometry_stops: 1.5,
-    Judge.imu_stops: 0.5,
-    Judge.clock_steps: 2,
-    Judge.battery_changes: 0.5,
-}
+# Each event, with its arguments. Some are listed several times, to be drawn more often.
+EVENTS = [
+    *[("start",)] * 10,
+    *[("hold",), ("land",), ("cut",), ("pilot_lands",)] * 2,
+    *[("pilot_flies", height) for height in (0.6, 1, 2.5)] * 2,
+    *[("pilot_hands_back",)] * 9,
+    ("pilot_kills", 1.2),
+    *[("controller_stalls", seconds) for seconds in (0.05, 0.2, 0.9, 3)],
+    *[("odometry_stops", seconds) for seconds in (0.1, 0.3, 3)],
+    *[("imu_stops", seconds) for seconds in (0.1, 3)],
+    *[("autopilot_is_unheard", seconds) for seconds in (0.3, 3)],
+    *[("clock_steps", seconds) for seconds in (-50, -0.7, -0.2, -0.02, 0.05, 0.6, 31)],
+    *[("battery_changes", charge) for charge in (1.0, 0.05)],
+]
+PAUSES = st.sampled_from([PERIOD, 0.1, 0.4, 1.0, 2.5])
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RACING_INVARIANT_SEEDS", "2"))))
 @pytest.mark.parametrize("output", AUTOPILOTS)
-def test_the_invariants_hold(sprint, output, seed):
-    judge = Judge(sprint, output, [seed, *output.encode()])
-    events, weights = list(WEIGHTS), np.array(list(WEIGHTS.values()))
+@settings(
+    max_examples=STORIES or 4,
+    derandomize=not STORIES,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+@given(
+    thrust_scale=st.sampled_from([1.0, 0.85, 1.2]),
+    vibration=st.sampled_from([0.0, 1.0, 2.1]),  # m/s² at 50 Hz, as dense as 3 at 100 Hz
+    head_start=st.sampled_from([3.5, 0.0, 0.5, 2.0, 5.0]),
+    story=st.lists(st.tuples(st.sampled_from(EVENTS), PAUSES), min_size=1, max_size=12),
+)
+def test_the_invariants_hold(sprint, output, thrust_scale, vibration, head_start, story):
+    judge = Judge(sprint, output, thrust_scale=thrust_scale, vibration=vibration)
     judge.run(10, until=lambda: judge.start() or judge.may_start)
-    judge.run(judge.rng.uniform(0, 6))
-    for _ in range(EVENTS):
-        event = events[judge.rng.choice(len(events), p=weights / weights.sum())]
-        judge.story.append((round(judge.time, 2), event.__name__))
-        event(judge)
-        judge.run(judge.rng.choice([STEP, 0.1, 0.4, 1.0, 2.5]))
+    judge.run(head_start)
+    for (event, *arguments), pause in story:
+        getattr(judge, event)(*arguments)
+        judge.run(pause)
     judge.settle()
 
 
+def test_a_pilot_who_takes_over_unheard_is_not_taken_for_the_ground(sprint):
+    judge = Judge(sprint, "sbus")
+    judge.run(15, until=lambda: judge.start() or judge.phase == "race")
+    judge.autopilot_is_unheard(7)
+    judge.run(3, until=lambda: judge.phase == "hold")
+    judge.pilot_flies(2.0)
+    judge.run(7, until=lambda: judge.time > judge.unheard_until + 1.2)
+    judge.pilot_hands_back()
+    judge.run(2)
+    assert judge.was is COMPUTER
+    assert judge.height > 1
+
+
 def test_the_judge_notices_motors_that_stop_in_the_air(sprint):
-    judge = Judge(sprint, "rate_thrust", 0)
+    judge = Judge(sprint, "rate_thrust")
     judge.run(5, until=lambda: judge.start() or judge.height > 1)
     judge.stack.guard.command = lambda now: OFF
     with pytest.raises(AssertionError, match="stopped in the air"):
