@@ -23,7 +23,7 @@ from racing_sim.scenario import Scenario, make_scenario
 
 _GATES = 3  # of a track, which is flown once
 _PATIENCE = 3.0  # s for which start is tried
-_TIME_LIMIT = 20.0  # s
+_TIME_LIMIT = 16.0  # s
 _FOOT = 0.3048  # m
 
 
@@ -35,6 +35,7 @@ class Setup:
     image: Callable[[float, Array], tuple[float, Array]] = lambda stamp, image: (stamp, image)
     imu: Callable[[Imu], Imu] = lambda imu: imu
     odometry: Callable[[State], State] = lambda state: state
+    lands: bool = False  # or else it ends at its last gate, to save time
 
 
 def _either(rng: np.random.Generator, low: float, high: float) -> float:
@@ -147,6 +148,8 @@ class MistakenFlight(Lockstep):
         log = self.log
         while log.referee.outcome is None and self.now < _TIME_LIMIT:
             self.step()
+            if log.heat_time is not None and not self._setup.lands:
+                break
             if self.now > _PATIENCE and not log.events[-1].flight:
                 log.refuse(self.stack.start(self.clock) or "")
         self.simulator.close()
@@ -166,7 +169,7 @@ def setup_of(seed: int) -> tuple[str, Setup]:
     world = resized(displaced(track, 0.5, rng), 1 + scenario.conditions.effects.gate_size)
     mission = Mission(track, scenario.mission.vehicle, scenario.mission.settings)
     scenario = replace(scenario, mission=mission, world=world)
-    return name, MISTAKES[name](scenario, rng) if name else Setup(scenario)
+    return name, MISTAKES[name](scenario, rng) if name else Setup(scenario, lands=True)
 
 
 def diagnosed(setup: Setup) -> FlightLog:

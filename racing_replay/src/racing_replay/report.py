@@ -112,7 +112,7 @@ def _write_findings(
     blocks = (told, Colour.FAULT), ([""] * (len(told) + 1) + [plain(it) for it in lines], "black")
     for block, colour in blocks:
         style = {"va": "top", "family": "monospace", "fontsize": 8.5, "color": colour}
-        axes.text(0, 1.08, "\n".join(block), **style).set_in_layout(False)
+        axes.text(0, 1, "\n".join(block), **style).set_in_layout(False)
     axes.axis("off")
 
 

@@ -49,4 +49,4 @@ def why_it_stopped(events: Sequence[ControllerStatus]) -> str | None:
         for each in sorted(told, key=lambda each: each.stamp)[:2]
         if each.reason != "finished"
     ]
-    return f"At {'; at '.join(parts)}." if parts else None
+    return f"Before that, at {'; at '.join(parts)}." if parts else None

@@ -102,8 +102,8 @@ def plain(text: str) -> str:
 
 def flight_figure(title: str, account: Sequence[str], has_failed: bool) -> tuple[Figure, Any]:
     """A figure that begins with words, and its axes: for the plan, the speed, and the limits."""
-    lines = wrapped(account, 125)
-    heights = [0.2 * len(lines) + 0.01, 6.5, 1.5, 1.0]  # inches
+    lines = wrapped(account, 120)
+    heights = [0.22 * len(lines) + 0.15, 6.5, 1.5, 1.0]  # inches
     figure = Figure(figsize=(11, sum(heights) + 0.8), dpi=100, constrained_layout=True)
     words, *rest = figure.subplots(4, 1, gridspec_kw={"height_ratios": heights})
     figure.suptitle(plain(title), color=Colour.FAULT if has_failed else "black", weight="bold")
@@ -159,3 +159,5 @@ def draw_limits(
         axes.text(0, lane, text, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
     axes.set(xlabel="time (s)", ylabel="limited by", yticks=[])
     axes.invert_yaxis()
+    if not shares:
+        axes.text(0.5, 0.5, "it never raced", transform=axes.transAxes, ha="center")
