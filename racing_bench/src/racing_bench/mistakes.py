@@ -23,7 +23,8 @@ from racing_sim.scenario import Scenario, make_scenario
 
 _GATES = 3  # of a track, which is flown once
 _PATIENCE = 3.0  # s for which start is tried
-_TIME_LIMIT = 16.0  # s
+_TIME_LIMIT = 12.0  # s, after which a flight with a mistake is broken off
+_IMAGE_RATE = 15.0  # Hz
 _FOOT = 0.3048  # m
 
 
@@ -146,9 +147,9 @@ class MistakenFlight(Lockstep):
     def run(self) -> FlightLog:
         """Flies until the referee ends the flight, or a crew would."""
         log = self.log
-        while log.referee.outcome is None and self.now < _TIME_LIMIT:
+        while log.referee.outcome is None:
             self.step()
-            if log.heat_time is not None and not self._setup.lands:
+            if not self._setup.lands and (log.heat_time is not None or self.now > _TIME_LIMIT):
                 break
             if self.now > _PATIENCE and not log.events[-1].flight:
                 log.refuse(self.stack.start(self.clock) or "")
@@ -167,7 +168,9 @@ def setup_of(seed: int) -> tuple[str, Setup]:
     track = random_track(rng, 5)
     track = replace(track, closed=False, gates=track.gates[:_GATES])
     world = resized(displaced(track, 0.5, rng), 1 + scenario.conditions.effects.gate_size)
-    mission = Mission(track, scenario.mission.vehicle, scenario.mission.settings)
+    vehicle = scenario.mission.vehicle
+    vehicle = replace(vehicle, camera=replace(vehicle.camera, rate=_IMAGE_RATE))
+    mission = Mission(track, vehicle, scenario.mission.settings)
     scenario = replace(scenario, mission=mission, world=world)
     return name, MISTAKES[name](scenario, rng) if name else Setup(scenario, lands=True)
 

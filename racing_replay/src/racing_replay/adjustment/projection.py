@@ -71,7 +71,8 @@ class Projection:
         moves[:, :, DELAY], moves[:, :, READOUT] = motion, motion * self._rows
         moves[:, :, ZOOM, 2] = -points[..., 2]
         moves[:, :, POSITION], moves[:, :, SHIFT] = optical[:, None], -optical[:, None]
-        moves[:, :, TWIST] = np.cross(points[:, :, None], optical[:, None])
+        from_body = points + self._observations.camera.mount.position @ self._mount
+        moves[:, :, TWIST] = np.cross(from_body[:, :, None], optical[:, None])
         yaws = values[:, YAW]
         level = np.column_stack([np.sin(yaws), -np.cos(yaws), 0 * yaws])
         hinges = np.stack([np.broadcast_to(UP, level.shape), level, axes[..., 0]], axis=1)

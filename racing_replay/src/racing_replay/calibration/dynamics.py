@@ -22,6 +22,8 @@ _MIN_MOTOR_LAG = 0.001  # s
 # tuning" (2003).
 _DELAY_SHARE = 0.5
 _WINDOW = 20  # samples that are averaged, against noise
+_RATE_ERRORS, _FORCE_ERRORS = (0.05, 0.03), (0.5, 0.3)  # a fit's span and tolerance
+_UNEXPLAINED = 0.5  # of a signal's spread, which a sound fit may leave
 _SKIPPED = 60  # samples in which a simulated rate forgets where it began
 # What differs between stretches: the wind (m/s), a bias from tilted odometry (m/s²), and the
 # share of thrust that the draining battery loses each second.
@@ -41,12 +43,30 @@ class Fit:
     measured: Array
     before: Array  # as the vehicle file predicts them
     after: Array
+    span: float  # s over which errors are averaged, so that noise does not count as a bad fit
+    tolerance: float  # of such errors, however little the signals vary
 
     @property
-    def unexplained(self) -> float:
-        """The fit's error over the signals' own spread, both as root mean squares."""
-        spread = np.linalg.norm(self.measured - self.measured.mean(axis=0)) + 1e-9
-        return float(np.linalg.norm(self.after - self.measured) / spread)
+    def errors(self) -> Array:
+        """The root mean square of the fit's errors, along each axis."""
+        count = max(round(self.span / self.step), 1)
+        errors: Array = np.sqrt(
+            np.square(_averaged(self.after - self.measured, count)).mean(axis=0)
+        )
+        return errors
+
+    @property
+    def normal_errors(self) -> Array:
+        """The `errors` of a sound fit are under these."""
+        errors: Array = self.tolerance + _UNEXPLAINED * self.measured.std(axis=0)
+        return errors
+
+    def describe(self, unit: str) -> str:
+        """The errors, and what is normal."""
+        found, normal = (
+            ", ".join(f"{x:.2f}" for x in it) for it in (self.errors, self.normal_errors)
+        )
+        return f"off by {found} {unit} (normal: under {normal})"
 
 
 def fit_response(flights: Sequence[Stretch], vehicle: Vehicle) -> Fit:
@@ -81,6 +101,7 @@ def fit_response(flights: Sequence[Stretch], vehicle: Vehicle) -> Fit:
         measured,
         predicted(np.append(prior[:-1], _MIN_MOTOR_LAG)),
         predicted(values),
+        *_RATE_ERRORS,
     )
 
 
@@ -107,10 +128,12 @@ def fit_forces(flights: Sequence[Stretch], vehicle: Vehicle, delay: float) -> Fi
     rows = np.column_stack([prior, values, spread, sigmas])[: aerodynamics.SIZE]
     rows[aerodynamics.INFLOW] /= aerodynamics.inflow_per_loss(vehicle)
     estimates = [Estimate(*names, *row) for names, row in zip(_AIR_KEYS, rows.tolist())]
-    return Fit(estimates, _WINDOW * STEP, measured, predicted(prior), predicted(values))
+    return Fit(
+        estimates, _WINDOW * STEP, measured, predicted(prior), predicted(values), *_FORCE_ERRORS
+    )
 
 
-def _averaged(rows: Array) -> Array:
-    whole = rows[: len(rows) // _WINDOW * _WINDOW]
-    means: Array = whole.reshape(-1, _WINDOW, *rows.shape[1:]).mean(axis=1)
+def _averaged(rows: Array, count: int = _WINDOW) -> Array:
+    whole = rows[: len(rows) // count * count]
+    means: Array = whole.reshape(-1, count, *rows.shape[1:]).mean(axis=1)
     return means

@@ -28,8 +28,7 @@ _FATAL = ("units", "axes", "quaternion order", "no attitude")  # findings that s
 _NO_CAMERA = ("mirror", UNEXPLAINED)  # those that spoil the camera's
 _FITTED = ("mount", "delay")  # those that the new file mends
 _LAGS = (-0.02, 0.35)  # s by which turns may follow their commands, if the clocks agree
-_MAX_UNEXPLAINED = 0.75  # of the signals' spread, for a fit to be used
-_FORCE_NOISE = 0.7  # m/s², an error that is too small to matter
+_BAD_FIT = 1.4  # times the normal error
 _MAX_TURN_MISFIT = 1.0  # of an IMU whose rates are used
 
 
@@ -104,16 +103,23 @@ class Evidence:
             return Findings(estimates, None, notes, [warning])
         response = fit_response(self._stretches, self._vehicle)
         forces = fit_forces(self._stretches, self._vehicle, response.estimates[0].value)
-        dynamics, warnings = [], []
-        for fit, name, noise in ((response, "body rates", 0.0), (forces, "forces", _FORCE_NOISE)):
-            error = math.sqrt(np.square(fit.after - fit.measured).mean())
-            is_bad = fit.unexplained > _MAX_UNEXPLAINED and error > noise
-            text = f"{name}: the error is {fit.unexplained:.0%} of their spread (normal: under 50%)"
-            remedy = "so their values are left alone; check the commands' units, axes and stamps"
-            (warnings if is_bad else notes).append(f"{text}, {remedy}" if is_bad else text)
-            dynamics += [_left_alone(each) if is_bad else each for each in fit.estimates]
-        if not self._is_timed:
-            dynamics[0] = _left_alone(dynamics[0])
+        turns, pushes = (fit.errors > _BAD_FIT * fit.normal_errors for fit in (response, forces))
+        is_spoilt = [turns[:2].any() or not self._is_timed, *turns]
+        is_spoilt += [pushes.any()] * len(forces.estimates)
+        dynamics = [
+            replace(each, sigma=math.inf) if is_bad else each
+            for each, is_bad in zip([*response.estimates, *forces.estimates], is_spoilt)
+        ]
+        warnings = []
+        for text, is_bad in (
+            (f"the body rates are {response.describe('rad/s')}", turns.any()),
+            (f"the forces are {forces.describe('m/s²')}", pushes.any()),
+        ):
+            if is_bad:
+                remedy = "check the commands' units and axes, and that the vehicle follows them"
+                warnings.append(f"{text}, so some values are left alone; {remedy}")
+            else:
+                notes.append(text)
         return Findings([*dynamics, *estimates], (response, forces), notes, warnings)
 
     def _take(
@@ -151,10 +157,6 @@ class Evidence:
             "for the odometry; they were moved, and command_delay is left alone"
         )
         return [replace(each, stamp=each.stamp + shift) for each in commands]
-
-
-def _left_alone(estimate: Estimate) -> Estimate:
-    return replace(estimate, sigma=math.inf)
 
 
 def _append_in_order(signals: list[Any], signal: State | Imu | Command) -> None:

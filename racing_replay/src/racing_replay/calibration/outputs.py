@@ -24,7 +24,7 @@ def table(estimates: Sequence[Estimate]) -> list[str]:
     """A line for each value, with its uncertainty as one sigma."""
     lines = [f"{'key':24}{'was':>9}{'now':>10}{'sigma':>10}"]
     for each in estimates:
-        fitted = f"{each.value:10.4g}{each.sigma:10.2g}  {each.unit}"
+        fitted = f"{round(each.value, 6):10.4g}{each.sigma:10.2g}  {each.unit}"
         result = fitted if each.is_shown else "  left alone: the data does not show it"
         lines.append(f"{each.key:24}{each.before:9.4g}{result}".rstrip())
     return lines
@@ -40,7 +40,7 @@ def vehicle_text(vehicle: Vehicle, estimates: Sequence[Estimate]) -> str:
         section: Any = content
         for key in parents:
             section = section[key]
-        section[last] = float(f"{estimate.value:.4g}")
+        section[last] = float(f"{round(estimate.value, 6):.4g}")
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
     parse_vehicle(parse_document(text, "the fitted vehicle"))
     return (
@@ -71,7 +71,6 @@ def draw_fits(response: Fit, forces: Fit) -> Figure:
                 axes.plot(times, signal[shown, axis], color=colour, linewidth=1, label=label)
             axes.set_ylabel(f"{name}, {'xyz'[axis]} ({unit})")
             axes.legend(loc="upper right", fontsize="small", ncol=3)
-        share = f"the error is {fit.unexplained:.0%} of the spread (normal: under 50%)"
-        column[0].set_title(f"{name}: {share}")
+        column[0].set_title(f"over {fit.span:g} s, {fit.describe(unit)}", fontsize="medium")
         column[-1].set_xlabel("flight time (s)")
     return figure

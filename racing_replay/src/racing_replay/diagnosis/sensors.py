@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Callable, Sequence
+from typing import Mapping
 
 import numpy as np
 
@@ -105,7 +105,8 @@ def _examine_motion(
         limit = min(_RESTORED * before, _GOOD_MOTION)
         readings = [each for each in readings if misfit(each.apply(observations)) < limit]
         if readings:
-            observations, findings = _choose(observations, readings, with_view)
+            misfits = {each: with_view(each.apply(observations)) for each in readings}
+            observations, findings = _choose(observations, misfits)
             agreed = agreement(observations.path, observations.inertial)
     findings += wrong_scale(agreed.scale) if agreed and agreed.turn_misfit < _GOOD_MOTION else []
     if before > _BAD_MOTION and not findings:
@@ -118,7 +119,7 @@ def _examine_view(
     observations: Observations, readings: list[Reading]
 ) -> tuple[Observations, Alignment, list[Finding]]:
     def misfit(it: Observations) -> float:
-        return (align(it).misfit or math.inf) + _UPSIDE_DOWN * _is_askew(it.path, None)
+        return math.inf if _is_askew(it.path, None) else align(it).misfit or math.inf
 
     alignment = align(observations)
     if alignment.misfit is None or alignment.misfit < _GOOD_VIEW:
@@ -126,9 +127,13 @@ def _examine_view(
     if alignment.misfit < _BAD_VIEW / 2:  # only a mirror can fit so nearly
         readings = [each for each in readings if each.kind == "mirror"]
     limit = min(_RESTORED * alignment.misfit, _BAD_VIEW)
-    readings = [each for each in readings if misfit(each.apply(observations)) < limit]
-    if readings:
-        observations, findings = _choose(observations, readings, misfit)
+    misfits: dict[Reading, float] = {}
+    for reading in readings:
+        misfits[reading] = misfit(reading.apply(observations))
+        if misfits[reading] < min(limit, _GOOD_VIEW):  # the rest are less likely, and no better
+            break
+    if min(misfits.values()) < limit:
+        observations, findings = _choose(observations, misfits)
         return observations, align(observations), findings
     text = (
         f"the detections fit the odometry badly (a misfit of {alignment.misfit:.1f}, where under "
@@ -140,11 +145,10 @@ def _examine_view(
 
 
 def _choose(
-    observations: Observations, readings: Sequence[Reading], misfit: Callable[[Observations], float]
+    observations: Observations, misfits: Mapping[Reading, float]
 ) -> tuple[Observations, list[Finding]]:
     """The likeliest of the readings that fit best. One of another kind is named beside it."""
-    misfits = np.array([misfit(each.apply(observations)) for each in readings])
-    first, *rest = (each for each, it in zip(readings, misfits) if it <= _AS_GOOD * misfits.min())
+    first, *rest = (each for each, it in misfits.items() if it <= _AS_GOOD * min(misfits.values()))
     others = [each.text for each in rest if each.kind != first.kind and each.text]
     text = ". Or, which fits as well, ".join([first.text, *others[:1]])
     return first.apply(observations), [Finding(first.kind, text)] if first.text else []
