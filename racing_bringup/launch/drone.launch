@@ -17,6 +17,7 @@
   <arg name="vision" default="" doc="false flies on the map alone"/>
   <arg name="settings" default="" doc="a file of changes to the default settings"/>
   <arg name="weights" default="" doc="another network"/>
+  <arg name="memory" default="" doc="a file of what earlier heats have learnt; each landing adds to it"/>
   <arg name="namespace" default="drone"/>
   <arg name="odometry" default="/downward/vio/odometry" doc="a topic of Odometry, PoseStamped or TransformStamped, or /tf"/>
   <arg name="body_frame" default="" doc="the vehicle's frame in tf, if not base_link"/>

@@ -17,6 +17,7 @@
   <arg name="with_mpc" default="true" doc="false if your own node publishes command/rate_thrust"/>
   <arg name="vision" default="" doc="false flies on the map alone"/>
   <arg name="weights" default="" doc="another network"/>
+  <arg name="memory" default="" doc="a file of what earlier heats have learnt; each landing adds to it"/>
   <arg name="calibration" default="" doc="a calibration file, in place of camera_info"/>
   <arg name="compressed" default="false" doc="read camera/image_raw/compressed"/>
   <arg name="autostart" default="false" doc="take off without waiting for the start service"/>
@@ -29,6 +30,7 @@
     <param name="map" type="str" value="$(arg map)"/>
     <param name="vehicle" type="str" value="$(arg vehicle)"/>
     <param name="settings" type="str" value="$(arg settings)"/>
+    <param name="memory" type="str" value="$(arg memory)"/>
     <param name="speed" type="str" value="$(arg speed)"/>
     <param name="laps" type="str" value="$(arg laps)"/>
     <param name="planner" type="str" value="$(arg planner)"/>

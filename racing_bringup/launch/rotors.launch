@@ -20,6 +20,7 @@
   <arg name="with_mpc" default="true" doc="false if your own node publishes command/rate_thrust"/>
   <arg name="vision" default="" doc="false flies on the map alone"/>
   <arg name="weights" default="" doc="another network"/>
+  <arg name="memory" default="" doc="a file of what earlier heats have learnt; each landing adds to it"/>
   <arg name="seed" default="0"/>
   <arg name="displace" default="0" doc="each real gate stands half to all of this (m) off the map"/>
   <arg name="drift" default="0.5" doc="odometry error, in percent of the distance flown"/>

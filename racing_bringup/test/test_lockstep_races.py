@@ -37,6 +37,13 @@ def test_a_seed_repeats_exactly_and_needs_its_camera(tmp_path, sprint):
     assert (status, result["finished"]) == (1, False)
 
 
+def test_the_second_heat_is_faster(tmp_path, sprint):
+    status, second = fly(tmp_path, sprint, "--displace", 0.5, "--heats", 2)
+    first = json.loads((tmp_path / "heat_1/result.json").read_text())
+    assert status == 0
+    assert second["heat_time"] < 0.9 * first["heat_time"]
+
+
 @pytest.mark.parametrize(("heading", "planner"), [(math.pi, "racing"), (-2.0, "waypoints")])
 def test_any_heading_and_a_map_that_is_not_the_track(tmp_path, sprint, heading, planner):
     track, anchor = load_track(sprint), Anchor(heading, np.array([30.0, -20, 0]))
@@ -49,7 +56,6 @@ def test_any_heading_and_a_map_that_is_not_the_track(tmp_path, sprint, heading, 
 
 
 def test_a_recorded_flight_becomes_a_map_that_can_be_raced(tmp_path, sprint, capsys):
-    pytest.importorskip("rosbag")
     assert fly(tmp_path, sprint, "--speed", 4, "--record")[0] == 0
     words = ["map", str(tmp_path / "flight.bag"), "--out", str(tmp_path / "mine.yaml")]
     assert main(words) == 0

@@ -26,6 +26,9 @@ class MapFeed:
         """Takes an image's detections, and says what became of each."""
         self._stage.send("sightings", self._mapper.add_measurements(measurements))
         self._share()
+        is_due = self._stage.is_due("calibration", _CALIBRATION_PERIOD)
+        if is_due and (calibration := self._mapper.calibration) is not None:
+            self._stage.send("camera_estimate", calibration)
 
     def _share(self) -> None:
         gate_map = self._mapper.estimate()
@@ -56,5 +59,3 @@ class MappingStage(Stage):
     def add_measurements(self, measurements: GateMeasurements) -> None:
         """Takes an image's detections."""
         self._feed.add_measurements(measurements)
-        if self.is_due("calibration", _CALIBRATION_PERIOD):
-            self.send("camera_estimate", self.mapper.calibration)

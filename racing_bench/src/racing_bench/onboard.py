@@ -16,7 +16,7 @@ import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Callable, Collection
+from typing import Any, Callable, Collection, cast
 
 import cv2
 import numpy as np
@@ -30,6 +30,7 @@ from racing_onboard.runner.flight import OnboardProgram
 from racing_onboard.stages.link_output import LinkStage
 from racing_sim.rehearsal import Rehearsal, rehearse
 from racing_sim.scenario import Scenario, make_scenario
+from racing_sim.stand_in.autopilot import Server
 
 _ENLARGEMENT = 4  # from what is rendered to 1920 x 1080, which software OpenGL can't render in time
 _LENS = Camera.pinhole(480, 270, 110)
@@ -59,7 +60,7 @@ def _processes() -> dict[str, psutil.Process]:
 class _Unplugged:
     """A stand-in's server, with its cable pulled."""
 
-    def __init__(self, server: Any) -> None:
+    def __init__(self, server: Server) -> None:
         self.stand_in, self.step = server.stand_in, server.stand_in.step
 
 
@@ -83,7 +84,7 @@ class _Unlucky(Rehearsal):
         if mishap is Mishap.CAMERA:
             self.has_camera = False
         elif mishap is Mishap.SERIAL:
-            self.server = _Unplugged(self.server)
+            self.server = cast(Server, _Unplugged(self.server))
         elif mishap is Mishap.DISK:  # every write that would make a file larger fails from now on
             _processes()["recorder"].rlimit(resource.RLIMIT_FSIZE, (1, 1))
         else:
@@ -132,7 +133,8 @@ def _timed_program(log: Path) -> type[OnboardProgram]:
 
     class Timed(OnboardProgram):
         def make_output(self, is_standby: bool) -> LinkStage:
-            stage, file, waiting = super().make_output(is_standby), log.open("a", buffering=1), []
+            stage, file = super().make_output(is_standby), log.open("a", buffering=1)
+            waiting: list[float] = []  # when each unanswered sample came
 
             def read(take_readings: Callable[[], list[tuple[str, Any]]]) -> Any:
                 readings = take_readings()

@@ -84,7 +84,13 @@ def _alone(effect: str, vehicle: str, times: int) -> Case:
     return _case("hall", 35, 0.5, 1, f"{vehicle}, {times}× {effect}", **options)
 
 
+def _heats(track: str, seeds: int) -> Case:
+    options = {**_realistic("racer", track, seeds).options, "odometry_source": "gates"}
+    return Case(track, {**options, "speed": 100, "displace": 0.3, "laps": 2}, seeds, "heats")
+
+
 LOCKSTEP_SUITES = {
+    "heats": [_heats(track, 3) for track in LIMITS["racer"]],
     "realistic": [_realistic(vehicle, track, 5) for vehicle in LIMITS for track in LIMITS[vehicle]],
     "sensitivity": [_alone(effect, "hummingbird", times) for effect in EFFECTS for times in (1, 2)],
     "calibration": [_realistic(vehicle, "hall", 2, "calibrated") for vehicle in LIMITS],

@@ -14,6 +14,7 @@ from racing_bench.baseline import BaselineLockstep
 from racing_bench.calibration import CalibratedRace
 from racing_bench.fault_table import ForkingFlight
 from racing_bench.gates_only import GATES_ONLY_VARIANTS
+from racing_bench.heats import Heats
 from racing_bench.slow_computer import SlowComputer
 from racing_bench.suites import SLOWDOWNS
 from racing_common.camera import Camera
@@ -165,6 +166,7 @@ VARIANTS: dict[str, Callable[[Scenario], Lockstep]] = {
     "demonstrated": _demonstrated,
     "walled": _walled,
     "calibrated": CalibratedRace,
+    "heats": Heats,
     "hardware": HardwareLockstep,
     "faults": ForkingFlight,
     "surveyed": _surveyed,

@@ -12,7 +12,7 @@ from pathlib import Path
 from racing_common.catalogue import shipped_tracks
 from racing_common.errors import InputError
 
-FILE_OPTIONS = ("track", "map", "vehicle", "settings", "weights", "camera", "conditions")
+FILE_OPTIONS = ("track", "map", "vehicle", "settings", "weights", "camera", "conditions", "memory")
 INTERRUPTED = 130
 _RESULTS = ("result.json", "flight.csv", "world.yaml", "map.yaml", "report.png", "flight.bag")
 
@@ -32,6 +32,7 @@ def add_flight_flags(parser: argparse.ArgumentParser, speed: float, odometry: st
     add(
         "--odometry-source", metavar="NAME", help=f"external, or gates: camera and IMU ({odometry})"
     )
+    add("--memory", metavar="FILE", help="what earlier heats have learnt; each landing adds to it")
     add("--no-vision", dest="vision", action="store_false", default=None, help="trust the map")
     add("--out", type=Path, metavar="DIR", help="for the results (runs/DATE-TIME)")
 

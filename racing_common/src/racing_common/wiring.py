@@ -45,7 +45,7 @@ STAGES = {
         wakes_on="imu",
         period=0.025,
         takes={"odometry": 10, "gate_measurements": 5, "controller_status": 1, "imu": 200},
-        gives=("odometry", "odometry_advice", "gate_map", "sightings"),
+        gives=("odometry", "odometry_advice", "gate_map", "camera_estimate", "sightings"),
     ),
     "perception": Wiring(
         Group.VISION,

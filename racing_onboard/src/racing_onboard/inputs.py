@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict, deque
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -67,8 +67,7 @@ def copied_measurements(measurements: Any) -> GateMeasurements:
         isinstance(it, GateMeasurement) for it in gates
     ):
         raise InputError("GateMeasurements.gates must be a sequence of GateMeasurement")
-    names = "mean", "variance", "pixel", "corners_body"
-    copies = [replace(it, **{name: np.copy(getattr(it, name)) for name in names}) for it in gates]
+    copies = [copy.deepcopy(gate) for gate in gates]
     return GateMeasurements(
         finite_seconds(measurements.stamp, "GateMeasurements.stamp"), tuple(copies)
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Collection, Mapping, Optional, TypeVar
+from typing import Any, Callable, Collection, Mapping, Optional, TypeVar
 
 from racing_common.catalogue import find_track
 from racing_common.errors import InputError
@@ -16,6 +16,9 @@ from racing_common.plugins import is_plugin
 from racing_common.settings import RaceSettings
 from racing_common.track import Track
 from racing_mpc.planning.feasibility import check_flyable
+from racing_onboard.memory.file import read_memory
+from racing_onboard.memory.learner import Learner
+from racing_onboard.memory.recall import Recall
 
 _T = TypeVar("_T")
 
@@ -31,6 +34,7 @@ class FlightOptions:
     weights: Optional[str] = None
     detector: str = "corners"
     controller: str = "mpc"
+    memory: Optional[str] = None  # a file of what earlier heats have learnt
     real_time: bool = True  # only drone.launch and race onboard ever take that priority
 
 
@@ -67,8 +71,14 @@ def read_options(kind: type[_T], values: Mapping[str, Any], base: _T | None = No
 def load_mission(values: Mapping[str, Any], folder: Path = Path()) -> Mission:
     """Checks the options, and reads the files that they name relative to ``folder``.
 
-    A track that this vehicle can't fly is refused.
+    A track that this vehicle can't fly is refused. What a memory knows takes the files' place.
     """
+    mission, memory = _described_mission(values, folder), read_options(FlightOptions, values).memory
+    check_flyable(mission)
+    return Recall(read_memory(folder / memory), mission).mission() if memory else mission
+
+
+def _described_mission(values: Mapping[str, Any], folder: Path) -> Mission:
     options = read_options(FlightOptions, values)
     vehicle = load_vehicle(locate(options.vehicle, folder))
     settings = load_settings(folder / options.settings if options.settings else None)
@@ -76,9 +86,7 @@ def load_mission(values: Mapping[str, Any], folder: Path = Path()) -> Mission:
         values = {**values, "planner": None}
     race = read_options(RaceSettings, values, settings.race)
     track = load_named_track(options.map or options.track, folder, vehicle.radius)
-    mission = Mission(track, vehicle, replace(settings, race=race))
-    check_flyable(mission)
-    return mission
+    return Mission(track, vehicle, replace(settings, race=race))
 
 
 def load_named_track(file_or_name: str, folder: Path, vehicle_radius: float) -> Track:
@@ -103,10 +111,20 @@ class Parts:
     controller: str = FlightOptions.controller
     weights: Path | None = None
     folder: Path = Path()  # where plug-in modules are looked for, after the Python path
+    memory: tuple[Path, Mission] | None = None  # its file, and the mission without it
 
     @classmethod
     def from_options(cls, values: Mapping[str, Any], folder: Path = Path()) -> Parts:
         """Takes the same values as `load_mission`."""
         options, planner = read_options(FlightOptions, values), str(values.get("planner") or "")
         weights = folder / options.weights if options.weights else None
-        return cls(options.detector, planner, options.controller, weights, folder)
+        memory = (
+            (folder / options.memory, _described_mission(values, folder))
+            if options.memory
+            else None
+        )
+        return cls(options.detector, planner, options.controller, weights, folder, memory)
+
+    def learner(self, warn: Callable[[str], None]) -> Learner | None:
+        """What keeps the memory, if there is one."""
+        return Learner(*self.memory, warn) if self.memory else None

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Callable, Mapping, TypeVar, cast
 
@@ -39,6 +41,7 @@ from racing_onboard.program import make_stages
 from racing_onboard.stages.gate_odometry import GateOdometryStage
 
 Listener = Callable[[str, Any], None]  # takes a topic, and what a stage has sent on it
+_log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 
 
@@ -59,7 +62,9 @@ class FlightStack:
         self._sightings: list[Sighting] = []
         self._conventions = inputs.Conventions(mission.track.start_yaw)
         self._last = Command(0.0, 0.0, np.zeros(3))
-        stages = self._make_stages(parts or Parts())
+        parts = parts or Parts()
+        self._learner = parts.learner(partial(_log.warning, "%s"))
+        stages = self._make_stages(parts)
         self.bus = Bus(stages, self._hear)
         self._mpc = cast(MpcStage, stages["mpc"])
         self._output = cast(OutputStage, stages["command_output"])
@@ -101,7 +106,9 @@ class FlightStack:
 
         Returns what the map did with each detection.
         """
-        frame = self.perception and self._checked(inputs.checked_frame, stamp, image, camera)
+        if self.perception is None:
+            return []
+        frame = self._checked(inputs.checked_frame, stamp, image, camera)
         if frame is None:
             return []
         self._conventions.add_stamp("camera", frame.stamp)
@@ -166,6 +173,11 @@ class FlightStack:
         stamp = self.timeline.to_clock(status.stamp)
         return status if stamp == status.stamp else replace(status, stamp=stamp)
 
+    def save_memory(self) -> None:
+        """Writes the memory file now, if there is one. Each landing does that by itself."""
+        if self._learner is not None:
+            self._learner.save()
+
     def _make_stages(self, parts: Parts) -> dict[str, Stage]:
         return make_stages(
             [name for name in STAGES if name != "odometry_adapter"], self.mission, parts
@@ -212,5 +224,7 @@ class FlightStack:
     def _hear(self, topic: str, value: Any, sender: str) -> None:
         if topic == "sightings":
             self._sightings += value
+        if self._learner is not None:
+            self._learner.add(topic, value)
         if self._listener is not None:
             self._listener(topic, value)

@@ -27,6 +27,7 @@ class Lockstep:
 
     camera_delay = 0.04  # s from exposure to gate measurements
     command_delay = 0.005  # s from the stack to the rate loop
+    patience = 3.0  # s for which the operator tries to start
 
     def __init__(self, scenario: Scenario, listener: Listener | None = None) -> None:
         mission = scenario.mission
@@ -36,7 +37,7 @@ class Lockstep:
             scenario.world, mission.vehicle, scenario.conditions, scenario.seed
         )
         self._listener = listener
-        self._operator = Operator(self.log)
+        self._operator = Operator(self.log, self.patience)
         self._rate_loop = RateLoop(mission.vehicle)
         self._odometry = scenario.odometry()
         # An image that is stamped late, as on arrival, can't be processed before its stamp.
@@ -69,6 +70,7 @@ class Lockstep:
                 self.step()
         finally:
             self.simulator.close()
+        self.stack.save_memory()
         return self.log
 
     def step(self) -> None:

@@ -7,13 +7,13 @@ import re
 
 from racing_sim.results import FlightLog
 
-_PATIENCE = 4.0  # s, more than any flight controller or estimator needs to get ready
+LINK_PATIENCE = 12.0  # s, with a flight controller, which may reboot before it can be read
 
 
 class Operator:
     """Ends the flight once the start has been refused for one reason for ``patience`` seconds."""
 
-    def __init__(self, log: FlightLog, patience: float = _PATIENCE) -> None:
+    def __init__(self, log: FlightLog, patience: float = LINK_PATIENCE) -> None:
         self._log, self._patience = log, patience
         self._reason, self._since = "", math.inf
 

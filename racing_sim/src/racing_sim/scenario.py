@@ -88,9 +88,7 @@ def make_scenario(values: Mapping[str, Any], folder: Path | str = Path()) -> Sce
     folder = Path(folder)
     options, flight = read_options(Options, values), read_options(FlightOptions, values)
     mission = load_mission(values, folder)
-    track = mission.track
-    if flight.map:
-        track = load_named_track(flight.track, folder, mission.vehicle.radius)
+    track = load_named_track(flight.track, folder, mission.vehicle.radius)
     realism = values.get("conditions") or "ideal"
     if not isinstance(realism, Realism):
         realism = load_realism(str(realism), folder)

@@ -24,10 +24,15 @@ def calibration_message(stamp: float, calibration: Calibration) -> msg.Calibrati
     return msg.Calibration(header=header, mount_deg=angles, **fields)
 
 
-def main() -> None:
-    """Runs the node."""
-    estimate = Topic(
+MAP_TOPICS = {
+    "camera_estimate": Topic(
         msg.Calibration, lambda it: calibration_message(rospy.get_time(), it), is_latched=True
     )
-    topics = {"camera_estimate": estimate}
-    node.run_node("mapping", lambda: StageNode(MappingStage(node.wait_for_mission()), {}, topics))
+}
+
+
+def main() -> None:
+    """Runs the node."""
+    node.run_node(
+        "mapping", lambda: StageNode(MappingStage(node.wait_for_mission()), {}, MAP_TOPICS)
+    )

@@ -10,6 +10,7 @@ from racing_bench import tables
 from racing_bench.calibration import errors_table
 from racing_bench.gates_only import estimation_table
 from racing_bench.grids import draw_grids
+from racing_bench.heats import heats_table
 from racing_bench.journal import Journal
 from racing_bench.page import read_page, update_page
 from racing_bench.runner import fly_all
@@ -23,6 +24,7 @@ from racing_common.formats.schema import suggestion
 _TIMING = "timing"
 _SUITES = (_TIMING, *LOCKSTEP_SUITES, *LIVE_SUITES)
 _TABLES = {
+    "heats": heats_table,
     "realistic": tables.against_limits,
     "pace": tables.against_limits,
     "slow": tables.slowdowns,

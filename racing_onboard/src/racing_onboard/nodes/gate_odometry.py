@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import rospy
 
+from gate_mapping.nodes.mapping import MAP_TOPICS
 from racing_common.ros import node
 from racing_common.ros.stage_node import StageNode
 from racing_onboard.stages.gate_odometry import GateOdometryStage
@@ -11,7 +12,8 @@ from racing_onboard.stages.gate_odometry import GateOdometryStage
 
 def _make() -> StageNode:
     mission = node.wait_for_mission()
-    return StageNode(GateOdometryStage(mission, rospy.get_param("~sensor_axes", False)))
+    stage = GateOdometryStage(mission, rospy.get_param("~sensor_axes", False))
+    return StageNode(stage, topics=MAP_TOPICS)
 
 
 def main() -> None:

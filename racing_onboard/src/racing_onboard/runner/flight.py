@@ -21,6 +21,7 @@ from racing_common.signals import Frame
 from racing_common.wiring import STAGES, Group
 from racing_onboard.autopilots.link import FilePort
 from racing_onboard.autopilots.registry import open_link
+from racing_onboard.memory.learner import Learner
 from racing_onboard.odometry import hardware_of
 from racing_onboard.options import Parts
 from racing_onboard.program import make_stages
@@ -32,6 +33,7 @@ from racing_onboard.runner.processes import Worker, running
 from racing_onboard.runner.sensors import IMAGES, Album, Picture
 from racing_onboard.stages.link_output import LinkStage
 
+_MEMORY_PERIOD = 0.05  # s between two batches of messages
 _SLACKS = {Group.VISION: 0.06, Group.CONTROL: 0.012, Group.OUTPUT: 0.012}  # s, for a simulator
 
 
@@ -58,6 +60,8 @@ class OnboardProgram:
             Worker("standby", _topics(Group.OUTPUT), partial(self._run_output, True)),
             *others,
         ]
+        if self.parts.memory is not None:
+            workers.append(Worker("memory", Learner.topics, partial(_remember, *self.parts.memory)))
         if record_to is not None:
             record = partial(recording.record, record_to, self.mission, self.album)
             workers.append(Worker("recorder", recording.TOPICS, record))
@@ -120,6 +124,16 @@ def sole_user_of(link: str) -> Iterator[None]:
         file.truncate()
         print(os.getpid(), end="", file=file, flush=True)
         yield
+
+
+def _remember(path: Path, mission: Mission, post: Post, _: Clock) -> None:
+    learner = Learner(path, mission, partial(post.send, "notice"))
+    post.send("ready", None)
+    while not post.is_over:
+        post.rest(_MEMORY_PERIOD)
+        for message in post.receive():
+            learner.add(message.topic, message.value)
+    learner.save()
 
 
 def _names(group: Group) -> list[str]:

@@ -55,7 +55,7 @@ class AdapterStage(Stage):
 
     def add_imu(self, raw: Imu) -> None:
         """Takes a sample along the sensor's axes."""
-        state, imu = self.adapter.add_imu(raw), self.adapter.imu
+        state, imu = self.adapter.add_imu(raw, self.now), self.adapter.imu
         if imu is not None and raw.is_finite():
             if self._motion is not None:
                 self._motion.add_imu(self._source_frame.imu_to_sensor(imu))

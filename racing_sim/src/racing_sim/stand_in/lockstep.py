@@ -13,6 +13,7 @@ from racing_onboard.program import make_stages
 from racing_onboard.stack import FlightStack, Listener
 from racing_onboard.stages.link_output import LinkStage
 from racing_sim.lockstep import Lockstep
+from racing_sim.operator import LINK_PATIENCE
 from racing_sim.scenario import Scenario
 from racing_sim.stand_in import snapdragon
 from racing_sim.stand_in.autopilot import Aircraft, Radio
@@ -109,6 +110,7 @@ class HardwareLockstep(Lockstep):
 
     camera_delay = snapdragon.CAMERA_DELAY + Lockstep.camera_delay
     command_delay = snapdragon.COMMAND_DELAY + Lockstep.command_delay
+    patience = LINK_PATIENCE
     stack: AircraftStack
 
     def __init__(self, scenario: Scenario, output: str = "sbus") -> None:
