@@ -37,6 +37,7 @@ class Report:
     level: Level
     text: str
     values: Mapping[str, float] = field(default_factory=dict)
+    trouble: str = ""  # what is wrong, even if that is only to be expected and so no warning
 
 
 class Stage:
@@ -77,21 +78,23 @@ class Stage:
         self._done_at[task] = self.now
         return True
 
-    def report(self, level: Level, text: str, **values: float) -> None:
+    def report(self, level: Level, text: str, trouble: str = "", **values: float) -> None:
         """Cheap enough to call in every round: a change is sent at once, and a repeat slowly."""
         if self.is_due("report", _REPORT_PERIOD, (level, text) != self._reported):
             self._reported = level, text
-            self.send("diagnostics", Report(level, text, values))
+            trouble = trouble or ("" if level is Level.OK else text)
+            self.send("diagnostics", Report(level, text, values, trouble))
 
-    def report_sensors(self, fault: str | None, routine: str) -> None:
-        """Sensors take a moment to start, so until they have been well, a fault is a wait."""
+    def report_input(self, fault: str | None, routine: str) -> None:
+        """Sensors and links take a moment to start, so until one has been well,
+        its fault is only a wait."""
         if self._patient_until is None:
             self._patient_until = self.now + _START_TIME
         if not fault:
             self._patient_until = -math.inf
             self.report(Level.OK, routine)
         elif self.now < self._patient_until:
-            self.report(Level.OK, f"waiting: {fault}")
+            self.report(Level.OK, f"waiting: {fault}", fault)
         else:
             self.report(Level.ERROR, fault)
 

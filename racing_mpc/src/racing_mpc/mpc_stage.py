@@ -131,11 +131,15 @@ class MpcStage(Stage):
         self.send("controller_status", status)
         if self._supervisor.follower is not None:
             self.send("horizon", self.loop.tracking.mpc.horizon())
-        concern = self.loop.concern(self._time())
+        now = self._time()
+        concern = self.loop.concern(now)
+        unready = self._health.preflight_fault(now) if status.phase is Phase.IDLE else None
         level = Level.WARN if concern else Level.OK
+        text = concern or (f"not ready: {unready}" if unready else status.reason)
         self.report(
             Level.ERROR if status.phase is Phase.FAILSAFE else level,
-            f"{status.phase.value}: {concern or status.reason}",
+            f"{status.phase.value}: {text}",
+            unready or concern or "",
             tracking_error=status.tracking_error,
             thrust_scale=status.thrust_scale,
             solve_time=status.solve_time,

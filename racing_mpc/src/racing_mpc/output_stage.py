@@ -10,7 +10,7 @@ import numpy as np
 from racing_common.link_status import Authority, LinkStatus
 from racing_common.mission import Mission
 from racing_common.signals import Command, GateMap, Imu, Reference, State
-from racing_common.stage import Level, Stage, Wait
+from racing_common.stage import Stage, Wait
 from racing_common.timeline import Timeline
 from racing_mpc.safety.guard import CUT, REPORT_PERIOD, Guard
 
@@ -94,7 +94,7 @@ class OutputStage(Stage):
             self.send("output_status", status)
         if self.is_due("fault", _FAULT_PERIOD, has_changed):
             self.send("output_fault", status.fault)
-            self.report(Level.ERROR if status.fault else Level.OK, status.fault or "ready")
+            self.report_input(status.fault, "ready")
 
     def _time(self) -> float:
         return self._timeline.now(self.now)

@@ -11,7 +11,6 @@ from typing import Any, Mapping
 from racing_common.errors import InputError
 from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, Phase
-from racing_common.stage import Level, Report
 from racing_onboard.runner.post import Post
 from racing_onboard.runner.terminal import Terminal
 
@@ -36,7 +35,7 @@ class Crew:
         self._mission, self._post, self._processes = mission, post, processes
         self._starting = set(processes)
         self._status, self._passed, self._volts = ControllerStatus.before_flight(), 0, 0.0
-        self._reports: dict[str, tuple[float, Report]] = {}
+        self._reports: dict[str, tuple[float, str]] = {}
         self._is_finished = self._awaits_answer = False
 
     def run(self) -> None:
@@ -82,9 +81,9 @@ class Crew:
         if now - self._reports.get("mpc", (-math.inf,))[0] > _REPORT_AGE:
             return "the controller is silent"
         for name in (*_CAUSES, *self._reports):
-            heard_at, report = self._reports.get(name, (now, Report(Level.OK, "")))
-            if report.level > Level.OK and now - heard_at < _REPORT_AGE:
-                return report.text.replace(f"{self._status.phase.value}: ", "", 1)
+            heard_at, trouble = self._reports.get(name, (now, ""))
+            if trouble and now - heard_at < _REPORT_AGE:
+                return trouble
         return ""
 
     def _press(self, key: str) -> None:
@@ -116,7 +115,7 @@ class Crew:
             if value:
                 terminal.say(f"refused: {value}")
         elif topic == "diagnostics":
-            self._reports[sender] = self._post.now(), value
+            self._reports[sender] = self._post.now(), value.trouble
         elif topic == "controller_status":
             self._status = value
         elif topic == "gate_map":

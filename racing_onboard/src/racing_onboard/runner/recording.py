@@ -55,7 +55,7 @@ def record(path: Path, mission: Mission, album: Album, post: Post, _: Clock) -> 
             if not has_said:
                 post.send("notice", recorder.fault)
             has_said = True
-            post.send("diagnostics", Report(Level.WARN, recorder.fault))
+            post.send("diagnostics", Report(Level.WARN, recorder.fault, trouble=recorder.fault))
     queue.put(None)
     writer.join()
     recorder.close()

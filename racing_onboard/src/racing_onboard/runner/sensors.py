@@ -164,7 +164,7 @@ def _read_until_over(post: Post, read: Callable[[], None]) -> None:
 def _complain(post: Post, fault: str) -> None:
     if not post.is_over:
         post.send("stage_fault", fault)
-        post.send("diagnostics", Report(Level.ERROR, fault))
+        post.send("diagnostics", Report(Level.ERROR, fault, trouble=fault))
 
 
 def _python_with_opencv() -> list[str]:

@@ -80,6 +80,6 @@ class GateOdometryStage(Stage):
         self.send("odometry_advice", advice)
         routine = "in reserve" if self.source.is_external else "tracking"
         if self._has_landed:  # wherever it has come down, which only the next start cares about
-            self.report_sensors(None, advice.fault or routine)
+            self.report_input(None, advice.fault or routine)
         else:
-            self.report_sensors(advice.fault, advice.reason or routine)
+            self.report_input(advice.fault, advice.reason or routine)

@@ -72,7 +72,7 @@ class AdapterStage(Stage):
             else:
                 fault = advised = adapter.imu_fault(now) or ""
             self.send("odometry_advice", OdometryAdvice(fault=advised))
-            self.report_sensors(fault, "tracking")
+            self.report_input(fault, "tracking")
         return super().step()
 
     def _send_odometry(self, state: State | None) -> None:
