@@ -63,7 +63,7 @@ def test_it_counts_as_airborne_when_the_odometry_has_drifted_below_the_floor(rig
     assert desk.supervisor.is_airborne(hovering)
 
 
-@pytest.mark.parametrize(("fault", "speeds"), [("", (0.6, 0.6, 0.6)), ("lost", (1.2, 0.6, 1.3))])
+@pytest.mark.parametrize(("fault", "speeds"), [("", (0.6, 0.6, 0.6)), ("lost", (1.2, 0.6, 2.0))])
 def test_on_failing_odometry_it_sinks_faster_when_high_or_overdue(rig, fault, speeds):
     desk = Desk(rig).racing()
     desk.controller.health.add_odometry_advice(OdometryAdvice(fault=fault))

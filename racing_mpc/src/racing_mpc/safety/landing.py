@@ -24,7 +24,7 @@ _FLARE_HEIGHT = 2.0  # m under which it sinks at the landing speed, as the heigh
 _HURRY, _MAX_HURRY = 0.8, 1.2  # 1/s and m/s: the extra sink rate above that height
 _LEASH = 0.15  # m of level error that are corrected under that height
 _FLOOR_DOUBT = 0.3  # m by which the floor may lie under its estimate
-_HASTE, _MAX_HASTE = 0.25, 1.4  # 1/s and m/s: the extra sink rate for each metre beyond that
+_HASTE, _MAX_HASTE = 0.5, 1.6  # 1/s and m/s: the extra sink rate for each metre beyond that
 _RUNAWAY_DEPTH = 20.0  # m under the floor, from which it grows again: the vehicle must be climbing
 
 

@@ -28,7 +28,7 @@ _INERTIAL_DRIFT = 0.08  # m/s and m/s²: dead reckoning is off by this times t +
 _ERROR_TIME, _ERROR_SPEED = 0.4, 10.0  # s and m/s at which a stop's own error is reached
 _HOVER_TIME = 1.0  # s for which the vehicle stays where it has stopped
 _SOFT_SPEED = 1.0  # m/s, under which meeting the floor is a landing
-_HEIGHT_RISK = 0.003  # for each metre of a descent on the IMU, which has drifted by its end
+_HEIGHT_RISK = 0.006  # for each metre of a descent on the IMU, which has drifted by its end
 _TAIL = 2.2  # per sigma: the logistic tail meets the normal one at 3.5 sigma, and is wider beyond
 
 
