@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from racing_common.gate import POLE_RADIUS
 from racing_common.geometry import GRAVITY, Array, norm
 from racing_common.mission import Mission
+from racing_common.vehicle import OnboardCamera
 from racing_mpc import aerodynamics
 from racing_mpc.planning import piece
 from racing_mpc.planning.course import Course, is_in_plain_view
@@ -20,7 +22,8 @@ _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes
 _PASS_DEPTH = 0.4  # m that the line must go through a gate before it may turn back
 _RUN_UP = 0.25  # m before a gate that it must reach, or it could back in and leave uncounted
 _LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is room
-_MAX_CLEARANCE_SHARE = 0.85  # of half an opening; the rest allows an oblique crossing
+# Of half an opening; the rest allows an oblique crossing. A narrow camera needs a squarer one.
+_MAX_CLEARANCE_SHARES = 0.85, 0.93
 _BLIND_CLEARANCE_SHARE = 0.94  # the same for one that may be flown on the map alone
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _SEARCH_BRAKING = 1.5  # times the usual braking, for a gate that is not found
@@ -31,6 +34,9 @@ _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from th
 _HEIGHT_DRIFT, _BLIND_HEIGHT_DRIFT = 0.05, 0.15
 _SAFE_HEIGHT = 1.1  # m, up to which that applies on the way to what stands on the floor
 _IDLE_RESERVE = 0.09  # of full thrust; near idle, the rotors have no torque left to steer with
+_WIDE_VIEW = math.radians(40)  # half of an image's height that finds its gates again unaided
+_VIEW_SHARE = 0.75  # of the image, within which a whole gate shows
+_VIEW_WEIGHT = 1.2
 _FIRST_THRUST = 1.8  # times the hover thrust, which a plan may use without proof
 
 
@@ -83,6 +89,11 @@ def line_parameters(
     parameters[:, piece.ACCELERATION] = np.maximum(racing.agility * speeds, _MIN_ACCELERATION)
     parameters[:, piece.END_SPEED] = 2 * mission.settings.race.speed + 10
     parameters[-1, piece.END_SPEED] = end_speed
+    if mission.is_on_gates:
+        watched = [
+            leg.number < course.passes and course.gate(leg.number).is_detectable for leg in legs
+        ]
+        parameters[watched, piece.VIEW] = _view(mission.vehicle.camera)
     gaps[:, course.is_flag] = np.inf
     parameters[:, piece.LOWEST] = _lowest(mission, course, numbers, gaps.min(axis=1))
 
@@ -128,6 +139,15 @@ def _lowest(mission: Mission, course: Course, numbers: list[int], gaps: Array) -
         wanted, drift = np.maximum(aims[:, 2] - 0.5, wanted), _BLIND_HEIGHT_DRIFT
     heights: Array = np.clip(wanted, lowest, lowest + drift * np.maximum(gaps, 0.0))
     return heights
+
+
+@lru_cache(maxsize=4)
+def _view(camera: OnboardCamera) -> tuple[float, float, float]:
+    """The narrower the image, the more a plan must do to keep its gate in it."""
+    lens = camera.lens
+    half_view = math.acos(lens.rays(np.array([lens.centre[0], 0.0]))[0, 2])
+    weight = _VIEW_WEIGHT * max(1 - half_view / _WIDE_VIEW, 0.0)
+    return math.radians(camera.mount.tilt_deg), _VIEW_SHARE * half_view, weight
 
 
 def _set_vehicle(parameters: Array, mission: Mission, course: Course, legs: list[Leg]) -> None:
@@ -189,7 +209,8 @@ def _clearance(mission: Mission, course: Course, index: int, sigma: float) -> fl
     margin = racing.gate_margin + racing.margin_sigmas * sigma + course.envelope.margin
     wanted = mission.vehicle.radius + margin
     if is_in_plain_view(gate):
-        return min(wanted, _MAX_CLEARANCE_SHARE * min(gate.size) / 2)
+        is_narrow = mission.is_on_gates and _view(mission.vehicle.camera)[2] > 0
+        return min(wanted, _MAX_CLEARANCE_SHARES[is_narrow] * min(gate.size) / 2)
     return min(max(wanted, course.berth(index)), _BLIND_CLEARANCE_SHARE * min(gate.size) / 2)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from racing_common.geometry import Array
+from racing_common.geometry import GRAVITY, Array
 from racing_common.track import Gate, Shape
 from racing_mpc import aerodynamics
 from racing_mpc.aerodynamics import length
@@ -31,10 +31,13 @@ RUN_UP, DEPTH = 40, 41
 GOAL, NEAR, GAIN, TOP_SPEED = slice(42, 45), 45, 46, 47
 TARGET = slice(48, 65)  # the opening or point at its end: see `frame_parameters`
 FRAMES = slice(65, 82), slice(82, 99)  # the two nearest frames
-PARAMETER_SIZE = 99
+# The camera's tilt, how far above or below its axis `GOAL` may be (rad), and that rule's weight.
+VIEW = slice(99, 102)
+PARAMETER_SIZE = 102
 
 _SAMPLES = (np.arange(6) + 1) / 6
 _VIA_RADIUS = 0.4  # m
+_LAST_LOOK = 1.5  # m from a gate, where it overfills the image
 _FAR = 100.0  # m, at which nothing is felt
 _BAR_REACH = 0.2  # m from a frame's plane, within which a line is pushed off a bar sideways
 # A gate's range is less certain than its bearing, so distances along its normal count for less.
@@ -129,7 +132,7 @@ def _residuals(piece: Any, parameters: Any) -> Any:
     for sample in (0.0, *_SAMPLES):
         bases = [sample ** np.arange(6) @ matrix for matrix in _DERIVATIVES]
         position, *motion = (knots @ basis / duration**n for n, basis in enumerate(bases))
-        on_motion = share * _on_motion(motion, _speed_limit(position, parameters), parameters)
+        on_motion = share * _on_motion(position, motion, parameters)
         # At the start, penalise only the rate: the previous piece covers the other terms.
         residuals += [on_motion, _on_step(last, position, parameters)] if sample else [on_motion[0]]
         last = position
@@ -143,19 +146,31 @@ def _speed_limit(position: Any, parameters: Any) -> Any:
     return ca.fmin(raised, ca.fmax(parameters[TOP_SPEED], parameters[SPEED]))
 
 
-def _on_motion(motion: list[Any], speed_limit: Any, parameters: Any) -> Any:
+def _on_motion(position: Any, motion: list[Any], parameters: Any) -> Any:
     velocity, acceleration, jerk = motion
     airspeed = velocity - ca.vertcat(parameters[WIND], 0)
     thrust, force, _ = aerodynamics.required_thrust(acceleration, airspeed, parameters[AIR])
     return ca.vertcat(
         0.10 * _excess(length(jerk) / length(force) / parameters[RATE] - 1, 0.1),
-        0.30 * _excess(length(velocity) / speed_limit - 1, 0.02),
+        0.30 * _excess(length(velocity) / _speed_limit(position, parameters) - 1, 0.02),
         0.20 * _excess(length(acceleration) / parameters[ACCELERATION] - 1, 0.05),
         0.20 * _excess(thrust / parameters[THRUST] - 1, 0.03),
         0.15 * _excess(parameters[IDLE] - thrust, 0.6),
         0.15 * _excess(parameters[LIFT] - force[2], 0.6),
+        _on_view(parameters[GOAL] - position, force, parameters),
         _SMOOTHING**0.5 * jerk,
     )
+
+
+def _on_view(sight: Any, force: Any, parameters: Any) -> Any:
+    """Yaw can't bring back a gate that hard acceleration or braking has tipped out of the image."""
+    tilt, half_view, weight = ca.vertsplit(parameters[VIEW])
+    distance = ca.sqrt(ca.sumsqr(sight) + _LAST_LOOK**2)
+    # The sine of the gate's elevation in the body, but with no reward for weaving or climbing.
+    towards = ca.dot(sight, force) / distance
+    rise = towards / ca.sqrt(towards**2 + GRAVITY**2)
+    above, below = rise - ca.sin(tilt + half_view), ca.sin(tilt - half_view) - rise
+    return weight * (1 - (_LAST_LOOK / distance) ** 2) * _excess(ca.fmax(above, below), 0.1)
 
 
 def _on_step(last: Any, position: Any, parameters: Any) -> Any:
