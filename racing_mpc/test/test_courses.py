@@ -91,7 +91,8 @@ def test_a_flag_s_berth_does_not_push_the_line_into_a_wall(rig, planner):
     ("entry", "activity"),
     [
         (gate(4, 0, 2), Activity.SEARCHING),
-        (gate(4, 0, 2, pitch=-90), Activity.RACING),
+        (gate(4, 0, 2, pitch=-90), Activity.RACING),  # too low to be seen from below
+        (gate(3, 0, 4, pitch=-75), Activity.SEARCHING),
         (gate(4, 0, 2, shape=Shape.ROUND), Activity.RACING),
         (flag(4, 0), Activity.RACING),
     ],
@@ -166,3 +167,22 @@ def test_a_gate_that_is_lost_at_speed_is_steered_to_if_found_and_else_sought(
         assert state.position[1] == pytest.approx(1.0, abs=0.3)
     else:
         assert state.position[0] < 57.5
+
+
+def test_a_dive_gate_in_doubt_is_looked_at_from_below(rig):
+    dive = gate(3, 0, 6, pitch=-80)
+    mission = replace(rig.mission(dive), vehicle=load_vehicle("racer"))
+    gate_map = rig.gate_map(mission, 0.0, sigma=0.4)
+    plan = GatePlanner(mission).plan(rig.state(0.0, (0, 0, 7)), gate_map, RACING)
+    sight = dive.position - plan.positions[-1]
+    assert sight @ -dive.normal > 0.7 * np.linalg.norm(sight) > 2.5
+    assert dive.clearance(plan.positions).min() > mission.vehicle.radius + 0.3
+
+
+def test_the_climb_out_of_a_gate_stays_under_the_geofence(rig):
+    mission = rig.mission(gate(12, 0, 5, pitch=80), gate(60, 0), speed=30)
+    safety = replace(mission.settings.safety, ceiling_margin=2.0)
+    mission = replace(
+        mission, vehicle=load_vehicle("racer"), settings=replace(mission.settings, safety=safety)
+    )
+    assert flown(mission)[:, 2].max() < 5 + 2.0 - 0.5

@@ -87,6 +87,12 @@ class Track:
         """For each of `frames`, whether it is a flag."""
         return np.array([frame.is_flag for frame in self.frames], bool)
 
+    @cached_property
+    def top(self) -> float:
+        """The height of the highest gate's centre or via point, or of the start."""
+        heights = (z for gate in self.gates for z in (gate.position[2], *gate.via[:, 2]))
+        return float(max([self.start_position[2], *heights]))
+
     @property
     def length(self) -> float:
         """The straight lines from gate to gate, once round, in metres."""

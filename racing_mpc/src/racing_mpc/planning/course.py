@@ -16,10 +16,11 @@ from racing_common.signals import FlightEnvelope, GateMap
 from racing_common.track import FRAME_DEPTH, Gate
 from racing_mpc.planning.flags import Lane, find_lane, wanted_berth
 from racing_mpc.planning.room_geometry import RoomGeometry
+from racing_mpc.planning.sight import is_in_plain_view, viewpoints
 from racing_mpc.speed_caps import gate_sigmas
 
 _NOMINAL_EFFORT = 0.85
-_STEEPEST_IN_VIEW = math.radians(50)  # pitch; a steeper gate shows only its edge on approach
+_STEEP_DOUBT = 0.45  # of `unsure_sigma`, for a steep gate, as the approach will not correct it
 _AXIS_SHARES = np.linspace(1.0, 0.25, 7)  # of the way along a gate's axis, at which it may end
 
 
@@ -71,8 +72,15 @@ class Course:
 
     def is_unsure(self, number: int) -> bool:
         """Whether a gate is still to be found, and a look at it could find it."""
-        is_vague = self.sigma(number) > self._mission.settings.planning.unsure_sigma
-        return is_vague and is_in_plain_view(self.gate(number))
+        share = 1.0 if is_in_plain_view(self.gate(number)) else _STEEP_DOUBT
+        is_vague = self.sigma(number) > share * self._mission.settings.planning.unsure_sigma
+        return is_vague and bool(self.viewpoints(number))
+
+    def viewpoints(self, number: int) -> list[Array]:
+        """Where to look for a gate from."""
+        settings, camera = self._mission.settings.planning, self._mission.vehicle.camera
+        lowest = self.floor + settings.min_height
+        return viewpoints(self.gate(number), camera, settings.look_distance, lowest)
 
     def frame_of(self, number: int) -> int:
         """Which of the physical gates a gate of the race goes through."""
@@ -173,11 +181,6 @@ class Course:
             wanted = self.berth(index) if self.is_flag[index] else self._gap
             shares = np.minimum(shares, slab_distance(self.frame(index), points) / wanted)
         return shares
-
-
-def is_in_plain_view(gate: Gate) -> bool:
-    """Whether the camera can be expected to measure a gate on the way to it."""
-    return gate.is_detectable and abs(gate.pitch) < _STEEPEST_IN_VIEW
 
 
 def slab_distance(frame: Gate, points: Array) -> Array:

@@ -11,7 +11,7 @@ from racing_common.geometry import Array
 from racing_common.track import Gate
 
 _SIGMAS = 2.5  # of a pole's position, that the line keeps from it on top of the usual margin
-_WIDEST = 0.42 * FLAG_REACH  # m; further out, the line could miss the flag on the other side
+_WIDEST = 0.45 * FLAG_REACH  # m; further out, the line could miss the flag on the other side
 _LEAST_HEIGHT = 1.2  # m above the floor
 _PLACES = np.linspace(0.4, FLAG_REACH - 0.4, 15)  # m from the pole, that are tried
 _RISES = np.array([0.0, 1.0, 2.0])  # m above the usual height, likewise

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,8 +13,9 @@ from racing_common.mission import Mission
 from racing_common.vehicle import OnboardCamera
 from racing_mpc import aerodynamics
 from racing_mpc.planning import piece
-from racing_mpc.planning.course import Course, is_in_plain_view
+from racing_mpc.planning.course import Course
 from racing_mpc.planning.line import lowest_height, speed_limit
+from racing_mpc.planning.sight import half_view, is_in_plain_view
 from racing_mpc.speed_caps import FIRST_LAP_SIGMA, SIGHT
 
 _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
@@ -26,7 +26,8 @@ _LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is ro
 _MAX_CLEARANCE_SHARES = 0.85, 0.93
 _BLIND_CLEARANCE_SHARE = 0.94  # the same for one that may be flown on the map alone
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
-_SEARCH_BRAKING = 1.5  # times the usual braking, for a gate that is not found
+_URGENT_BRAKING = 1.5  # times the usual braking, for a gate or a sensor in doubt
+_FENCE_SHARE = 0.6  # of the geofence's margin above the track, that the line may use
 _POLE_RANGE = 3.0  # m from a piece's chord within which a flag counts
 _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
@@ -63,8 +64,8 @@ def line_parameters(
     parameters = piece.default_parameters(len(legs))
     _set_vehicle(parameters, mission, course, legs)
     gaps = course.frame_gaps(points[:-1], points[1:])
-    if not course.room.is_empty or course.is_flag.any():
-        _set_room(parameters, mission, course, points)
+    _set_room(parameters, mission, course, points)
+    if course.is_flag.any():
         _set_poles(parameters, course, points, legs, gaps)
     racing_on = [leg.number < course.passes for leg in legs]
     parameters[:, piece.TIME_WEIGHT] = np.where(racing_on, 1.0, _RUN_OUT_TIME_WEIGHT)
@@ -77,8 +78,9 @@ def line_parameters(
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     braked = knots[0, 3:6].dot(knots[0, 3:6])
     braking, arcs = mission.settings.safety.braking, np.cumsum(lengths)
-    if course.is_unsure(numbers[0]):  # at once, or each replan would put the braking off again
-        braked -= 2 * _SEARCH_BRAKING * braking * arcs
+    # For a gate or a sensor in doubt it brakes at once, or each replan would put that off again.
+    if course.is_unsure(numbers[0]) or braked > (1.1 * course.envelope.speed_limit) ** 2:
+        braked -= 2 * _URGENT_BRAKING * braking * arcs
     else:
         braked -= 2 * braking * (arcs - lengths)
     speeds = np.where(braked > (1.1 * speeds) ** 2, np.sqrt(np.abs(braked)), speeds)
@@ -141,13 +143,10 @@ def _lowest(mission: Mission, course: Course, numbers: list[int], gaps: Array) -
     return heights
 
 
-@lru_cache(maxsize=4)
 def _view(camera: OnboardCamera) -> tuple[float, float, float]:
     """The narrower the image, the more a plan must do to keep its gate in it."""
-    lens = camera.lens
-    half_view = math.acos(lens.rays(np.array([lens.centre[0], 0.0]))[0, 2])
-    weight = _VIEW_WEIGHT * max(1 - half_view / _WIDE_VIEW, 0.0)
-    return math.radians(camera.mount.tilt_deg), _VIEW_SHARE * half_view, weight
+    weight = _VIEW_WEIGHT * max(1 - half_view(camera) / _WIDE_VIEW, 0.0)
+    return math.radians(camera.mount.tilt_deg), _VIEW_SHARE * half_view(camera), weight
 
 
 def _set_vehicle(parameters: Array, mission: Mission, course: Course, legs: list[Leg]) -> None:
@@ -168,12 +167,17 @@ def _set_vehicle(parameters: Array, mission: Mission, course: Course, legs: list
 
 def _set_room(parameters: Array, mission: Mission, course: Course, points: Array) -> None:
     room, starts, ends = course.room, points[:-1], points[1:]
-    parameters[:, piece.WALLS] = room.nearest_walls(starts, ends, 2).reshape(len(ends), -1)
-    parameters[:, piece.PILLARS] = room.nearest_pillars(starts, ends, 2).reshape(len(ends), -1)
-    parameters[:, piece.CEILING] = min(room.ceiling, 1e5)
+    if not room.is_empty:
+        parameters[:, piece.WALLS] = room.nearest_walls(starts, ends, 2).reshape(len(ends), -1)
+        parameters[:, piece.PILLARS] = room.nearest_pillars(starts, ends, 2).reshape(len(ends), -1)
     drift = _WALL_DRIFT * np.linalg.norm(ends - mission.track.start_position, axis=1)
     gap = mission.vehicle.radius + mission.settings.planning.frame_margin + course.envelope.margin
     parameters[:, piece.WALL_GAP] = gap + np.minimum(drift, _MAX_WALL_DRIFT)
+    # The climb out of a gate that is flown upwards must stay under the geofence.
+    headroom = _FENCE_SHARE * mission.settings.safety.ceiling_margin + parameters[:, piece.WALL_GAP]
+    parameters[:, piece.CEILING] = np.minimum(
+        room.ceiling, course.floor + mission.track.top + headroom
+    )
 
 
 def _set_poles(

@@ -16,6 +16,7 @@ from racing_mpc.paths import STEP
 from racing_mpc.planning.course import Course
 from racing_mpc.planning.detours import detour
 
+_LATE_BRAKING = 4.0  # times as hard, for a steep gate that a glimpse may yet settle
 TIMES = np.arange(121) * STEP  # s, of the samples that a line gives
 
 
@@ -55,7 +56,8 @@ def speed_limit(mission: Mission, course: Course, number: int, distance: float =
     speed = speed_caps.speed_limit(mission, course.frame_sigmas, number, distances, sensors).speed
     # Slow enough to stop for a search, or for a touch to be light where no search could help.
     is_vague = course.sigma(number) > mission.settings.planning.unsure_sigma
-    if is_vague and not course.gate(number).is_flag:
+    if (is_vague and not course.gate(number).is_flag) or course.is_unsure(number):
         gain = mission.settings.safety.braking * max(distance - speed_caps.SIGHT, 0.0)
+        gain *= 1.0 if is_vague else _LATE_BRAKING
         speed = min(speed, math.sqrt(mission.settings.racing.scouting_speed**2 + gain))
     return speed

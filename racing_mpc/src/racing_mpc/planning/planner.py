@@ -9,7 +9,7 @@ from typing import Callable
 
 import numpy as np
 
-from racing_common.geometry import UP, Array, norm, yaw_rotation
+from racing_common.geometry import UP, Array, norm
 from racing_common.mission import Mission
 from racing_common.settings import PlannerKind
 from racing_common.signals import ControllerStatus, GateMap, Phase, Reference, State
@@ -166,8 +166,8 @@ class GatePlanner:
         if self.activity is not Activity.SEARCHING:
             self.activity, self._search_began = Activity.SEARCHING, now
         gate, settings = course.gate(course.passed), self._settings
-        back = -settings.look_distance * yaw_rotation(gate.yaw)[:, 0]
-        viewpoint = course.free_end(gate.position, gate.position + back)
+        nearest = min(course.viewpoints(course.passed), key=lambda point: norm(point - position))
+        viewpoint = course.free_end(gate.position, nearest)
         way = np.array([position, *way_between(position, viewpoint, self._mission, course)])
         path = TimedPolyline(way, self._slow_speed, settings.acceleration, 0.0, settings.corner_cut)
         times = np.arange(0.0, max(path.duration, settings.search_time) + 2 * STEP, STEP)
