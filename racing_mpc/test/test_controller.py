@@ -164,7 +164,7 @@ def test_neither_starting_up_nor_an_advised_speed_limit_is_a_warning(rig):
     assert desk.controller.status().envelope.speed_limit == 8
 
 
-@pytest.mark.parametrize(("last", "warning"), [(0.85, None), (0.72, "the thrust is fading")])
+@pytest.mark.parametrize(("last", "warning"), [(0.75, None), (0.68, "the thrust is fading")])
 def test_an_early_overestimate_of_the_thrust_is_not_taken_for_fading(rig, last, warning):
     watch = BatteryWatch(rig.mission().vehicle)
     for now in np.arange(0, 40, 0.1):

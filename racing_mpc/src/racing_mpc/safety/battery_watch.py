@@ -11,7 +11,8 @@ from racing_common.vehicle import Vehicle
 
 _PERSISTENCE = 2.0  # s for which a level must last, as the voltage dips under load
 _SETTLING_TIME = 10.0  # s of flight; until speed shows the drag, the thrust scale is unsure
-_LOW_SAG, _CRITICAL_SAG = 0.8, 0.7  # of its median in that time; a race costs up to 15%
+# Of its median in that time. A race costs up to 15%, and the estimate errs by half as much again.
+_LOW_SAG, _CRITICAL_SAG = 0.75, 0.68
 _LOW_RESERVE, _CRITICAL_RESERVE = 1.4, 1.2  # thrust-to-weight
 
 
