@@ -133,6 +133,9 @@ def test_commands_keep_streaming_while_perception_stalls(rig):
     assert desk.supervisor.phase is Phase.HOLD
     desk.tick(5)
     assert desk.supervisor.phase is Phase.RACE
+    assert desk.controller.status().envelope.speed_limit == 3  # it may stand just before a frame
+    desk.tick(120)
+    assert desk.controller.status().envelope.speed_limit == math.inf
 
 
 def test_the_geofence_lands_the_vehicle(rig):

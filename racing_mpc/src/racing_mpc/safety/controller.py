@@ -98,7 +98,7 @@ class ControlLoop:
             is_airborne = supervisor.is_airborne(state)
             self.tracking.prepare(self._last_tick, state, supervisor.follower, is_airborne)
         self.health.slip = self.tracking.slip
-        gate_map, limit = self.health.gate_map, self.health.speed_limit()
+        gate_map, limit = self.health.gate_map, supervisor.speed_limit(self._last_tick)
         self.tracking.govern(self._last_tick, supervisor.phase, gate_map, limit)
 
     def status(self) -> ControllerStatus:

@@ -10,6 +10,7 @@ from racing_common.geometry import UP, norm, yaw_of
 from racing_common.link_status import Authority
 from racing_common.mission import Mission
 from racing_common.signals import Phase, Reference, State
+from racing_common.speed_limit import SpeedLimit, least
 from racing_mpc.control.fallback import input_bounds
 from racing_mpc.follower import Follower
 from racing_mpc.lookout import watch_a_gate
@@ -26,6 +27,7 @@ _SETTLED = 0.5  # m/s, slow enough to start the next manoeuvre
 _AIRBORNE = 0.3  # m above where the flight began
 _OVERSPEED = 2.0  # times the limit for a camera that finds nothing, above which it stops first
 _FAST = 3.0  # m/s, at which it can only be flying
+_SETTING_OFF, _SETTING_OFF_TIME = SpeedLimit(3.0, "setting off from a hold"), 1.0  # m/s and s
 _ARMING_PATIENCE = 10.0  # s
 _CLIMB_PATIENCE = 4.0  # s more than the take-off should need
 _SETTLING_PATIENCE = 2.0  # s after the end of a stop, at which a landing begins anyway
@@ -85,6 +87,12 @@ class Supervisor:
         if self.phase is Phase.HOLD and now - self._since > _HOLD_WARNING * self._safety.stall_time:
             return "the hold will soon end in a landing"
         return self._health.warning()
+
+    def speed_limit(self, now: float) -> SpeedLimit:
+        """A hold may end just before a frame, and a start at full thrust is not tracked well."""
+        has_resumed = self.reason == "resumed" and now - self._since < _SETTING_OFF_TIME
+        is_setting_off = has_resumed or self.phase is Phase.HOLD
+        return least(self._health.speed_limit(), _SETTING_OFF if is_setting_off else SpeedLimit())
 
     def start(self, now: float) -> str | None:
         """Takes off and races, or races on from a hold."""
