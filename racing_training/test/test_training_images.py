@@ -7,6 +7,7 @@ from racing_common.errors import InputError
 from racing_common.track import Gate
 from racing_training.data.pictures import write_image
 from racing_training.scenes.canvas import Board, Canvas, outline, pixel_rays
+from racing_training.scenes.clubs import ClubCourse, DimRoom, NightCourse
 from racing_training.scenes.images import MIXES, Mix, render_samples
 from racing_training.scenes.paint import load_photos
 from racing_training.scenes.panoramas import exposed, load_panoramas, view_of
@@ -65,7 +66,7 @@ def test_no_photograph_is_both_trained_and_tested_on(tmp_path):
     assert sorted(shades) == list(range(0, 240, 8))
 
 
-@pytest.mark.parametrize("kind", [Venue, Course, FurnishedRoom, DarkVenue])
+@pytest.mark.parametrize("kind", [Venue, Course, FurnishedRoom, DarkVenue, DimRoom])
 def test_each_venue_shows_gates_where_its_labels_are(tmp_path, kind):
     """The labelled outlines lie on stronger edges than the same outlines shifted aside."""
     on_label, beside = [], []
@@ -79,6 +80,28 @@ def test_each_venue_shows_gates_where_its_labels_are(tmp_path, kind):
                 strengths.extend(edges[rows, columns])
     assert len(on_label) > 200
     assert np.mean(on_label) > 1.3 * np.mean(beside)
+
+
+@pytest.mark.parametrize(
+    ("rounding", "has_sill", "painted"),
+    [((1, 1), True, "top bottom"), ((1, 0), False, "top foot"), ((0, 0), False, "top corner foot")],
+)
+def test_shaped_frames_have_bars_only_where_they_should(rounding, has_sill, painted):
+    gate = Gate(np.array([3.0, 0, 0]), 0.3, (1.5, 1.5), 0.2, pitch=0.5, roll=0.4)
+    canvas = Canvas(CAMERA, pixel_rays(CAMERA), np.zeros(3), Mount().body_from_optical)
+    white = np.full((8, 8, 3), 255, np.uint8)
+    canvas.draw_board(Board(gate, 0.02, white, [255] * 3, rounding=rounding, has_sill=has_sill))
+    places = {"top": (0, 0.85), "bottom": (0, -0.85), "corner": (0.85, 0.85), "foot": (0.85, -0.65)}
+    for name, place in {**places, "middle": (0, 0), "inside": (0, 0.65)}.items():
+        point = gate.from_gate(np.array([0, *place])) @ Mount().body_from_optical
+        column, row = CAMERA.project(point)[0].round().astype(int)
+        assert (canvas.image[row, column, 0] > 128) == (name in painted.split()), name
+
+
+@pytest.mark.parametrize("kind", [ClubCourse, NightCourse])
+def test_club_courses_show_labelled_gates(tmp_path, kind):
+    samples = list(render_samples(tmp_path, 12, 1, Mix((kind,))))
+    assert sum(gate.hidden < 0.1 for sample in samples for gate in sample.gates) >= 6
 
 
 def test_a_panorama_keeps_the_sky_up_and_its_colours(tmp_path):

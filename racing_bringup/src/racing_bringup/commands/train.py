@@ -30,6 +30,7 @@ _FROM_SCRATCH = {
     "dronet": _Defaults(steps=4000, rate=2e-3, rendered=48_000),
 }
 _MIXES = {"corners": "varied", "dronet": "half_simulated"}
+_MIX_CHOICES = (*_MIXES.values(), "as_built")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"images to render as one more data set {usual('rendered')}",
     )
+    add("--mix", choices=_MIX_CHOICES, help="of rendered images (the detector's own)")
     add("--seed", type=SEED, default=0, metavar="S", help="(0)")
     add_photos_argument(parser)
 
@@ -81,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
 
     count = defaults.rendered if args.rendered is None else args.rendered
     if count:
-        folder, mix = args.out / "rendered", _MIXES[args.detector]
+        folder, mix = args.out / "rendered", args.mix or _MIXES[args.detector]
         if not (folder / LABELS).exists():
             render_dataset(folder, count, recipe.seed, mix, args.photos, args.panoramas)
         datasets.append(read_dataset(folder))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Sequence
 
 import cv2
@@ -22,7 +22,7 @@ _MIN_FORWARD = 0.05  # the cosine, off the optical axis, of the last point of a 
 
 @dataclass(frozen=True, eq=False)
 class Board:
-    """An upright slab with artwork on both faces: a gate's frame, or solid."""
+    """A slab with artwork on both faces: a gate's frame, or solid."""
 
     gate: Gate
     depth: float  # m
@@ -30,6 +30,8 @@ class Board:
     edge_colour: Sequence[float]
     solid: bool = False
     sag: float = 0.0  # m by which the middle of each bar bows inwards, as cloth does
+    rounding: tuple[float, float] = (0.0, 0.0)  # of the top and bottom corners; 1 makes a circle
+    has_sill: bool = True  # the bottom bar
 
 
 def outline(corners: Array) -> Array:
@@ -93,8 +95,10 @@ class Canvas:
         approach = np.maximum(forward * -float(np.sign(eye[0])), 1e-3)
         slopes = [ray / approach for ray in sideways]
         face = [at + slope * (abs(eye[0]) - board.depth / 2) for at, slope in zip(eye[1:], slopes)]
-        body, hole, face_body, face_hole = np.prod(
-            [_coverage(board, axis, face, slopes[axis], aliased) for axis in range(2)], axis=0
+        body, hole, face_body, face_hole = (
+            np.prod([_coverage(board, i, face, slopes[i], aliased) for i in range(2)], axis=0)
+            if board.has_sill and not any(board.rounding)
+            else _shaped_coverage(board, face, slopes)
         )
         alpha = body if board.solid else body - hole
         face_alpha = face_body if board.solid else face_body - face_hole
@@ -120,14 +124,14 @@ class Canvas:
         covered = self._cover[rows, columns] > self._boards.index(board) + 1
         if not covered.size:
             return 0.0
-        faint = self._faint_share(board.gate)
+        faint = 0.0 if any(board.rounding) else self._faint_share(board.gate)
         return max(float(covered.mean()), faint if faint > 0.5 else 0.0)
 
     def _faint_share(self, gate: Gate) -> float:
         size = (gate.size[0] + gate.frame_width, gate.size[1] + gate.frame_width)
         inner, middle = (
             self.camera.project(self._to_optical(outline(it.corners())))
-            for it in (gate, Gate(gate.position, gate.yaw, size))
+            for it in (gate, replace(gate, size=size))
         )
         inwards = inner - middle
         inwards *= 1 + _EDGE_REACH / (np.linalg.norm(inwards, axis=1, keepdims=True) + 1e-6)
@@ -143,7 +147,7 @@ class Canvas:
 
     def _window(self, board: Board) -> tuple[slice, slice] | None:
         gate, margin = board.gate, 2 * board.gate.frame_width + board.depth
-        rim = Gate(gate.position, gate.yaw, (gate.size[0] + margin, gate.size[1] + margin))
+        rim = replace(gate, size=(gate.size[0] + margin, gate.size[1] + margin))
         pixels = self.camera.project(self._to_optical(outline(rim.corners())))
         if not self.camera.contains(pixels).any():
             return None
@@ -181,6 +185,31 @@ def _coverage(
     outer = half + board.gate.frame_width
     gaps = outer - np.minimum(near, far), inner - np.maximum(near, far), outer - near, inner - near
     return [np.clip(gap * sharpness + 0.5, 0, 1) for gap in gaps]
+
+
+def _shaped_coverage(board: Board, face: Sequence[Array], slopes: Sequence[Array]) -> Array:
+    """`_coverage` along both axes at once, for a frame with round corners or no bottom bar."""
+    width, height = board.gate.size
+
+    def beyond(y: Array, z: Array) -> Array:
+        """The signed distance from the opening's edge."""
+        radius = np.where(z > 0, *board.rounding) * min(width, height) / 2
+        rise = np.abs(z) if board.has_sill else z
+        across, up = np.abs(y) - width / 2 + radius, rise - height / 2 + radius
+        corner = np.hypot(np.maximum(across, 0), np.maximum(up, 0))
+        rounded = corner + np.minimum(np.maximum(across, up), 0) - radius
+        return np.where(radius > 0, rounded, np.maximum(across, up)).astype(np.float32)
+
+    def share(gap: Array) -> Array:
+        steps = (cv2.Sobel(gap, -1, dx, 1 - dx, ksize=1, scale=0.5) for dx in range(2))
+        return np.asarray(np.clip(gap / (cv2.magnitude(*steps) + 1e-6) + 0.5, 0, 1))
+
+    near = beyond(*face)
+    far = beyond(*(at + slope * board.depth for at, slope in zip(face, slopes)))
+    bar = board.gate.frame_width
+    gaps = bar - np.minimum(near, far), -np.maximum(near, far), bar - near, -near
+    above_ground = 1.0 if board.has_sill else share(face[1] + height / 2)
+    return np.array([share(gap) * above_ground for gap in gaps])
 
 
 def _blend(first: Array, second: Array, first_weight: Array, second_weight: Array) -> Array:

@@ -14,6 +14,7 @@ from racing_common.geometry import Array
 from racing_training.data.dataset import Sample
 from racing_training.data.pictures import write_image
 from racing_training.scenes.arena import Arena, RealisticArena
+from racing_training.scenes.clubs import ClubCourse, DimRoom, NightCourse
 from racing_training.scenes.hall import Hall
 from racing_training.scenes.paint import Painter
 from racing_training.scenes.venues import Course, DarkVenue, FurnishedRoom, Venue
@@ -33,6 +34,7 @@ _EACH_KIND = (Hall, FurnishedRoom, Course, Venue, Hall, DarkVenue, FurnishedRoom
 MIXES = {
     "held_out": Mix((*[Hall] * 15, Arena), held_out=True),
     "varied": Mix((*_EACH_KIND, Hall, Venue, Arena, *_EACH_KIND, RealisticArena)),
+    "as_built": Mix((ClubCourse, DimRoom, ClubCourse, NightCourse, *_EACH_KIND, RealisticArena)),
     "half_simulated": Mix((*_EACH_KIND, Arena, Arena, RealisticArena)),
 }
 
