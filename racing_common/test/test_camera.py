@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from racing_common.camera import Camera, Mount
+from racing_common.errors import InputError
 
 BARREL = Camera(752, 480, (458.0, 457.0), (367.0, 248.0), "plumb_bob", (-0.28, 0.07, 2e-3, -1e-3))
 FOLDING = Camera(640, 480, (634.0, 638.0), (321.0, 257.0), "plumb_bob", (0.14, -0.7, 0.01, 2e-3, 0))
@@ -54,3 +55,33 @@ def test_what_is_far_off_axis_or_behind_never_folds_into_the_image(camera):
 def test_a_tilted_mount_looks_up():
     forward = Mount(tilt_deg=30).body_from_optical @ (0, 0, 1)
     np.testing.assert_allclose(forward, [math.sqrt(3) / 2, 0, 0.5], atol=1e-12)
+
+
+def test_lists_and_arrays_are_copied():
+    position, focal = np.array([0.1, 0, 0]), [458, 457]
+    mount = Mount(position, np.float32(20))
+    camera = Camera(
+        752.0, 480, focal, np.array([367, 248]), "plumb_bob", np.array([BARREL.distortion])
+    )
+    position[0] = focal[0] = 9
+    assert {mount, camera} == {Mount((0.1, 0, 0), 20), BARREL}
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: Mount((0, 0)), "Mount.position must be 3 finite numbers"),
+        (lambda: Mount(tilt_deg=math.nan), "Mount.tilt_deg must be a finite number"),
+        (lambda: Mount(roll_deg="steep"), "Mount.roll_deg"),
+        (lambda: Camera(640, 480, 300, (320, 240)), "Camera.focal must be 2 positive numbers"),
+        (lambda: Camera(640, 480, (0, 0), (320, 240)), "Camera.focal"),
+        (lambda: Camera(640.5, 480, (300, 300), (320, 240)), "whole numbers"),
+        (lambda: Camera(640, 480, (300, 300), (320, 240), "fisheye"), "or equidistant"),
+        (lambda: Camera(640, 480, (300, 300), (320, 240), distortion=None), "distortion"),
+        (lambda: Camera.pinhole(None, 480), "width and height"),
+        (lambda: Camera.pinhole(640, 480, 180), "from 0 to 180"),
+    ],
+)
+def test_unusable_values_are_refused(make, cause):
+    with pytest.raises(InputError, match=cause):
+        make()

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Tuple
+from typing import Any, Tuple
 
 import numpy as np
 
+from racing_common.errors import InputError
 from racing_common.geometry import Array, quaternion_from_euler, rotation_matrix
 
 _FORWARD_FROM_OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
@@ -16,6 +17,7 @@ _TABLE_SIZE = 8192  # samples of a lens's radial curve
 _MIN_SLOPE = 0.1  # of that curve; where it gets flatter, the polynomial is no longer valid
 _MIN_DEPTH = 1e-6  # for a pinhole projection, as a share of the point's distance from the axis
 _TANGENTIAL_STEPS = 6
+_MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Mount:
     tilt_deg: float = 0.0  # upwards
     pan_deg: float = 0.0  # to the left
     roll_deg: float = 0.0  # clockwise, seen from behind
+
+    def __post_init__(self) -> None:
+        vars(self)["position"] = numbers(self.position, 3, "Mount.position")
+        for name in ("tilt_deg", "pan_deg", "roll_deg"):
+            (vars(self)[name],) = numbers(getattr(self, name), 1, f"Mount.{name}")
 
     @cached_property
     def orientation(self) -> Array:
@@ -54,11 +61,29 @@ class Camera:
     model: str = "plumb_bob"  # or rational_polynomial, or equidistant
     distortion: tuple[float, ...] = ()
 
+    def __post_init__(self) -> None:
+        size = numbers((self.width, self.height), 2, "Camera.width and height", is_positive=True)
+        if any(side % 1 for side in size):
+            raise InputError(f"Camera.width and height must be whole numbers, not {size}")
+        if self.model not in _MODELS:
+            raise InputError(f"Camera.model must be {' or '.join(_MODELS)}, not {self.model!r:.40}")
+        vars(self).update(
+            width=int(size[0]),
+            height=int(size[1]),
+            focal=numbers(self.focal, 2, "Camera.focal", is_positive=True),
+            centre=numbers(self.centre, 2, "Camera.centre"),
+            distortion=numbers(self.distortion, None, "Camera.distortion"),
+        )
+
     @classmethod
     def pinhole(cls, width: int, height: int, field_of_view_deg: float = 90.0) -> Camera:
         """An ideal camera with the given horizontal field of view."""
-        focal = width / 2 / math.tan(math.radians(field_of_view_deg) / 2)
-        return cls(width, height, (focal, focal), ((width - 1) / 2, (height - 1) / 2))
+        across, down = numbers((width, height), 2, "Camera.width and height", is_positive=True)
+        (angle,) = numbers(field_of_view_deg, 1, "field_of_view_deg")
+        if not 0 < angle < 180:
+            raise InputError(f"a pinhole's field_of_view_deg must be from 0 to 180, not {angle:g}")
+        focal = across / 2 / math.tan(math.radians(angle) / 2)
+        return cls(width, height, (focal, focal), ((across - 1) / 2, (down - 1) / 2))
 
     @cached_property
     def matrix(self) -> Array:
@@ -158,6 +183,20 @@ class Camera:
         flat = np.flatnonzero(~(np.diff(distorted) > _MIN_SLOPE * np.diff(ideal)))
         end = max(int(flat[0]) + 1, 2) if flat.size else _TABLE_SIZE
         return ideal[:end], distorted[:end]
+
+
+def numbers(value: Any, count: int | None, what: str, is_positive: bool = False) -> Any:
+    """A caller's list, array or single number, as a tuple of ``count`` finite floats."""
+    try:
+        floats = tuple(np.asarray(value, float).ravel().tolist())
+    except (TypeError, ValueError, OverflowError):
+        floats = (math.nan,)
+    least = 0 if is_positive else -math.inf
+    if count not in (None, len(floats)) or not all(least < each < math.inf for each in floats):
+        kind = "positive" if is_positive else "finite"
+        wanted = f"a {kind} number" if count == 1 else f"{count or 'only'} {kind} numbers"
+        raise InputError(f"{what} must be {wanted}, not {value!r:.60}")
+    return floats
 
 
 def _warp(homography: Array, plane: Array) -> Array:
