@@ -64,7 +64,7 @@ def test_a_crop_marks_what_lies_outside_the_image():
     ("size", "expected"),
     [
         ((320, 240), OVERVIEW),
-        ((1920, 1080), (384, 192)),
+        ((1920, 1080), (384, 256)),
         ((480, 640), (256, 320)),
         ((9999, 1), (768, 64)),
     ],
@@ -77,3 +77,11 @@ def test_each_grid_of_cells_is_centred_on_the_overview():
     cells = outputs.cells_of(*OVERVIEW)
     for stride in outputs.STRIDES:
         assert cells.centres[cells.strides == stride].mean(axis=0).tolist() == [159.5, 127.5]
+
+
+def test_a_second_quad_on_one_frame_is_dropped_but_not_a_neighbour():
+    frame = 40 * quads.SQUARE
+    narrower = np.roll(np.maximum(frame, (-5, -20)), 1, axis=0)
+    stacked, seen_through = frame + np.array([0, 41]), frame / 2 + 9
+    kept = quads.unshared(np.array([frame, stacked, narrower, seen_through]))
+    assert kept.tolist() == [True, True, False, True]

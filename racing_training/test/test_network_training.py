@@ -80,7 +80,7 @@ def test_the_targets_decode_to_the_label(tmp_path, distance, roll_deg):
     rows[targets.owners, outputs.UPRIGHTNESS] = targets.uprightness
     rows[targets.owners, outputs.CORNERS] = targets.corners * (targets.weights > 0)
     found, _ = outputs.candidates(rows, examples.CELLS, 0.5, 8)
-    found = quads.rescaled(found, 1 / example.pyramid.overview_scale)
+    found = quads.rescaled(found, 1 / example.pyramid.overview.scale)
     np.testing.assert_allclose(found, quads.renumbered(example.quads))
 
     guesses = np.concatenate([found + 0.5, found + 100])

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Sequence
 
 import numpy as np
 
 from gate_perception import outputs, quads
+from gate_perception.expectation import ExpectedGate
+from gate_perception.proposals import propose
 from gate_perception.pyramid import CROP_OPENING, CROP_SIDE, Pyramid
 from gate_perception.runtime import Networks
 from racing_common.geometry import Array
 
-_MAX_CANDIDATES = 6
-_CANDIDATE_LOGIT = -1.6  # the finder's, above which a cell's quad is refined
 _HOPELESS_LOGIT = -2.0  # the finder's plus the refiner's, below which refinement stops
 _MAX_REFINEMENTS = 3
 _CONVERGED = 0.05  # of a side: after a smaller correction another refinement gains little
@@ -29,6 +30,7 @@ class Candidates:
     log_variances: Array  # (n, modes)
     evidence: Array  # (n, outputs.EVIDENCE_COLUMNS), the verifier's input
     logits: Array  # (n,) of being a gate
+    is_close_up: Array  # (n,) whether the finder saw it in a close-up
 
     @property
     def corners(self) -> Array:
@@ -40,12 +42,12 @@ class Candidates:
         return Candidates(*(getattr(self, field.name)[indices] for field in fields(self)))
 
 
-def find_candidates(networks: Networks, pyramid: Pyramid) -> Candidates:
+def find_candidates(
+    networks: Networks, pyramid: Pyramid, expected: Sequence[ExpectedGate] = ()
+) -> Candidates:
     """Runs the networks on an image. The likeliest comes first, and a gate may appear twice."""
-    cells = outputs.cells_of(*pyramid.overview.shape[1::-1])
-    rows = networks.find(pyramid.overview)
-    found, finder_logits = outputs.candidates(rows, cells, _CANDIDATE_LOGIT, _MAX_CANDIDATES)
-    proposed = quads.rescaled(found, 1 / pyramid.overview_scale)
+    proposals = propose(networks, pyramid, expected)
+    proposed, finder_logits = proposals.corners, proposals.logits
     count = len(proposed)
     guesses, corners = proposed.copy(), proposed.copy()
     logits, offsets = np.zeros(count), np.zeros((count, 4, 2))
@@ -67,9 +69,8 @@ def find_candidates(networks: Networks, pyramid: Pyramid) -> Candidates:
 
     if not convex.any():
         evidence = np.zeros((0, outputs.EVIDENCE_COLUMNS))
-        return Candidates(
-            guesses[:0], crops[:0], offsets[:0], log_variances[:0], evidence, logits[:0]
-        )
+        parts = guesses, crops, offsets, log_variances, evidence, logits, convex
+        return Candidates(*(part[:0] for part in parts))
     opinions = np.column_stack([finder_logits + logits, finder_logits, first_logits])[convex]
     guesses, offsets, log_variances = guesses[convex], offsets[convex], log_variances[convex]
     corners, crops, sizes = corners[convex], crops[convex], quads.size(corners[convex])
@@ -78,14 +79,15 @@ def find_candidates(networks: Networks, pyramid: Pyramid) -> Candidates:
             opinions / outputs.LOGIT_UNIT,
             np.log(np.abs(offsets).mean(axis=(1, 2)) + 1e-3) + 4,
             np.abs(corners - proposed[convex]).mean(axis=(1, 2)) / sizes * 10,
-            np.log(sizes * pyramid.overview_scale[0] / 40),
+            np.log(sizes * proposals.scales[convex] / 40),
             pyramid.outside(corners).mean(axis=1) * 2,
             _shape(corners),
             _company(corners, sizes, opinions[:, 0], crops),
         ]
     ).astype(np.float32)
     verdicts = networks.verify(evidence)
-    candidates = Candidates(guesses, crops, offsets, log_variances, evidence, verdicts)
+    is_close_up = proposals.is_close_up[convex]
+    candidates = Candidates(guesses, crops, offsets, log_variances, evidence, verdicts, is_close_up)
     return candidates.take(np.argsort(-verdicts))
 
 

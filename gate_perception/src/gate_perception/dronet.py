@@ -13,7 +13,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from gate_perception.detector import check_image
+from gate_perception.arguments import checked, weights_path
 from gate_perception.pyramid import MID_GREY, standardise
 from gate_perception.runtime import open_session, trial_run
 from gate_perception.weights_file import SHIPPED, read_weights
@@ -33,8 +33,8 @@ _MAX_BEARING_SIGMA = 0.12  # rad; a larger variance is the network's way to say 
 class DronetDetector:
     """Runs a weights file, by default the shipped one. It reports one gate at most."""
 
-    def __init__(self, weights: Path | None = None) -> None:
-        weights = weights or SHIPPED_DRONET
+    def __init__(self, weights: Path | str | None = None) -> None:
+        weights = weights_path(weights, SHIPPED_DRONET)
         graph = read_weights(weights, ("dronet",))["dronet"]
         with trial_run(weights, [(4,), (4,)]) as results:
             self._session = open_session(graph)
@@ -44,7 +44,7 @@ class DronetDetector:
         self, image: Array, camera: Camera, mount: Mount, gate_size: tuple[float, float]
     ) -> tuple[GateMeasurement, ...]:
         """The nearest gate in an RGB (h, w, 3) or grey (h, w) image of bytes, if one shows."""
-        check_image(image, camera)
+        image, gate_size = checked(image, camera, mount, gate_size)
         body_from_link, places = _upright_view(camera, mount)
         mean, variance = self._run(network_input(image, places))
         bearing_sigma = math.sqrt(variance[1:3].max())
@@ -81,6 +81,8 @@ def sampling_places(camera: Camera, optical_from_lens: Array) -> Array:
 def network_input(image: Array, places: Array) -> Array:
     """``image`` sampled at ``places`` and standardised. What the camera can't see is grey."""
     row, column = LENS.height // 2, LENS.width // 2
+    if image.ndim == 3 and image.strides[2] < 0:  # a view of BGR, which OpenCV would copy slowly
+        return np.asarray(cv2.cvtColor(network_input(image[..., ::-1], places), cv2.COLOR_BGR2RGB))
     step = float(np.linalg.norm(places[row, column + 1] - places[row, column]))
     while step > _MAX_SHRINK and min(image.shape[:2]) > 1:
         image, places, step = cv2.pyrDown(image), places / 2, step / 2

@@ -1,8 +1,9 @@
-"""What the networks see of an image: an overview, and crops rectified around quads."""
+"""What the networks see of an image: an overview, close-ups, and crops rectified around quads."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -33,9 +34,13 @@ _CROP_CORNER_WEIGHTS = _CORNER_WEIGHTS[[0, CROP_SIDE - 1, -CROP_SIDE, -1]]
 
 
 def overview_size(width: int, height: int, usual: tuple[int, int] = OVERVIEW) -> tuple[int, int]:
-    """A size of about the ``usual`` area and the image's shape that the finder can take."""
+    """A size of about the ``usual`` area and the image's shape that the finder can take.
+
+    Sides are mostly rounded up, since a coarser overview loses small gates.
+    """
     grain = math.sqrt(width * height / math.prod(usual)) * _OVERVIEW_GRAIN
-    columns, rows = (min(max(round(side / grain), 1), _MAX_GRAINS) for side in (width, height))
+    grains = (math.ceil(side / grain - 0.25) for side in (width, height))
+    columns, rows = (min(max(count, 1), _MAX_GRAINS) for count in grains)
     return columns * _OVERVIEW_GRAIN, rows * _OVERVIEW_GRAIN
 
 
@@ -49,6 +54,20 @@ def standardise(image: Array, sample: Array) -> list[float]:
     affine[3, 3:] = MID_GREY / 2 / 255, MID_GREY / 2
     cv2.transform(image, affine, image)
     return list(means)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Some of an image, as the finder sees it."""
+
+    image: Array  # (h, w, 4)
+    scale: Array  # (2,) its pixels to one of the image's
+    corner: Array  # (2,) px from the image's top left corner to its own
+
+    def to_image(self, pixels: Array) -> Array:
+        """Its pixels (..., 2), as the image's."""
+        moved: Array = quads.rescaled(pixels, 1 / self.scale) + self.corner
+        return moved
 
 
 class Pyramid:
@@ -66,10 +85,10 @@ class Pyramid:
         # OpenCV takes padded rows as they are, but would copy any other layout in every call.
         is_packed = image[0].flags.c_contiguous and image.strides[0] > 0
         self._levels = [image if is_packed else np.ascontiguousarray(image)]
-        self.overview_scale: Array = np.array(overview) / self._size
-        source = self._level(1 / self.overview_scale.min())
-        self.overview: Array = cv2.resize(cv2.cvtColor(source, self._conversion), overview)
-        self._outside = (*standardise(self.overview, self.overview[::5]), 0)
+        scale = np.array(overview) / self._size
+        reduced = cv2.resize(cv2.cvtColor(self._level(1 / scale.min()), self._conversion), overview)
+        self._outside = (*standardise(reduced, reduced[::5]), 0)
+        self.overview = View(reduced, scale, np.zeros(2))
 
     def crops(self, outlines: Array) -> Array:
         """The crops (n, side, side, 4) around quads."""
@@ -82,6 +101,26 @@ class Pyramid:
             cv2.remap(part, places, None, cv2.INTER_LINEAR, crop, borderValue=self._outside)
             standardise(crop, crop)
         return crops
+
+    def close_up(self, centre: Array, step: float, side: int) -> View:
+        """A square view round a pixel, whose samples lie ``step`` of the image's pixels apart."""
+        source = self._level(step)
+        shrink = source.shape[1::-1] / self._size
+        corner = centre + 0.5 - step * side / 2
+        ends = quads.rescaled(corner - 0.5 + step * np.array([[0.5], [side - 0.5]]), shrink)
+        part, origin = self._part(source, ends)
+        warp = np.column_stack([np.diag(step * shrink), ends[0] - origin])
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        image = cv2.warpAffine(part, warp, (side, side), None, flags, cv2.BORDER_REPLICATE)
+        standardise(image, image)
+        return View(image, np.full(2, 1 / step), corner)
+
+    def sample(self, pixels: Array, step: float) -> Array:
+        """The colours (h, w, 3) at pixels (h, w, 2) that lie about ``step`` apart."""
+        source = self._level(step)
+        places = quads.rescaled(pixels, source.shape[1::-1] / self._size).astype(np.float32)
+        colours = cv2.remap(source, places, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+        return np.asarray(cv2.cvtColor(colours, self._conversion)[..., :3])
 
     def outside(self, pixels: Array) -> Array:
         """Which of the pixels (..., 2) lie beyond the image's edge."""

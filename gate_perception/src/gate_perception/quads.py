@@ -75,6 +75,18 @@ def distinct(quads: Array, limit: int) -> list[int]:
     return kept
 
 
+def unshared(quads: Array) -> Array:
+    """Which quads have no side in common with an earlier one, as two on one frame often do.
+
+    Neighbours in a stack share a side too, but go along it in opposite directions.
+    """
+    points, sizes = quads @ (1, 1j), size(quads)
+    gaps = np.abs(points[:, None, None] - points[:, SHIFTS])
+    is_same = gaps < 0.15 * np.minimum(sizes[:, None], sizes)[..., None, None]
+    shares = (is_same & is_same[..., SHIFTS[1]]).any(axis=(2, 3))
+    return np.asarray(~np.tril(shares, -1).any(axis=1))
+
+
 def rescaled(pixels: Array, scale: Array | float) -> Array:
     """Pixels of an image, in a resized copy of it."""
     moved: Array = (pixels + 0.5) * scale - 0.5

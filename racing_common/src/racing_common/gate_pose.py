@@ -18,6 +18,10 @@ import numpy as np
 
 from racing_common.geometry import Array, wrap_angle
 
+# rad², the variance of φ in a hoop's measurement. Its corners are those of the square round it,
+# turned as the map expects, so they tell its position and nothing of any attitude.
+NO_HEADING = 100.0
+
 _PERSPECTIVE_WEIGHT = 2.0  # over foreshortening's, at a range of one side, for equal corner noise
 _STEPS = 3  # of Gauss-Newton
 _ON_ITS_SIDE = 0.004  # the misfit that a quarter turn must save; 1% of corner noise gives 0.002

@@ -51,7 +51,7 @@ STAGES = {
         Group.VISION,
         wakes_on="camera/image_raw",
         period=0.2,
-        takes={"camera/image_raw": 1},
+        takes={"odometry": 20, "gate_map": 1, "camera/image_raw": 1},
         gives=("gate_measurements",),
     ),
     "mapping": Wiring(

@@ -107,7 +107,7 @@ def load_example(sample: Sample, rng: np.random.Generator | None = None) -> Exam
         (inside.mean(axis=1) >= _MIN_IN_VIEW)
         & (np.abs(openings / size - 0.5).max(axis=(1, 2)) < 0.5 + _MAX_OVERHANG)
         & (np.array([gate.hidden for gate in sample.gates]) < _MAX_HIDDEN)
-        & (quads.thickness(openings * pyramid.overview_scale) > _MIN_THICKNESS)
+        & (quads.thickness(openings * pyramid.overview.scale) > _MIN_THICKNESS)
     )
     weights = np.where(inside[:, ::_PER_SIDE], 1.0, _OUTSIDE_WEIGHT)
     return Example(pyramid, outlines, findable, weights)
@@ -115,7 +115,7 @@ def load_example(sample: Sample, rng: np.random.Generator | None = None) -> Exam
 
 def cell_targets(example: Example) -> CellTargets:
     """Gives each gate to the four cells round its centre, in the grids that suit its size."""
-    outlines = quads.rescaled(example.outlines, example.pyramid.overview_scale)
+    outlines = quads.rescaled(example.outlines, example.pyramid.overview.scale)
     openings = outlines[:, ::_PER_SIDE]
     sizes = quads.size(openings)[:, None]
     x, y = openings.mean(axis=1).clip(0, np.array(WINDOW) - 1).T[..., None]

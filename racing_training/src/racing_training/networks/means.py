@@ -42,7 +42,7 @@ class MeanTrainer:
         loaded, cell_targets, rng = batch
         self.network.train().zero_grad()
         with self._autocast():
-            overviews = np.stack([example.pyramid.overview for example in loaded])
+            overviews = np.stack([example.pyramid.overview.image for example in loaded])
             rows = self.network.finder(self._tensor(overviews))
         guesses = _candidates(loaded, rows.detach().cpu().numpy())
         guesses[:_REFINED] = self._refined(loaded[:_REFINED], guesses[:_REFINED])
@@ -82,7 +82,7 @@ class MeanTrainer:
 def _candidates(batch: Sequence[examples.Example], rows: Array) -> list[Array]:
     """The finder's best quads in each image."""
     found = (outputs.candidates(each, examples.CELLS, _MIN_LOGIT, _CANDIDATES)[0] for each in rows)
-    return [quads.rescaled(each, 1 / it.pyramid.overview_scale) for it, each in zip(batch, found)]
+    return [quads.rescaled(each, 1 / it.pyramid.overview.scale) for it, each in zip(batch, found)]
 
 
 def _crops(
