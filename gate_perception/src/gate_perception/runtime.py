@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import platform
+import subprocess
+import sys
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Iterator, Protocol, Sequence
 
 import numpy as np
-import onnxruntime
 
 from gate_perception import outputs
 from gate_perception.pyramid import CROP_SIDE, OVERVIEW
@@ -16,6 +19,7 @@ from racing_common.errors import InputError
 from racing_common.geometry import Array
 
 _LOG_FATAL_ONLY = 4
+_OFFLINE_CORES = Path("/sys/devices/system/cpu/offline")
 _OVERVIEW_WITHOUT_VERIFIER = (256, 192)  # px, which the first release's weights were trained on
 _OVERCONFIDENCE = 1.5  # by which the sum of their two logits exceeds a verifier's
 
@@ -69,11 +73,31 @@ class OnnxNetworks:
 
 
 def open_session(graph: bytes) -> Any:
-    """An ONNX Runtime session that uses one thread."""
+    """An ONNX Runtime session that uses one thread, and so pins none to a core."""
+    _check_that_it_loads()
+    import onnxruntime
+
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = _LOG_FATAL_ONLY
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+
+
+@lru_cache(maxsize=1)
+def _check_that_it_loads() -> None:
+    """On ARM with cores switched off, importing some releases aborts the process that does it.
+
+    They index a table of the online cores by each core's number. So a child process tries first.
+    """
+    is_arm = platform.machine().startswith(("aarch64", "arm"))
+    offline = _OFFLINE_CORES.read_text().strip() if is_arm and _OFFLINE_CORES.exists() else ""
+    trial = [sys.executable, "-c", "import onnxruntime"]
+    if offline and subprocess.run(trial, capture_output=True, check=False).returncode < 0:
+        raise InputError(
+            f"ONNX Runtime crashes on this computer while cores {offline} are switched off: switch "
+            "them on (on a Jetson, choose a mode with every core in nvpmodel), or install "
+            "onnxruntime 1.32 or later"
+        )
 
 
 @contextmanager
@@ -82,6 +106,8 @@ def trial_run(path: Path, shapes: Sequence[tuple[int, ...]]) -> Iterator[list[Ar
     results: list[Array] = []
     try:
         yield results
+    except InputError:
+        raise
     except Exception as error:  # ONNX Runtime's errors share no narrower base
         raise InputError(f"{path}: its networks can't be run: {error}") from error
     if [result.shape for result in results] != list(shapes):
