@@ -135,7 +135,7 @@ class Identities:
         places, jacobians, drifts = self.places()
         reach = settings.max_range + settings.max_move
         is_near = np.square(places[:, :3] - view.position).sum(axis=1) < reach**2
-        gates = np.flatnonzero(is_near & self.structures.is_detectable)
+        gates = np.flatnonzero(is_near & (self.structures.is_detectable | self.structures.is_round))
         if not len(gates):
             return
         plainness = landmarks.visibility.of(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Sequence
 
 import numpy as np
 
@@ -14,11 +15,19 @@ from gate_mapping.tracker import SPACING, Tracker, usable_gates
 from gate_mapping.traversal import Traversal
 from gate_mapping.view import Detections, View
 from racing_common.anchor import frame_poses
+from racing_common.gate import Shape
+from racing_common.gate_pose import NO_HEADING
 from racing_common.geometry import Array, norm
 from racing_common.history import has_restarted
 from racing_common.mission import Mission
 from racing_common.settings import Assignment
-from racing_common.signals import ControllerStatus, GateMap, GateMeasurements, State
+from racing_common.signals import (
+    ControllerStatus,
+    GateMap,
+    GateMeasurement,
+    GateMeasurements,
+    State,
+)
 from racing_common.track import Gate
 
 __all__ = ["Mapper", "Sighting", "Verdict"]
@@ -39,10 +48,12 @@ class Mapper:
         self._vehicle, self._passes = mission.vehicle, mission.passes
         self._flight = 0
         frames = self._track.frames
-        sizes = [each.size if each.is_detectable else self._track.gate_size for each in frames]
-        self._sizes = list(dict.fromkeys([self._track.gate_size, *sizes]))
-        self._kinds = np.array([self._sizes.index(size) for size in sizes])
-        points = frame_poses(self._track)[[each.is_detectable for each in frames], :3]
+        usual = self._track.gate_size, Shape.RECTANGLE
+        looks = [usual if each.is_flag else (each.size, each.shape) for each in frames]
+        distinct = list(dict.fromkeys([usual, *looks]))
+        self._sizes = [size for size, _ in distinct]
+        self._kinds = np.array([distinct.index(look) for look in looks])
+        points = frame_poses(self._track)[[not each.is_flag for each in frames], :3]
         gaps = np.linalg.norm(points[:, None] - points, axis=2)
         self._spacing = SPACING * gaps[gaps > 0].min(initial=np.min(self._sizes))
         self.reset()
@@ -118,9 +129,12 @@ class Mapper:
             return [Sighting(image.stamp, verdict) for _ in image.gates]
         gates, rejected = usable_gates(image)
         candidates = self._tracker.observe(view, gates)
-        nearest = self._nearest_gates(candidates)
+        nearest = self._nearest_gates(candidates, gates)
         for each, index in enumerate(nearest.tolist()):
-            if not self._track.frames[index].is_upright:  # as the detector has taken it to be
+            if gates[each].variance[3] >= NO_HEADING:
+                candidates.poses[:, each, 3] = self._poses[index, 3]
+                candidates.noises[:, each, 3, 3] = NO_HEADING
+            elif not self._track.frames[index].is_upright:  # as the detector has taken it to be
                 frame = self._track.frames[index].moved_to(
                     self._poses[index, :3], self._poses[index, 3]
                 )
@@ -179,10 +193,14 @@ class Mapper:
             sightings.append(Sighting(view.stamp, verdict, frame, seen.poses[0]))
         return sightings
 
-    def _nearest_gates(self, candidates: Detections) -> Array:
-        """For each detection, the detectable gate whose estimate is nearest."""
+    def _nearest_gates(self, candidates: Detections, gates: Sequence[GateMeasurement]) -> Array:
+        """For each detection, the gate of its shape whose estimate is nearest."""
         offsets = candidates.poses[self._kinds, :, :3] - self._poses[:, None, :3]
         squares = np.square(offsets).sum(axis=2)
-        squares[~self._identities.structures.is_detectable] = math.inf
+        structures = self._identities.structures
+        is_hoop = np.array([gate.variance[3] >= NO_HEADING for gate in gates], bool)
+        is_hoop &= structures.is_round.any()
+        fits = np.where(is_hoop, structures.is_round[:, None], structures.is_detectable[:, None])
+        squares[~fits] = math.inf
         nearest: Array = squares.argmin(axis=0)
         return nearest

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from racing_common.anchor import frame_poses
+from racing_common.gate import Shape
 from racing_common.geometry import Array
 from racing_common.settings import MappingSettings
 from racing_common.track import Track
@@ -29,6 +30,7 @@ class Structures:
     def __init__(self, track: Track) -> None:
         self.places = frame_poses(track)
         self.is_detectable = np.array([frame.is_detectable for frame in track.frames], bool)
+        self.is_round = np.array([frame.shape is Shape.ROUND for frame in track.frames], bool)
         self.pitches = np.array([frame.pitch for frame in track.frames])  # rad
         self._of = np.array(track.structure_of)
         self._has_joints = len(track.structures) < len(track.frames)

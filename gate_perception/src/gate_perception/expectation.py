@@ -107,5 +107,4 @@ class Expectations:
             state = latest
         if state is None or self._gate_map is None:
             return ()
-        gates = expected_gates(self._gate_map, state, self._track, camera, self._mount)
-        return tuple(each for each in gates if each.gate.is_detectable)  # the map takes no others
+        return expected_gates(self._gate_map, state, self._track, camera, self._mount)

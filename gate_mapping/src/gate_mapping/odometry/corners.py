@@ -19,6 +19,7 @@ from gate_mapping.camera_errors import (
 )
 from gate_mapping.odometry.filter import ATTITUDE, POSITION, STATES, VELOCITY, ErrorStateFilter
 from gate_mapping.states import Variable, laid_out
+from racing_common.gate_pose import NO_HEADING
 from racing_common.geometry import Array, norm, rotation_matrix, yaw_rotation
 from racing_common.inertial.preintegration import cross_matrix
 from racing_common.signals import GateMeasurement
@@ -157,7 +158,7 @@ def is_usable(measurement: GateMeasurement) -> bool:
     """Whether a detection is well-formed, and precise enough to say anything."""
     if not measurement.is_valid():
         return False
-    distance, (of_range, of_polar, of_azimuth, _) = (
+    distance, (of_range, of_polar, of_azimuth, of_heading) = (
         measurement.mean[0],
         measurement.variance.tolist(),
     )
@@ -165,5 +166,6 @@ def is_usable(measurement: GateMeasurement) -> bool:
     return bool(
         _RANGES[0] < distance < _RANGES[1]
         and max(of_range / distance**2, of_polar, of_azimuth) < 1
+        and of_heading < NO_HEADING  # a hoop's corners would confirm the attitude that placed them
         and 0.9 < min(lengths) <= max(lengths) < 1.1
     )
