@@ -21,7 +21,7 @@ _SMALLEST = 10.0  # px; a smaller opening can't be measured
 _POINTING_SIGMA = math.radians(1.5)  # of the mount, the attitude and the image's stamp together
 _SIGMAS = 3.0  # from its expected place within which a gate is sought
 _LIKENESS = 0.2  # of its size: the mean gap between its corners and a like quad's, once centred
-_MOST = 8  # gates that are considered for an image, so that a long track costs no more
+_MOST = 4  # gates that are considered for an image, so that a long track costs no more
 _MAX_LEAD = 0.1  # s by which an image may be newer than the odometry
 
 

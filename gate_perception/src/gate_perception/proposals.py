@@ -24,7 +24,6 @@ _SURE_LOGIT = 1.0  # of a proposal that makes a close-up needless
 _CLOSE_UP_SIDE = 128  # px
 _CLOSE_UP_OPENING = 22.0  # px of a close-up that the expected opening fills, if the image has them
 _LEAST_ZOOM = 1.4  # over the overview, for which a close-up is worth its time
-_MOST_CLOSE_UPS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +51,14 @@ class Proposals:
 
 
 def propose(networks: Networks, pyramid: Pyramid, expected: Sequence[ExpectedGate]) -> Proposals:
-    """Looks at the overview, and then closer at the first small gates that it did not show."""
+    """Looks at the overview, and then closer at the first small gate that it did not show."""
     found = _find(networks, pyramid.overview, is_close_up=False)
-    steps = ((gate, max(gate.size / _CLOSE_UP_OPENING, 1.0)) for gate in expected)
-    sought = [
-        (gate, step)
-        for gate, step in steps
-        if step * pyramid.overview.scale[0] < 1 / _LEAST_ZOOM
-        and not (found.like(gate).logits > _SURE_LOGIT).any()
-    ]
-    for gate, step in sought[:_MOST_CLOSE_UPS]:
-        view = pyramid.close_up(gate.corners.mean(axis=0), step, _CLOSE_UP_SIDE)
-        found = found.joined(_find(networks, view, is_close_up=True).like(gate))
+    for gate in expected:
+        step = max(gate.size / _CLOSE_UP_OPENING, 1.0)
+        is_small = step * pyramid.overview.scale[0] < 1 / _LEAST_ZOOM
+        if is_small and not (found.like(gate).logits > _SURE_LOGIT).any():
+            view = pyramid.close_up(gate.corners.mean(axis=0), step, _CLOSE_UP_SIDE)
+            return found.joined(_find(networks, view, is_close_up=True).like(gate))
     return found
 
 

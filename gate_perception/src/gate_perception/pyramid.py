@@ -20,6 +20,7 @@ CROP_OPENING = 28  # px of a crop that its quad fills
 _MAX_STEP = 1.6  # px between a crop's samples; beyond it they come from a smaller copy
 _OVERVIEW_GRAIN = 64  # px, the finder's coarsest stride
 _MAX_GRAINS = 12  # to a side
+_LEAST_AREA = 0.85  # of the usual; a coarser overview loses small gates
 
 
 def _corner_weights() -> Array:
@@ -34,12 +35,11 @@ _CROP_CORNER_WEIGHTS = _CORNER_WEIGHTS[[0, CROP_SIDE - 1, -CROP_SIDE, -1]]
 
 
 def overview_size(width: int, height: int, usual: tuple[int, int] = OVERVIEW) -> tuple[int, int]:
-    """A size of about the ``usual`` area and the image's shape that the finder can take.
-
-    Sides are mostly rounded up, since a coarser overview loses small gates.
-    """
+    """A size of about the ``usual`` area and the image's shape that the finder can take."""
     grain = math.sqrt(width * height / math.prod(usual)) * _OVERVIEW_GRAIN
-    grains = (math.ceil(side / grain - 0.25) for side in (width, height))
+    grains = [round(width / grain), round(height / grain)]
+    if math.prod(grains) * grain**2 < _LEAST_AREA * width * height:
+        grains = [math.ceil(width / grain), math.ceil(height / grain)]
     columns, rows = (min(max(count, 1), _MAX_GRAINS) for count in grains)
     return columns * _OVERVIEW_GRAIN, rows * _OVERVIEW_GRAIN
 
