@@ -113,6 +113,21 @@ def test_a_mavros_imu_that_is_said_to_be_z_down_is_refused(is_level):
     assert (finding.grade, "points down" in finding.text) == (Grade.FAILED, True)
 
 
+def test_a_slow_and_shaken_imu_is_not_taken_for_a_wrong_mount():
+    rng, level = np.random.default_rng(0), np.array([1.0, 0, 0, 0])
+    for _ in range(12):
+        adapter = OdometryAdapter(mission_with())
+        adapter.add_status(replace(ControllerStatus.before_flight(), phase=Phase.TAKEOFF))
+        for time in np.arange(200) / 50:
+            force = GRAVITY + 2 * np.cos(4 * time) * LEVEL[2] + rng.normal(0, 4, 3)
+            adapter.add_imu(Imu(time, np.zeros(3), force))
+            height, climb = (1 - np.cos(4 * time)) / 8, np.sin(4 * time) / 2
+            adapter.add_odometry(
+                State(time, height * LEVEL[2], level, climb * LEVEL[2], np.zeros(3))
+            )
+        assert adapter.advice(time).fault == ""
+
+
 def test_a_gyroscope_with_the_wrong_scale_is_named():
     assert "gyroscope reads 1" in carry(mission_with(), turn=5, gyro=0.83)[1]
     assert carry(mission_with(), turn=5, gyro=0.98)[1] is None

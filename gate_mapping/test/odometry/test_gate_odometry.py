@@ -114,6 +114,17 @@ def test_it_stays_slow_until_a_large_correction_has_settled(make_flight):
     assert 0.3 < max(slow) - min(slow) < 2
 
 
+def test_the_biases_may_step_as_the_motors_start(make_flight):
+    flight, step = make_flight(), np.array([1.0, -1.0, 1.0])
+    imu = [
+        Imu(each.stamp, each.rates_body + 0.01 * step, each.specific_force_body + 0.2 * step)
+        if each.stamp > 0.6
+        else each
+        for each in flight.imu()
+    ]
+    assert flight.rms_error(imu) < ACCURACY
+
+
 def test_the_output_has_no_steps_even_when_gates_come_back(make_flight):
     flight = make_flight()
     output = list(flight.run(images=blind(flight.images(), 5, 8)))

@@ -166,7 +166,7 @@ class OdometryAdapter:
 
     def _compare(self, start: State, reckoned: State, odometry: State) -> None:
         if not self._is_idle:  # then the anchor cancels every turn
-            self._alignment.compare(start, reckoned, odometry)
+            self._alignment.compare(start, reckoned, odometry, self._inertial.velocity_sigma)
 
     def _output(self, to_clock: float) -> State | None:
         state = self._inertial.state

@@ -19,6 +19,7 @@ _MAX_REST_TILT = math.radians(15)
 _MAX_GRAVITY_ANGLE = math.radians(5)  # an accelerometer bias of 0.3 m/s² accounts for 1.8°
 _MAX_GRAVITY_ERROR = 1.0  # m/s²
 _CLEAR_SPEED, _CLEAR_TURN = 0.5, 0.15  # m/s and rad of change that stand well above the noise
+_CLEAR_SIGMAS = 8.0  # of the noise, where vibration makes that more
 _TURN_NOISE, _LARGE_TURN = 0.06, 2.0  # rad: of one comparison, and the largest that is used
 _MEMORY = 0.995  # of the evidence, at each comparison
 _MAX_MISALIGNMENT, _NOISE_ANGLE = math.radians(6), math.radians(25)  # the last, of one comparison
@@ -97,8 +98,9 @@ class AlignmentCheck:
         self._evidence = 0.0
         self._turns = np.zeros(2)  # the sums of the squared turns, by the IMU and by the odometry
 
-    def compare(self, start: State, reckoned: State, odometry: State) -> None:
-        """Takes the two accounts of the motion since ``start``."""
+    def compare(self, start: State, reckoned: State, odometry: State, sigma: float) -> None:
+        """Takes two accounts of the motion since ``start``, and the IMU's noise in m/s."""
+        speed = max(_CLEAR_SPEED, _CLEAR_SIGMAS * sigma)
         self._products *= _MEMORY
         self._evidence *= _MEMORY
         self._compare_turns(
@@ -107,7 +109,9 @@ class AlignmentCheck:
                 for end in (reckoned, odometry)
             )
         )
-        for by_imu, by_odometry in zip(_changes(start, reckoned), _changes(start, odometry)):
+        for by_imu, by_odometry in zip(
+            _changes(start, reckoned, speed), _changes(start, odometry, speed)
+        ):
             product = np.outer(by_imu, by_odometry) / max(norm(by_imu) * norm(by_odometry), 1.0)
             self._products += product
             self._evidence += min(norm(by_imu), norm(by_odometry), 1.0) ** 2
@@ -131,11 +135,11 @@ class AlignmentCheck:
             self.fault = self.fault or gyro_scale_fault(scale, sigma)
 
 
-def _changes(start: State, end: State) -> tuple[Array, Array]:
+def _changes(start: State, end: State, clear_speed: float) -> tuple[Array, Array]:
     """Of velocity and of attitude, along the body's axes, in units of a clear change."""
     turn = start.rotation.T @ end.rotation
     turned = np.asarray(turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2
-    return (end.velocity - start.velocity) @ start.rotation / _CLEAR_SPEED, turned / _CLEAR_TURN
+    return (end.velocity - start.velocity) @ start.rotation / clear_speed, turned / _CLEAR_TURN
 
 
 def _in_reference(raw: State, frame: TwistFrame) -> Array:

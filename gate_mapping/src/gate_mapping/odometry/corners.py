@@ -30,6 +30,7 @@ _CORNER_FLOOR = 0.001  # rad, the least error of a corner: the lens is never kno
 _SHAPE_ERROR = 0.01  # m by which a real gate's corner is off its rectangle
 _STAMP_JITTER = 0.002  # s
 _IN_VIEW_ERROR = 0.018  # of a side, for the visible corners of a gate that is partly in view
+_IN_VIEW_SHARE = 0.4  # and at least this much of what the detector states for the whole gate
 _ROBUST = 3.0  # squared Mahalanobis distance beyond which a detection counts for less
 _RANGES = 0.9, 100.0  # m; nearer, no lens shows a whole gate, and detections are ghosts
 _ITERATIONS = 4
@@ -95,7 +96,7 @@ class CornerModel:
         side = norm(rays_optical[0] - rays_optical[2]) / math.sqrt(2)
         own = np.full(4, side**2 * of_range / distance**2)
         shared = (of_polar + of_azimuth * math.sin(polar) ** 2) / 2
-        visible = (_IN_VIEW_ERROR * side) ** 2
+        visible = max((_IN_VIEW_ERROR * side) ** 2, _IN_VIEW_SHARE**2 * own[0])
         if own[0] > visible:
             # The detector guesses corners that are out of view, so they hold most of the error.
             in_view = self._lens.contains(self._lens.project(rays_optical))

@@ -62,6 +62,7 @@ class ErrorStateFilter:
         self.rates_body = state.rates_body
         self.pointing_variance = 0.0  # rad², of the attitude at that exposure; see `expose`
         self.image_stamp = -math.inf  # of the last image; `stamp` is its exposure, as then believed
+        self.is_resting = False
         self.ground = float(state.position[2])  # m, the height of rest; -inf after lift-off
         stated = stated_errors(vehicle.camera)
         stated.update({POSITION: state.position, VELOCITY: state.velocity})

@@ -9,7 +9,7 @@ from gate_mapping.camera_errors import (
     TIME_OFFSET,
 )
 from gate_mapping.odometry import motion
-from gate_mapping.odometry.filter import POSITION, VELOCITY, ErrorStateFilter
+from gate_mapping.odometry.filter import FORCE_BIAS, GYRO_BIAS, POSITION, VELOCITY, ErrorStateFilter
 from gate_mapping.odometry.landmarks import MAX_GATES, Landmarks
 from gate_mapping.odometry.trust import Outcome, Trust
 from racing_common.geometry import Array
@@ -21,6 +21,7 @@ MAX_LATENESS = 0.6  # s by which an image may be older than the newest one fused
 
 _MIN_STEP = 0.002  # s; over less, the corner model extrapolates instead
 _LIFT_OFF = 0.25  # m above the height of rest
+_BIAS_STEPS = 0.004, 0.1  # rad/s and m/s², sigmas: vibration shifts the biases as the motors start
 _TOUCHDOWN_SPEED = 0.5  # m/s, the sigma of what the IMU misses of an impact
 
 
@@ -106,6 +107,10 @@ class FilterHistory:
         increment, before = self._imu.between(belief.stamp, step.stamp), belief.state
         if step.is_resting and belief.ground == -math.inf:
             belief.loosen(VELOCITY, _TOUCHDOWN_SPEED**2)
+        if belief.is_resting and not step.is_resting:
+            belief.loosen(GYRO_BIAS, _BIAS_STEPS[0] ** 2)
+            belief.loosen(FORCE_BIAS, _BIAS_STEPS[1] ** 2)
+        belief.is_resting = step.is_resting
         belief.predict(step.stamp, increment)
         if step.is_resting:
             motion.fuse_rest(belief, increment)

@@ -38,6 +38,12 @@ class InertialPropagator:
         self._catch_up(0.0)
         return self._state
 
+    @property
+    def velocity_sigma(self) -> float:
+        """What the accelerometer's noise adds to a comparison, in m/s on each axis."""
+        imu = self._imu
+        return math.sqrt(max(imu.between(imu.newest - _BIAS_SPAN, imu.newest).variances[1:]))
+
     def correct(self, odometry: State) -> None:
         """Takes the next odometry."""
         if not odometry.is_finite():
