@@ -186,3 +186,14 @@ def test_the_climb_out_of_a_gate_stays_under_the_geofence(rig):
         mission, vehicle=load_vehicle("racer"), settings=replace(mission.settings, safety=safety)
     )
     assert flown(mission)[:, 2].max() < 5 + 2.0 - 0.5
+
+
+def test_flags_in_great_doubt_are_passed_above_and_slowly_enough_to_find_the_next_gate(rig):
+    mission = rig.mission(flag(20, 0), flag(28, 0), flag(32, 0), gate(34, 2), speed=30)
+    mission = replace(mission, vehicle=load_vehicle("racer"))
+    planner, state = GatePlanner(mission), rig.state(0.0, (0, 2, 1))
+    while state.position[0] < 20:
+        plan = planner.plan(state, rig.gate_map(mission, state.stamp, sigma=1.5), RACING)
+        state = rig.state(state.stamp + 0.05, plan.positions[2], plan.velocities[2])
+    assert 2.5 + 0.6 < state.position[2] < 2.5 + 2
+    assert np.linalg.norm(state.velocity) < 10

@@ -14,13 +14,15 @@ from racing_common.geometry import Array, norm
 from racing_common.mission import Mission
 from racing_common.signals import FlightEnvelope, GateMap
 from racing_common.track import FRAME_DEPTH, Gate
-from racing_mpc.planning.flags import Lane, find_lane, wanted_berth
+from racing_mpc.planning.flags import Lane, find_lane, lane_heights, wanted_berth
 from racing_mpc.planning.room_geometry import RoomGeometry
 from racing_mpc.planning.sight import is_in_plain_view, viewpoints
 from racing_mpc.speed_caps import gate_sigmas
 
 _NOMINAL_EFFORT = 0.85
 _STEEP_DOUBT = 0.45  # of `unsure_sigma`, for a steep gate, as the approach will not correct it
+_FENCE_SHARE = 0.6  # of the geofence's margin above the track, that a line may use
+_MOST_FLAGS = 6  # in a row, past which a plan looks for the next gate
 _AXIS_SHARES = np.linspace(1.0, 0.25, 7)  # of the way along a gate's axis, at which it may end
 
 
@@ -46,6 +48,8 @@ class Course:
         self.room = RoomGeometry(mission.track, self._drift)
         self._gap = mission.vehicle.radius + mission.settings.planning.frame_margin
         self.floor = float(self._drift.shift[2])  # m, its height in the odometry frame
+        headroom = _FENCE_SHARE * mission.settings.safety.ceiling_margin
+        self.highest = self.floor + mission.track.top + headroom  # m, well under the geofence
 
         self.frame_sigmas = gate_sigmas(mission, gate_map)
         self.envelope = envelope or _nominal_envelope(mission)
@@ -82,6 +86,11 @@ class Course:
         lowest = self.floor + settings.min_height
         return viewpoints(self.gate(number), camera, settings.look_distance, lowest)
 
+    def past_flags(self, number: int) -> int:
+        """The first gate of the race from ``number`` on that is no flag, if that comes soon."""
+        last = max(min(number + _MOST_FLAGS, self.passes - 1), number)
+        return next((n for n in range(number, last) if not self.gate(n).is_flag), last)
+
     def frame_of(self, number: int) -> int:
         """Which of the physical gates a gate of the race goes through."""
         return self._track.frame_of[number % len(self._track.gates)]
@@ -93,9 +102,8 @@ class Course:
 
     def berth(self, index: int) -> float:
         """The distance to keep from a frame that the camera may not see, for its present sigma."""
-        sigma = math.sqrt(self._covariances[index].diagonal()[:2].max())
         margin = self._mission.settings.racing.gate_margin + self.envelope.margin
-        return wanted_berth(self._mission.vehicle.radius + margin, sigma)
+        return wanted_berth(self._mission.vehicle.radius + margin, self._spread(index))
 
     def lane(self, number: int) -> Lane:
         """The way past a flag of the race."""
@@ -103,8 +111,10 @@ class Course:
         if entry not in self._lanes:
             near = self._neighbours(number, FLAG_REACH + self._gap)
             ease = partial(self._ease, near) if near or not self.room.is_empty else None
-            berth = self.berth(self.frame_of(number))
-            self._lanes[entry] = find_lane(self.gate(number), berth, self.floor, ease)
+            flag, index = self.gate(number), self.frame_of(number)
+            highest = min(self.room.ceiling - 2 * self._gap, self.highest - self._gap)
+            heights = lane_heights(flag, self._spread(index), highest)
+            self._lanes[entry] = find_lane(flag, self.berth(index), heights, self.floor, ease)
         return self._lanes[entry]
 
     def pass_depth(self, number: int) -> float:
@@ -166,6 +176,10 @@ class Course:
         walls = self.room.distance(path)
         nearest: Array = np.min([walls, *(self.frame(index).clearance(path) for index in near)], 0)
         return nearest
+
+    def _spread(self, index: int) -> float:
+        """A frame's horizontal sigma, whether or not a camera could reduce it."""
+        return math.sqrt(self._covariances[index].diagonal()[:2].max())
 
     def _neighbours(self, number: int, reach: float) -> list[int]:
         """The other frames that may come within ``reach`` of an entry's position."""

@@ -27,7 +27,6 @@ _MAX_CLEARANCE_SHARES = 0.85, 0.93
 _BLIND_CLEARANCE_SHARE = 0.94  # the same for one that may be flown on the map alone
 _OBSTACLE_SHARE = 0.8  # of the clearance in an opening, kept everywhere else along the line
 _URGENT_BRAKING = 1.5  # times the usual braking, for a gate or a sensor in doubt
-_FENCE_SHARE = 0.6  # of the geofence's margin above the track, that the line may use
 _POLE_RANGE = 3.0  # m from a piece's chord within which a flag counts
 _MIN_ACCELERATION = 4.0  # m/s²
 _WALL_DRIFT, _MAX_WALL_DRIFT = 0.01, 0.4  # more gap to walls, per metre from the start and in m
@@ -79,7 +78,10 @@ def line_parameters(
     braked = knots[0, 3:6].dot(knots[0, 3:6])
     braking, arcs = mission.settings.safety.braking, np.cumsum(lengths)
     # For a gate or a sensor in doubt it brakes at once, or each replan would put that off again.
-    if course.is_unsure(numbers[0]) or braked > (1.1 * course.envelope.speed_limit) ** 2:
+    if (
+        course.is_unsure(course.past_flags(numbers[0]))
+        or braked > (1.1 * course.envelope.speed_limit) ** 2
+    ):
         braked -= 2 * _URGENT_BRAKING * braking * arcs
     else:
         braked -= 2 * braking * (arcs - lengths)
@@ -101,17 +103,9 @@ def line_parameters(
 
     for row, leg in zip(parameters, legs):
         if leg.arrives and leg.via is None:
-            gate = course.gate(leg.number)
-            clearance = (
-                course.lane(leg.number).berth
-                if gate.is_flag
-                else _clearance(
-                    mission, course, course.frame_of(leg.number), course.sigma(leg.number)
-                )
-            )
             row[piece.ENDS_AT_GATE] = 1.0
             row[piece.RUN_UP] = max(course.pass_depth(leg.number), _RUN_UP)
-            row[piece.TARGET] = piece.frame_parameters(gate, 0.0, clearance)
+            row[piece.TARGET] = _opening(mission, course, leg.number)
         elif leg.arrives:
             row[piece.ENDS_AT_POINT] = 1.0
             row[piece.TARGET][:3] = leg.target(course)
@@ -174,9 +168,8 @@ def _set_room(parameters: Array, mission: Mission, course: Course, points: Array
     gap = mission.vehicle.radius + mission.settings.planning.frame_margin + course.envelope.margin
     parameters[:, piece.WALL_GAP] = gap + np.minimum(drift, _MAX_WALL_DRIFT)
     # The climb out of a gate that is flown upwards must stay under the geofence.
-    headroom = _FENCE_SHARE * mission.settings.safety.ceiling_margin + parameters[:, piece.WALL_GAP]
     parameters[:, piece.CEILING] = np.minimum(
-        room.ceiling, course.floor + mission.track.top + headroom
+        room.ceiling, course.highest + parameters[:, piece.WALL_GAP]
     )
 
 
@@ -203,6 +196,15 @@ def _set_poles(
         middle = points[index : index + 2, :2].mean(axis=0).tolist()
         pillars.sort(key=lambda pillar: math.dist(pillar[:2], middle) - pillar[2])
         row[piece.PILLARS] = pillars[0] + pillars[1]
+
+
+def _opening(mission: Mission, course: Course, number: int) -> list[float]:
+    gate = course.gate(number)
+    if gate.is_flag:
+        lane = course.lane(number)
+        return piece.frame_parameters(gate, 0.0, lane.berth, lane.heights)
+    clearance = _clearance(mission, course, course.frame_of(number), course.sigma(number))
+    return piece.frame_parameters(gate, 0.0, clearance)
 
 
 def _clearance(mission: Mission, course: Course, index: int, sigma: float) -> float:

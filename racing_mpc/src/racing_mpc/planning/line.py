@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Protocol
 
 import numpy as np
@@ -51,8 +52,14 @@ def way_between(start: Array, end: Array, mission: Mission, course: Course) -> l
 
 def speed_limit(mission: Mission, course: Course, number: int, distance: float = 0.0) -> float:
     """The lowest of the caps on the way to a gate, at ``distance`` metres from it."""
-    onward = norm(course.gate(number + 1).position - course.gate(number).position)
-    distances, sensors = (distance, distance + onward), SpeedLimit(course.envelope.speed_limit)
+    # Flags set no limit, so the gate after them must be braked for in good time.
+    last = max(course.past_flags(number), number + 1)
+    places = [course.gate(each).position for each in range(number, last + 1)]
+    legs = [norm(end - start) for start, end in zip(places, places[1:])]
+    distances, sensors = (
+        tuple(accumulate([distance, *legs])),
+        SpeedLimit(course.envelope.speed_limit),
+    )
     speed = speed_caps.speed_limit(mission, course.frame_sigmas, number, distances, sensors).speed
     # Slow enough to stop for a search, or for a touch to be light where no search could help.
     is_vague = course.sigma(number) > mission.settings.planning.unsure_sigma

@@ -83,12 +83,17 @@ def default_parameters(count: int) -> Array:
     return parameters
 
 
-def frame_parameters(gate: Gate, width: float, clearance: float) -> list[float]:
-    """An opening in a frame of this width, and how far the vehicle's centre should stay from it."""
+def frame_parameters(
+    gate: Gate, width: float, clearance: float, heights: tuple[float, float] | None = None
+) -> list[float]:
+    """An opening in a frame of this width, and how far the vehicle's centre should stay from it.
+
+    ``heights``, in the gate's frame, bound that centre in place of the opening's own.
+    """
     right, left, bottom, top = gate.bounds
     centre = gate.position
-    if gate.is_flag:  # only the floor limits it below
-        bottom -= top
+    if heights is not None:
+        bottom, top = heights[0] - clearance, heights[1] + clearance
         centre = gate.from_gate(np.array([0.0, left + right, top + bottom]) / 2)
     shape = [(left - right) / 2, (top - bottom) / 2, gate.shape is Shape.ROUND]
     return [*centre.tolist(), *gate.rotation.T.ravel().tolist(), *shape, width, clearance]
