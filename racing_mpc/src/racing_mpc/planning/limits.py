@@ -21,6 +21,7 @@ from racing_mpc.speed_caps import FIRST_LAP_SIGMA, SIGHT
 _RUN_OUT_TIME_WEIGHT = 0.3  # time weight after the last gate: low, so it brakes only afterwards
 _PASS_DEPTH = 0.4  # m that the line must go through a gate before it may turn back
 _RUN_UP = 0.25  # m before a gate that it must reach, or it could back in and leave uncounted
+_NARROW_RUN_UP = 2.5  # m, the same with a narrow camera, which needs that for a look at the gate
 _LAST_DEPTH = 2.0  # m, the same at the last gate of the race, where there is room
 # Of half an opening; the rest allows an oblique crossing. A narrow camera needs a squarer one.
 _MAX_CLEARANCE_SHARES = 0.85, 0.93
@@ -104,7 +105,8 @@ def line_parameters(
     for row, leg in zip(parameters, legs):
         if leg.arrives and leg.via is None:
             row[piece.ENDS_AT_GATE] = 1.0
-            row[piece.RUN_UP] = max(course.pass_depth(leg.number), _RUN_UP)
+            run_up = _NARROW_RUN_UP if row[piece.VIEW][2] > 0 else _RUN_UP
+            row[piece.RUN_UP] = max(course.pass_depth(leg.number), run_up)
             row[piece.TARGET] = _opening(mission, course, leg.number)
         elif leg.arrives:
             row[piece.ENDS_AT_POINT] = 1.0
