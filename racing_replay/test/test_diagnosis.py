@@ -8,8 +8,11 @@ from made_up_flight import MISSION, MOUNT, PASS_TIMES, TRACK, Flight, gate_at, r
 
 from racing_common.anchor import frame_poses
 from racing_common.poses.axes import PoseAxes
+from racing_common.settings import OdometryKind
 from racing_common.signals import ControllerStatus, GateMap, Phase
+from racing_onboard.odometry_source import OdometrySource
 from racing_replay.diagnosis import Debrief
+from racing_replay.guide import Guide
 
 SOUND = Flight(rate=5)
 AT_REST = Flight(times=np.arange(-3, -1, 0.02))
@@ -84,9 +87,7 @@ def test_the_mistake_is_named(words):
 
 def test_a_wrong_size_shows_even_in_odometry_that_followed_it():
     """Odometry from gates that are taken for too large stretches with them; the IMU does not."""
-    race = replace(
-        MISSION.settings.race, odometry_source=type(MISSION.settings.race.odometry_source)("gates")
-    )
+    race = replace(MISSION.settings.race, odometry_source=OdometryKind.GATES)
     mission = replace(MISSION, settings=replace(MISSION.settings, race=race))
     flight = replace(SOUND, gates=resized(0.75))
     debrief = debriefed(flight, lambda it: {"position": it.position / 0.75}, mission=mission)
@@ -152,3 +153,11 @@ def test_scraps_of_data_never_raise(seed):
         for value in values[first:][: rng.choice([0, 1, 2, 3, 10, 60])]:
             debrief.add(topic, value)
     assert not any("can't be fitted" in line for line in debrief.account())
+
+
+def test_a_stalled_imu_is_not_taken_for_a_rest():
+    guide, samples = Guide(OdometrySource(MISSION)), SOUND.samples()[50:]
+    assert all(map(guide.accepts, samples)) and guide.warnings() == []
+    repeats = [replace(samples[0], stamp=10 + step / 100) for step in range(100)]
+    assert sum(map(guide.accepts, repeats)) < 12
+    assert "repeats one reading" in guide.warnings()[0]

@@ -183,10 +183,20 @@ def test_the_time_shift_that_the_flight_applied_is_applied_again(flown, tmp_path
     assert image.frame.stamp == pytest.approx(plain.frame.stamp)
 
 
-def test_the_odometry_source_can_be_changed(flown):
-    source = Source(flown[0], TopicNames(), Changes(odometry_source="gates"))
-    race = source.mission.settings.race
-    assert (race.odometry_source.value, race.speed) == ("gates", 4)
+def test_the_gates_replay_a_flight_that_never_rested(flown, tmp_path, capsys):
+    def bare(topic, message):
+        if topic not in ("odometry", "imu", "mission", "camera/camera_info", "camera/image_raw"):
+            return None
+        if topic == "camera/image_raw" and round(message.header.stamp.to_sec() * 30) % 2:
+            return None
+        return NS + topic, message
+
+    bag = rewritten(flown[0], tmp_path / "bare.bag", bare)
+    command = ["replay", str(bag), "--out", str(tmp_path), "--no-video"]
+    assert main([*command, "--odometry-source", "gates"]) == 0
+    said = capsys.readouterr()
+    assert "replay: passed 1 of 25 gates" in said.out
+    assert "shows no rest before the vehicle moves" in said.err
 
 
 def test_the_imu_and_the_commands_are_among_the_events(flown):

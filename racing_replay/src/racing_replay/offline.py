@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Iterator
 
 import numpy as np
 
 from gate_mapping.mapper import Sighting
 from racing_common.errors import InputError
-from racing_common.geometry import norm
 from racing_common.history import StateHistory
 from racing_common.signals import (
     ControllerStatus,
@@ -28,10 +27,10 @@ from racing_replay.bags.source import Source, Truth
 from racing_replay.demonstrations import START_HEIGHT_OPTION
 from racing_replay.diagnosis import Debrief
 from racing_replay.diagnosis.sensors import unusable_images
+from racing_replay.guide import Guide
 from racing_replay.trace import Trace
 
 _MAX_HELD = 32  # images in each queue
-_LEFT_THE_GROUND = 0.05  # m from the first pose
 _SAME_STAMP = 1e-4  # s
 _HEIGHT_ERROR = 0.6  # m by which all gates may be lower than on the map without a warning
 
@@ -69,8 +68,8 @@ class Replay:
         self._processed_count = 0
         self._is_flight = source.count("controller_status") > 0
         self._flight, self._should_start = 0, False
-        self._origin: State | None = None  # the first recorded odometry
-        self._lacks_rest = False  # whether it moved before the gate odometry could start
+        needs_guide = source.has_odometry and not self._stack.odometry.is_external
+        self._guide = Guide(self._stack.odometry) if needs_guide else None
         self._time = 0.0  # s from the bag's start
         self._now = -np.inf  # the stamp of the latest odometry or, without any, of the IMU
         self._gates: tuple[GateMeasurement, ...] = ()  # of the last image
@@ -93,10 +92,7 @@ class Replay:
             if isinstance(event, State):
                 self._on_odometry(time, event)
             elif isinstance(event, Imu):
-                self.debrief.add("imu", event)
-                self._stack.add_imu(event)
-                if not self._source.has_odometry:
-                    self._tick(event.stamp)
+                self._on_imu(event)
             elif isinstance(event, (Frame, GateMeasurements)):
                 self._queue_image(time, received, event)
             else:
@@ -123,35 +119,27 @@ class Replay:
                 )
             elif len(path.stamps) and path.begins_in_motion:
                 lines.append(f"the bag begins in motion, yet is started on the floor; {advice}")
-        if self._lacks_rest:
-            lines.append(
-                "the vehicle does not rest before it moves, which odometry from the gates needs; "
-                "it was started from the recorded pose instead, with the IMU's bias unknown"
-            )
+        lines += self._guide.warnings() if self._guide else []
         return [*self._source.recording.warnings(), *lines]
 
     def _on_odometry(self, time: float, state: State) -> None:
         self._history.add(state)
         self.debrief.add("odometry", state)
-        if self._stack.odometry.is_external:
+        if self._guide is None:
             self._on_topic("odometry", state)
         else:
-            self._guide_estimator(state)
+            self._guide.add_recorded(self._time, state, self._flown.latest, self._is_flight)
+            self._is_flight &= not self._guide.lacks_rest  # its start would be refused
+            self._should_start &= self._is_flight
         self._stack.add_odometry(state)
         self._tick(state.stamp)
 
-    def _guide_estimator(self, state: State) -> None:
-        """Tells the gate odometry what a flight would have: where it starts, and that it flies.
-
-        By itself it waits for a rest, and steady flight feels like one to an IMU.
-        """
-        odometry, self._origin = self._stack.odometry, self._origin or state
-        has_left = norm(state.position - self._origin.position) > _LEFT_THE_GROUND
-        if has_left and odometry.estimator.estimate is None:
-            self._lacks_rest, self._is_flight, self._should_start = True, False, False
-            odometry.estimator.add_external(state)
-        if has_left and not self._is_flight:
-            odometry.add_status(replace(ControllerStatus.before_flight(), phase=Phase.RACE))
+    def _on_imu(self, imu: Imu) -> None:
+        self.debrief.add("imu", imu)
+        if self._guide is None or self._guide.accepts(imu):
+            self._stack.add_imu(imu)
+        if not self._source.has_odometry:
+            self._tick(imu.stamp)
 
     def _tick(self, now: float) -> None:
         self._now = now
@@ -187,7 +175,7 @@ class Replay:
     def _follow_take_offs(self, recorded: ControllerStatus) -> None:
         """The replayed stack takes off when the recorded one did, and then decides for itself."""
         self._should_start &= recorded.phase is Phase.TAKEOFF
-        if recorded.flight != self._flight and not self._lacks_rest:
+        if recorded.flight != self._flight and self._is_flight:
             self._flight = recorded.flight
             self._stack.cut_motors(recorded.stamp)
             self._stack.mapper.reset()

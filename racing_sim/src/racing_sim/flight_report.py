@@ -141,7 +141,7 @@ def draw_history(axes: Any, path: Array, pass_times: Sequence[float], fault: flo
     times, speeds = path[:, 0], np.linalg.norm(path[:, -3:], axis=1)
     axes.plot(times, speeds, color=Colour.PATH, label="speed (m/s; normal: no stop before the end)")
     axes.plot(times, path[:, 3], "--", color=Colour.PATH, linewidth=1, label="height (m)")
-    passes = np.interp(pass_times, times, speeds) if len(times) else []
+    passes = np.interp(pass_times, times, speeds) if len(times) else np.zeros(0)
     axes.plot(pass_times, passes, "o", color=Colour.GOOD, label="gates passed")
     if fault is not None:
         axes.axvline(fault, color=Colour.FAULT)

@@ -147,4 +147,5 @@ def _covariance(places: Array, step: float, walk: Array) -> Array:
     covariance += np.kron(summed @ summed.T * step, np.diag([*walk[:3] ** 2, 0, 0, 0]))
     tilts = _TILT_SIGMA**2 * _fading(count, step / _TILT_LENGTH)
     covariance += np.kron(tilts, np.diag([0, 0, 0, 1, 1, 0]))
-    return covariance + 1e-4 * np.eye(6 * count)
+    covariance += 1e-4 * np.eye(6 * count)
+    return covariance

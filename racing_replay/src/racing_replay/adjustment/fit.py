@@ -127,7 +127,7 @@ def _first_guess(
     """Opposite sides of a gate meet at a vanishing point, and the two points give its normal."""
     rotations = observations.path.at(seen.stamps + alignment.time_offset)[1]
     rays = seen.corners @ (rotations @ alignment.body_from_optical).transpose(0, 2, 1)
-    sides = np.cross(rays, np.roll(rays, -1, axis=1))
+    sides: Array = np.cross(rays, np.roll(rays, -1, axis=1))
     normals = np.cross(np.cross(sides[:, 0], sides[:, 2]), np.cross(sides[:, 1], sides[:, 3]))
     guess = np.zeros(SHARED + columns.GATE_COLUMNS * len(trails))
     guess[[columns.DELAY, columns.READOUT]] = (

@@ -75,8 +75,8 @@ class Solver:
         self._projection = Projection(observations, seen, mount)
         times = seen.stamps + guess[columns.DELAY]
         self._spread = self._spreading(labels, drift.weights(times))
-        views = labels, np.log(seen.ranges) // math.log(_VIEW_RATIO)
-        views = np.column_stack([*views, observations.path.arcs(times) // _VIEW_LENGTH])
+        bands = np.log(seen.ranges) // math.log(_VIEW_RATIO)
+        views = np.column_stack([labels, bands, observations.path.arcs(times) // _VIEW_LENGTH])
         view_of = np.unique(views, axis=0, return_inverse=True)[1].ravel()
         self._views = sparse.kron(_choosing(view_of, view_of.max() + 1).T, sparse.eye(8), "csr")
 

@@ -40,10 +40,8 @@ def camera_estimates(
     weights = sigmas**-2
     mean = np.clip(np.average(values, axis=0, weights=weights), _LEAST, _MOST)
     sigma = np.hypot(weights.sum(axis=0) ** -0.5, _FLOORS)
-    return [
-        Estimate(key, unit, *map(float, row), usual)
-        for (key, unit, usual), *row in zip(_KEYS, before, mean, sigma)
-    ]
+    table = np.column_stack([before, mean, sigma, [usual for _, _, usual in _KEYS]]).tolist()
+    return [Estimate(key, unit, *row) for (key, unit, _), row in zip(_KEYS, table)]
 
 
 def _found(fit: Fit, mission: Mission | None, vehicle: Vehicle) -> tuple[Array, Array]:

@@ -147,9 +147,10 @@ class Demonstration:
             for each in seen
             if all(abs(arcs[each.index] - arcs[mark.index]) > self._size[0] for mark in given)
         ]
+        sigma = (stated.map_sigma if stated else None) or _MARK_SIGMA
         for gate in (each for each in stated.gates if not each.is_detectable) if stated else ():
             steps = np.flatnonzero(list(map(gate.is_passed, path, path[1:]))).tolist()
-            given += [Pass(index, gate, stated.map_sigma or _MARK_SIGMA) for index in steps]
+            given += [Pass(index, gate, sigma) for index in steps]
         return sorted([*seen, *given], key=lambda each: each.index), unflown
 
     def _marked_gate(self, poses: Path, stamp: float) -> Gate:

@@ -32,6 +32,10 @@ class Pass(NamedTuple):
     is_confirmed: bool  # whether a detection of that gate was used since it was last passed
 
 
+def _stage(status: ControllerStatus) -> tuple[int, Phase, str]:
+    return status.flight, status.phase, status.reason
+
+
 class Debrief:
     """Of the latest flight, or of everything if there was none. It needs no ground truth.
 
@@ -58,6 +62,7 @@ class Debrief:
             mission.vehicle, mission.settings.mapping, mission.track.gate_size
         )
         self.passes: list[Pass] = []
+        self._passed = 0  # their number, which a track with no map has too
         self._events: list[ControllerStatus] = []  # each change of phase
         self._thrust_scales: list[float] = []
         self._gate_map: GateMap | None = None
@@ -110,7 +115,7 @@ class Debrief:
     def fault_position(self) -> Array | None:
         """Where an unfinished flight ended, in the odometry's frame."""
         has_flown = bool(self._events and self._events[-1].flight)
-        return self._position if has_flown and len(self.passes) < self._mission.passes else None
+        return self._position if has_flown and self._passed < self._mission.passes else None
 
     def ending(self) -> str | None:
         """Where and why the flight ended, by its own map; None if it finished, or never began."""
@@ -130,14 +135,14 @@ class Debrief:
         if last and status.flight != last.flight:
             self._faults.clear()
             self._begin()
-        if not self._events or (status.phase, status.reason) != (last.phase, last.reason):
+        if last is None or _stage(status) != _stage(last):
             self._events.append(status)
         if status.phase is Phase.RACE:
             self._thrust_scales.append(status.thrust_scale)
 
     def _add_gate_map(self, gate_map: GateMap) -> None:
-        track = self._mission.track
-        if len(gate_map.last_seen) != len(track.frames) or not track.gates:
+        track, self._passed = self._mission.track, gate_map.passed
+        if not track.gates or len(gate_map.last_seen) != len(track.frames):
             return
         self._gate_map = gate_map
         del self.passes[gate_map.passed :]  # a pass may be taken back

@@ -73,8 +73,10 @@ def imu_readings(observations: Observations) -> list[Reading]:
     gyroscope = "the gyroscope is in deg/s, and must be in rad/s"
     accelerometer = "the accelerometer is in g, and must be in m/s²"
     readings = [
-        Reading("units", f"{text}; convert it in the IMU's driver", partial(reread, *gains, 0.0))
-        for text, *gains in (
+        Reading(
+            "units", f"{text}; convert it in the IMU's driver", partial(reread, turn, push, 0.0)
+        )
+        for text, turn, push in (
             (gyroscope, radians, same),
             (accelerometer, same, GRAVITY * same),
             (f"{gyroscope}, and {accelerometer}", radians, GRAVITY * same),

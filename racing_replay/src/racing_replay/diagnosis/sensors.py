@@ -98,8 +98,8 @@ def _examine_motion(
     def with_view(it: Observations) -> float:
         return misfit(it) + (align(it).misfit or 0.0)
 
-    agreed, findings = agreement(observations.path, observations.inertial), []
-    before = misfit(observations)
+    agreed, before = agreement(observations.path, observations.inertial), misfit(observations)
+    findings: list[Finding] = []
     if before > _GOOD_MOTION:
         readings = [*poses, *(imu_readings(observations) if agreed else [])]
         limit = min(_RESTORED * before, _GOOD_MOTION)

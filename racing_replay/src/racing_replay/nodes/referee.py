@@ -65,6 +65,8 @@ class RefereeNode:
             progress.update()
             time.sleep(_POLL)
         with self._lock:
+            if self._out and rospy.is_shutdown():  # roslaunch may not wait for the diagnosis
+                self._log.save(self._out)
             self._log.findings = self._debrief.findings()
             progress.finish()
             if self._out:
