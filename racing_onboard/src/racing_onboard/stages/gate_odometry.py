@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from gate_mapping.odometry.mapper import JointMapper
 from gate_mapping.stage import MapFeed
 from racing_common.advice import OdometryAdvice
@@ -9,6 +11,7 @@ from racing_common.inertial.sensor_frame import SensorFrame
 from racing_common.mission import Mission
 from racing_common.signals import ControllerStatus, GateMeasurements, Imu, Phase, State
 from racing_common.stage import Stage, Wait
+from racing_common.timeline import Timeline
 from racing_onboard.odometry import hardware_of
 from racing_onboard.odometry_source import OdometrySource
 
@@ -38,21 +41,29 @@ class GateOdometryStage(Stage):
             hardware = hardware_of(mission.vehicle)
             self._imu_frame = SensorFrame(hardware.imu_axes, hardware.imu_mount)
         self._advice, self._has_landed = OdometryAdvice(), False
+        self._timeline = Timeline()  # a step of the clock would restart the estimator in flight
 
     def add_imu(self, imu: Imu) -> None:
         """Takes the next inertial sample."""
-        state = self.source.add_imu(self._imu_frame.imu_to_body(imu) if self._imu_frame else imu)
-        if state is not None and (self._feed or self.now - state.stamp < _MAX_BACKLOG):
-            self.send("odometry", state)
-            if self._feed is not None:
-                self._feed.add_odometry(state)
+        timed = self._timeline.retime("imu", imu)
+        state = self.source.add_imu(
+            self._imu_frame.imu_to_body(timed) if self._imu_frame else timed
+        )
+        if state is None:
+            return
+        stamp = state.stamp + (imu.stamp - timed.stamp)
+        if self._feed or self.now - stamp < _MAX_BACKLOG:
+            self.send("odometry", state if stamp == state.stamp else replace(state, stamp=stamp))
+        if self._feed is not None:
+            self._feed.add_odometry(state)
 
     def add_odometry(self, state: State) -> None:
         """Takes external odometry."""
-        self.source.add_external(state)
+        self.source.add_external(self._timeline.retime("odometry", state))
 
     def add_measurements(self, measurements: GateMeasurements) -> None:
         """Takes an image's detections."""
+        measurements = replace(measurements, stamp=self._timeline.convert(measurements.stamp))
         self.source.add_measurements(measurements)
         if self._feed is not None:
             self._feed.add_measurements(measurements)
@@ -60,6 +71,7 @@ class GateOdometryStage(Stage):
     def add_status(self, status: ControllerStatus) -> None:
         """Takes the controller's status."""
         self.source.add_status(status)
+        self._timeline.is_in_flight = status.phase is not Phase.IDLE
         self._has_landed = status.flight > 0 and status.phase is Phase.IDLE
         if self.mapper is not None:
             self.mapper.add_status(status)
