@@ -267,7 +267,7 @@ class FaultyLockstep(HardwareLockstep):
         return Command(now, math.nan, np.full(3, math.nan)) if is_corrupt else command
 
 
-def _jumped(raw: State, twist_frame: TwistFrame) -> State:
+def _jumped(raw: State, twist_frame: TwistFrame | None) -> State:
     turn = _JUMP_TURN if twist_frame is TwistFrame.REFERENCE else 0.0
     return replace(
         raw,
