@@ -11,12 +11,12 @@ from racing_mpc.control import fallback
 from racing_mpc.follower import POSITION, VELOCITY, Follower
 from racing_mpc.safety.contact import ContactProbe, DescentWatch
 from racing_mpc.safety.forces import Forces
-from racing_mpc.safety.landing import BLIND_GAP, GAP, landing_spot, urgent_sink_rate
+from racing_mpc.safety.landing import BLIND_GAP, GAP, landing_spot, shift_speed, urgent_sink_rate
 from racing_mpc.safety.stopping import StopPlanner
 from racing_mpc.safety.surroundings import Surroundings
 
 _OVERTIME = 1.0  # s by which a stop may outlast its plan
-_SHIFT_GAIN, _SHIFT_SPEED = 2.0, 1.5  # 1/s and m/s, of moving over the landing spot
+_SHIFT_GAIN = 2.0  # 1/s, of moving over the landing spot
 _OVER_SPOT = 0.4  # m from it at which the descent begins
 _SHIFT_TIME = 2.0  # s after which it begins anyway
 _PROBE_PAUSE = 0.3  # s between two probes
@@ -77,13 +77,14 @@ class EmergencyLanding:
             self._spot = landing_spot(self._surroundings, rest, radius, self._gap)
 
         offset = (self._spot - state.position) * (1, 1, 0)
+        height = self._surroundings.height(state.position)
+        speed = self._mission.settings.safety.landing_speed
         self._shifted += span
         if self._descent is None:
             if norm(offset) < _OVER_SPOT or self._shifted > _SHIFT_TIME:
                 self._descent = DescentWatch(self._forces, now)
-            return self._fly_at(state, clip_norm(_SHIFT_GAIN * offset, _SHIFT_SPEED))
-        height = self._surroundings.height(state.position)
-        sinking = urgent_sink_rate(height, self._mission.settings.safety.landing_speed)
+            return self._fly_at(state, clip_norm(_SHIFT_GAIN * offset, shift_speed(height, speed)))
+        sinking = urgent_sink_rate(height, speed)
         return self._fly_at(state, clip_norm(offset, _OVER_SPOT) - sinking * UP)
 
     def _fly_at(self, state: State, velocity: Array) -> Array:

@@ -19,7 +19,7 @@ _DETOURS = np.vstack([np.zeros(3), *(reach * _DIRECTIONS for reach in (0.4, 0.8,
 _WAY_SHARES = np.linspace(0.1, 1, 8)[:, None, None]
 _BELOW_FLOOR = 30.0  # m to which a landing is planned, since height drifts
 _DESCENT_STEP = 0.25  # m between two changes of an urgent sink rate
-_URGENT_SHIFT, _URGENT_ACCELERATION = 2.0, 4.0  # m/s to the spot, and m/s²
+_MAX_SHIFT, _URGENT_ACCELERATION = 2.0, 4.0  # m/s to the spot, and m/s²
 _FLARE_HEIGHT = 2.0  # m under which it sinks at the landing speed, as the height may be 1 m off
 _HURRY, _MAX_HURRY = 0.8, 1.2  # 1/s and m/s: the extra sink rate above that height
 _LEASH = 0.15  # m of level error that are corrected under that height
@@ -35,6 +35,11 @@ def urgent_sink_rate(height: float, landing_speed: float) -> float:
     return landing_speed + hurry + haste + _HASTE * max(-height - _RUNAWAY_DEPTH, 0.0)
 
 
+def shift_speed(height: float, landing_speed: float) -> float:
+    """To a landing spot, in a hurry. When low it is slow, as the floor may be nearer still."""
+    return min(max(height - _FLARE_HEIGHT / 4, landing_speed), _MAX_SHIFT)
+
+
 def descent(
     position: Array, spot: Array, height: float, landing_speed: float, is_urgent: bool
 ) -> TimedPolyline:
@@ -47,7 +52,7 @@ def descent(
     sinking = [urgent_sink_rate(height - drop, landing_speed) for drop in drops[1:]]
     way, speeds = (
         np.vstack([position, spot - drops[:, None] * UP]),
-        np.array([_URGENT_SHIFT, *sinking]),
+        np.array([shift_speed(height, landing_speed), *sinking]),
     )
     return TimedPolyline(way, speeds, _URGENT_ACCELERATION, corner_cut=_DESCENT_STEP / 2)
 
