@@ -44,14 +44,15 @@ def club_course(rng: np.random.Generator, features: int = 12) -> Track:
         gaps = np.linalg.norm(spots[:, None] - spots, axis=2)[np.triu_indices(len(spots), 1)]
         if gaps.min() >= _SPACING - 1e-6:
             break
-    gates = [each for kind, *where in zip(kinds, plain, turns) for each in kind(*where, rng)]
+    gates = [each for kind, at, turn in zip(kinds, plain, turns) for each in kind(at, turn, rng)]
     return Track("club_course", True, start, gates[0].yaw, _SIZE, tuple(gates), _MAP_SIGMA)
 
 
 def _loop(rng: np.random.Generator, count: int) -> Array:
     """A random walk (count, 2), sheared so that it ends where it began."""
     headings = np.cumsum(rng.normal(2 * math.pi / count, 1.0, count))
-    lengths = np.exp(rng.uniform(*np.log(_LEG_LENGTHS), (count, 1)))
+    shortest, longest = map(math.log, _LEG_LENGTHS)
+    lengths = np.exp(rng.uniform(shortest, longest, (count, 1)))
     legs = lengths * np.column_stack([np.cos(headings), np.sin(headings)])
     places: Array = np.cumsum(legs - legs.sum(axis=0) * lengths / lengths.sum(), axis=0)
     return places
