@@ -98,12 +98,14 @@ def test_sticks_from_the_firmwares_replies_invert_its_curves(release):
     rng = np.random.default_rng(0)
     for real in RELEASES[release]["set_ups"]:
         bench, sticks = Bench(real["commands"], release), Sticks(real_configuration(real))
+        # A steep curve can't be met more closely than one µs of the stick moves it.
+        step = np.diff(real_configuration(real).throttle(np.arange(1000, 2001))).max()
         for _ in range(20):
             rates = rng.uniform(-1, 1, 3) ** 3 * np.minimum(sticks.max_rates, 7)
             throttle = rng.uniform(0.01, sticks.max_throttle)
             bench.override(sticks.flying(rates, throttle))
             assert bench.firmware.rates_body == pytest.approx(rates, abs=0.02, rel=0.02)
-            assert bench.firmware.throttle == pytest.approx(throttle, abs=0.004)  # 1 µs, if steep
+            assert bench.firmware.throttle == pytest.approx(throttle, abs=max(0.003, step))
         bench.override(sticks.flying(np.array([99.0, -99.0, 99.0]), 2.0))
         assert np.all(bench.firmware.rates_body * (1, -1, 1) >= sticks.max_rates - 1e-9)
         assert bench.firmware.throttle == sticks.max_throttle
