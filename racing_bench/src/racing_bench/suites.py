@@ -84,6 +84,12 @@ def _alone(effect: str, vehicle: str, times: int) -> Case:
     return _case("hall", 35, 0.5, 1, f"{vehicle}, {times}× {effect}", **options)
 
 
+def _faulty(track: str, vehicle: str, source: str) -> Case:
+    case = _realistic(vehicle, track, 5, "faults")
+    options = {**case.options, "odometry_source": source, "laps": 3}
+    return replace(case, label=f"{case.label}, {source}", options=options)
+
+
 def _heats(track: str, seeds: int) -> Case:
     options = {**_realistic("racer", track, seeds).options, "odometry_source": "gates"}
     return Case(track, {**options, "speed": 100, "displace": 0.3, "laps": 2}, seeds, "heats")
@@ -137,8 +143,10 @@ LOCKSTEP_SUITES = {
         _hardware(1, "20% lighter, 3 m/s wind", laps=1, mass_factor=0.8, wind=3),
     ],
     "faults": [
-        _case(track, 20, 0.5, 1, "", "faults", vehicle="upboard", conditions="realistic", laps=4)
-        for track in ("hall", "split_s")
+        _faulty("hall", "racer", "external"),
+        _faulty("split_s", "hummingbird", "external"),
+        _faulty("split_s", "racer", "gates"),
+        _faulty("hall", "hummingbird", "gates"),
     ],
     "ablations": [
         _case("split_s", 20, 2, 3, note, variant, laps=2, **options)
