@@ -193,10 +193,11 @@ def test_the_gates_replay_a_flight_that_never_rested(flown, tmp_path, capsys):
 
     bag = rewritten(flown[0], tmp_path / "bare.bag", bare)
     command = ["replay", str(bag), "--out", str(tmp_path), "--no-video"]
-    assert main([*command, "--odometry-source", "gates"]) == 0
+    assert main([*command, "--odometry-source", "gates", "--memory", str(tmp_path / "heats")]) == 0
     said = capsys.readouterr()
     assert "replay: passed 1 of 25 gates" in said.out
     assert "shows no rest before the vehicle moves" in said.err
+    assert "holds no race" in said.err and not (tmp_path / "heats").exists()
 
 
 def test_the_imu_and_the_commands_are_among_the_events(flown):

@@ -105,6 +105,17 @@ class Replay:
             cause = unusable or "none matches the flight's measurements; try --every-image"
             raise InputError(f"{self._source.recording.bag.name}: no image was used: {cause}")
 
+    def save_memory(self) -> str | None:
+        """Adds the replayed races to the stack's memory. Returns None, or why it does not."""
+        phases = [status.phase for _, status in self.trace.replayed.phases]
+        if Phase.RACE not in phases:
+            return "the recording holds no race"
+        if Phase.RACE not in phases[:-1]:
+            return "the recording ends in mid-race, which would count as a crash"
+        if phases[-1] is not Phase.RACE:  # or else the earlier flights were saved as they landed
+            self._stack.save_memory()
+        return None
+
     def warnings(self) -> list[str]:
         """What was wrong with the bag, or had to be assumed."""
         lines, path = [], self.debrief.observations().path

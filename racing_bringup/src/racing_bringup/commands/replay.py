@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="for the results")
     add("--every-image", action="store_true", help="also those that the flight had no time for")
     add("--no-video", dest="video", action="store_false")
+    add("--memory", type=Path, metavar="FILE", help="add what the flight learnt to this memory")
     add("--gate", type=int, metavar="N", help=f"plot the {MAX_GATES} gates around this one")
     add = parser.add_argument_group("in place of what was recorded").add_argument
     add("--weights", type=Path, metavar="FILE", help="another network")
@@ -58,8 +60,14 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--gate: must be from 1 to {len(track.gates)}, not {args.gate}")
     _protect_files(args)
 
-    replay = Replay(source, Parts.from_options(vars(args)), args.every_image)
+    parts = Parts.from_options({**vars(args), "memory": None})
+    if args.memory:
+        parts = replace(parts, memory=(args.memory, source.mission))
+    replay = Replay(source, parts, args.every_image)
     is_complete = _run_to_files(replay, source, args)
+    reason = replay.save_memory() if args.memory else None
+    if reason:
+        print(f"warning: {args.memory}: not written, as {reason}", file=sys.stderr)
     for warning in replay.warnings():
         print(f"warning: {warning}", file=sys.stderr)
     trace, debrief = replay.trace, replay.debrief
@@ -82,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
 def _protect_files(args: argparse.Namespace) -> None:
     if (args.out / "result.json").exists():
         raise InputError(f"{args.out}: it holds a flight's map and report; choose another --out")
-    given = *args.bags, args.track, args.vehicle, args.settings, args.camera
+    given = *args.bags, args.track, args.vehicle, args.settings, args.camera, args.memory
     inputs = {Path(path).resolve() for path in given if path}
     for result in (args.out / name for name in _RESULTS):
         if result.resolve() in inputs:
