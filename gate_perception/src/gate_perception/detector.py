@@ -36,9 +36,7 @@ _GHOST_SIGMA = 0.4
 # depth, print and light, which is an error of this share that stays with it from image to image.
 _EDGE_SIGMA = 0.015
 _MOST_HOOPS = 2  # that are sought in an image
-_ON_A_HOOP = math.log(
-    1.6
-)  # of the ratio of sizes within which a concentric quad is the hoop itself
+_ON_A_HOOP = 1.6  # the ratio of sizes within which a concentric quad is the hoop itself
 
 
 @lru_cache(maxsize=None)
@@ -74,9 +72,8 @@ class GateDetector:
         ``expected`` gates are found when smaller or fainter, and hoops only if they are expected.
         """
         image, gate_size = checked(image, camera, mount, gate_size)
-        pyramid = Pyramid(
-            image, overview_size(camera.width, camera.height, self._networks.overview)
-        )
+        overview = overview_size(camera.width, camera.height, self._networks.overview)
+        pyramid = Pyramid(image, overview)
         frames = [each for each in expected if each.gate.shape is Shape.RECTANGLE]
         rounds = [each for each in expected if each.gate.shape is Shape.ROUND]
         hoops = _hoops(pyramid, camera, rounds)
@@ -88,13 +85,9 @@ class GateDetector:
             errors = (_SIGMA_POINTS * np.exp(found.log_variances[:, None] / 2)) @ _MODES
             offsets = found.offsets[:, None] + errors.reshape(len(errors), -1, 4, 2)
             samples = quads.to_pixels(found.guesses[:, None], offsets)
-            best, *others = _measure(
-                samples, 1 / (1 + np.exp(-found.logits)), camera, mount, gate_size
-            )
-            gates = [
-                best,
-                *(it for it in others if it.variance[0] < (_GHOST_SIGMA * it.mean[0]) ** 2),
-            ]
+            scores = 1 / (1 + np.exp(-found.logits))
+            gates = _measure(samples, scores, camera, mount, gate_size)
+            gates[1:] = [gate for gate in gates[1:] if not _is_ghost(gate)]
         for hoop in hoops:
             samples = hoop.corners + np.tensordot(_sigma_points(len(hoop.errors)), hoop.errors, 1)
             (gate,) = _measure(samples[None], [hoop.agreement], camera, mount, gate_size)
@@ -117,18 +110,23 @@ def _accepted(found: Candidates, expected: Sequence[ExpectedGate], hoops: Sequen
     for gate in expected if (~is_gate & (logits > _EXPECTED_LOGIT)).any() else ():
         # Clutter gets more chances to look like the gate in a wider search, and in a close-up.
         chances = 2 * max(math.log(gate.reach / gate.size), 0) + _CLOSE_UP_LOGIT * found.is_close_up
-        is_gate |= gate.is_like(corners) & (
-            logits > np.minimum(_EXPECTED_LOGIT + chances, _FIRST_LOGIT)
-        )
+        least = np.minimum(_EXPECTED_LOGIT + chances, _FIRST_LOGIT)
+        is_gate |= gate.is_like(corners) & (logits > least)
     for hoop in hoops:  # the networks can take a hoop for a smaller square
         size = quads.size(hoop.corners)
         gaps = np.linalg.norm((corners - hoop.corners).mean(axis=1), axis=1)
-        is_gate &= (gaps > size / 4) | (np.abs(np.log(quads.size(corners) / size)) > _ON_A_HOOP)
+        is_gate &= (gaps > size / 4) | (
+            np.abs(np.log(quads.size(corners) / size)) > math.log(_ON_A_HOOP)
+        )
     indices = np.flatnonzero(is_gate)
     if len(indices) > 1:
         indices = indices[quads.distinct(corners[indices], len(indices))]
         indices = indices[quads.unshared(corners[indices])]
     return indices
+
+
+def _is_ghost(gate: GateMeasurement) -> bool:
+    return not gate.variance[0] < (_GHOST_SIGMA * gate.mean[0]) ** 2
 
 
 def _measure(
