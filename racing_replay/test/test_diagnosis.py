@@ -161,3 +161,12 @@ def test_a_stalled_imu_is_not_taken_for_a_rest():
     repeats = [replace(samples[0], stamp=10 + step / 100) for step in range(100)]
     assert sum(map(guide.accepts, repeats)) < 12
     assert "repeats one reading" in guide.warnings()[0]
+
+
+@pytest.mark.parametrize(("scale", "kinds"), [(0.6, ["mass"]), (0.9, [])])
+def test_a_wrong_mass_is_named_from_two_seconds_of_statuses(scale, kinds):
+    debrief, status = Debrief(MISSION), ControllerStatus.before_flight()
+    racing = replace(status, phase=Phase.RACE, flight=1, thrust_scale=scale)
+    for stamp in np.arange(0, 2, 0.1):
+        debrief.add("controller_status", replace(racing, stamp=stamp))
+    assert [finding.kind for finding in debrief.findings()] == kinds

@@ -15,7 +15,7 @@ from racing_common.track import Gate
 from racing_replay.adjustment import projection as columns
 from racing_replay.adjustment.alignment import Alignment
 from racing_replay.adjustment.drift import LEVELS, inertial_drift, odometry_drift
-from racing_replay.adjustment.landmarks import Landmark, View
+from racing_replay.adjustment.landmarks import Landmark, View, usual_size
 from racing_replay.adjustment.observations import Detections, Observations, Path
 from racing_replay.adjustment.solver import ASPECT, SCALE, SHARED, Posterior, Solver
 from racing_replay.adjustment.tracking import Trail, follow, same_gates
@@ -27,6 +27,7 @@ _OPEN_LEVEL = 0.025  # of drift, which is allowed for until the laps are joined
 _UPRIGHT = math.radians(35)  # a first guess of a gate's pitch that is smaller is taken for noise
 _OUTLIER, _MAX_NOISE = 3.0, 3.0  # times the usual error, which may be so many stated sigmas
 _SCALE_SIGMA = 0.7  # of the odometry, over its level of drift
+_MAX_RESCALING = 1.0  # of the gates' size, in its logarithm, from the alignment's
 _MATCHED = [0, 1, 2, 3, 6, 7]  # of a gate's columns: position, yaw and size
 
 
@@ -100,7 +101,12 @@ def adjust(observations: Observations, alignment: Alignment) -> Fit | None:
     used = problem.fitting().sum() / len(seen)
     problem.regroup(np.where(is_real, np.arange(len(is_real)), -1))
     problem.solver.solve(LEVELS[problem.solver.posterior().odds.argmax()])
-    return problem.fit(used)
+    fit = problem.fit(used)
+    if fit is None:
+        return None
+    # With little motion, an IMU's errors can explain a world that has shrunk to nothing.
+    rescaling = usual_size(fit.landmarks) / observations.gate_size / alignment.scale
+    return fit if np.abs(np.log(rescaling)).min() < _MAX_RESCALING else None
 
 
 def usable_detections(observations: Observations, time_offset: float) -> Detections:

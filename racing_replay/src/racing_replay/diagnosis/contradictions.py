@@ -11,7 +11,7 @@ from racing_common.track import Track
 from racing_common.vehicle import OnboardCamera
 from racing_replay.adjustment.alignment import MAX_DELAY
 from racing_replay.adjustment.fit import Fit, Value
-from racing_replay.adjustment.landmarks import Landmark
+from racing_replay.adjustment.landmarks import Landmark, usual_size
 from racing_sim.findings import Finding
 
 # A value is named if it is off by its tolerance and two sigmas more.
@@ -19,6 +19,7 @@ _MOUNT_TOLERANCE = 3.5  # degrees
 _DELAY_TOLERANCE = 0.035  # s
 _ZOOM_TOLERANCE, _SIZE_TOLERANCE, _SCALE_TOLERANCE = 0.06, 0.11, 0.15  # of the logarithm
 _NEAR_PATH = 3.0  # m, within which a landmark is one of the track's
+_MIN_SIZE = 0.3  # of the usual size; what is smaller is no gate, however near
 _LENGTH_UNITS = {"feet": 3.281, "inches": 39.37, "centimetres": 100.0, "millimetres": 1000.0}
 
 
@@ -89,8 +90,10 @@ def _size(fit: Fit, size: tuple[float, float], track: Track | None) -> tuple[flo
         gaps = [np.linalg.norm(frame.position - landmark.gate.position) for frame in frames]
         return np.array(frames[int(np.argmin(gaps))].size if frames else size)
 
-    gaps = [np.linalg.norm(fit.path.positions - it.gate.position, axis=1) for it in fit.landmarks]
-    near = [it for it, gap in zip(fit.landmarks, gaps) if gap.min() < _NEAR_PATH] or fit.landmarks
+    least = _MIN_SIZE * usual_size(fit.landmarks).min()
+    gates = [each for each in fit.landmarks if min(each.gate.size) > least] or fit.landmarks
+    gaps = [np.linalg.norm(fit.path.positions - it.gate.position, axis=1) for it in gates]
+    near = [it for it, gap in zip(gates, gaps) if gap.min() < _NEAR_PATH] or gates
     ratios = [each.gate.size / told(each) for each in near]
     ratio = np.median(np.repeat(ratios, [len(each.times) for each in near], axis=0), axis=0)
     # Gates of several widths are usual, so the dimension that is nearer to the file's decides.

@@ -81,7 +81,9 @@ def unfound_gates(frames: Sequence[int], fit: Fit | None, mission: Mission) -> l
     for frame in frames:
         position = track.frames[frame].position
         remedy = "no such gate was seen there; correct or remove its entry in the track file"
-        if fit and frame in matched:
+        if fit is None:
+            remedy = "check that it stands there, and that the camera sees it"
+        elif frame in matched:
             seen = fit.landmarks[matched[frame]].gate.position
             remedy = (
                 f"the camera saw a gate at {place(seen)}, but the flight did not take it for this "

@@ -13,14 +13,16 @@ from racing_common.mission import Mission
 from racing_common.plugins import describe_error
 from racing_common.poses.axes import PoseAxes
 from racing_common.signals import ControllerStatus, GateMap, Phase
+from racing_replay.adjustment.fit import Fit
 from racing_replay.adjustment.observations import Collector, Observations
 from racing_replay.diagnosis import course
 from racing_replay.diagnosis.sensors import UNEXPLAINED, examine
 from racing_sim.findings import Finding, place, why_it_stopped
 
 _THRUST_SCALES = (0.75, 1.3)  # outside these, the battery and the air are no excuse
-_MIN_THRUST_SAMPLES = 100
+_MIN_THRUST_SAMPLES = 10  # statuses, which may come as slowly as ten a second
 _REACHED = 6.0  # m from a gate's place, within which a flight should have found it
+_STALE = 4.0  # s since a gate was seen
 _MAX_FAULTS = 3
 
 
@@ -106,7 +108,7 @@ class Debrief:
         mission = self._mission
         examined = examine(self.observations(), mission.track, self._axes)
         fit = None if examined.is_unexplained else examined.fit
-        unfound = course.unfound_gates(self._unfound(), fit, mission)
+        unfound = course.unfound_gates(self._unfound(fit), fit, mission)
         if examined.findings:  # a wrong thrust or a moved gate would only be their symptom
             return [*examined.findings, *unfound]
         return [*self._wrong_thrust(), *(course.moved_gates(fit, mission) if fit else []), *unfound]
@@ -157,17 +159,20 @@ class Debrief:
             gate = gate_map.poses[track.frame_of[gate_map.passed % len(track.gates)], :3]
             self._nearest = min(self._nearest, norm(gate - self._position))
 
-    def _unfound(self) -> list[int]:
-        """The frames that the flight reached, but never matched with a detection."""
+    def _unfound(self, fit: Fit | None) -> list[int]:
+        """The frames that the flight reached, but never matched with a detection; and the next
+        one, if only a glimpse long ago was taken for it."""
         track, gate_map = self._mission.track, self._gate_map
         if gate_map is None or not self._mission.settings.race.vision:
             return []
         count = min(len(self.passes) + (self._nearest < _REACHED), self._mission.passes)
-        return [
-            frame
-            for frame in dict.fromkeys(track.frame_of[:count])
-            if track.frames[frame].is_detectable and not np.isfinite(gate_map.last_seen[frame])
-        ]
+        is_unfound = ~np.isfinite(gate_map.last_seen)
+        if fit and count > len(self.passes):
+            frame = track.frame_of[len(self.passes) % len(track.gates)]
+            is_stale = gate_map.last_seen[frame] < gate_map.stamp - _STALE
+            is_unfound[frame] |= is_stale and frame not in course.match(fit, self._mission)
+        reached = dict.fromkeys(track.frame_of[:count])
+        return [each for each in reached if track.frames[each].is_detectable and is_unfound[each]]
 
     def _unconfirmed(self) -> list[Finding]:
         track = self._mission.track

@@ -126,7 +126,8 @@ def _examine_view(
         return observations, alignment, []
     if alignment.misfit < _BAD_VIEW / 2:  # only a mirror can fit so nearly
         readings = [each for each in readings if each.kind == "mirror"]
-    limit = min(_RESTORED * alignment.misfit, _BAD_VIEW)
+    # A path from the gates is spoilt by the mistake itself, so no reading makes it fit well.
+    limit = min(_RESTORED * alignment.misfit, math.inf if observations.is_on_gates else _BAD_VIEW)
     misfits: dict[Reading, float] = {}
     for reading in readings:
         misfits[reading] = misfit(reading.apply(observations))
