@@ -127,7 +127,7 @@ class OdometryAdapter:
             self._anchor(body, self.imu)
         elif reckoned is not None and self._placement.add(body, reckoned)[1]:
             self._jumps.append(body.stamp)
-        if not self._placement.is_placed or raw.stamp - self._jumps[0] < _JUMP_WINDOW:
+        if not self._placement.is_placed or abs(raw.stamp - self._jumps[0]) < _JUMP_WINDOW:
             return None
         self._accepted = raw.stamp
         self._inertial.correct(self._placement.moved(body))
@@ -158,7 +158,7 @@ class OdometryAdapter:
             return "the odometry has lost track: keep its camera over a textured, lit floor"
         if abs(self._clock_error) > _MAX_CLOCK_ERROR:
             return "the odometry and the IMU are stamped by different clocks: both need ROS time"
-        if time - self._jumps[-1] < _JUMP_WINDOW:
+        if abs(time - self._jumps[-1]) < _JUMP_WINDOW:
             return "the odometry jumped"
         if time - self._accepted > self._hardware.coast_time:
             return "no odometry: check its topic and its clock"
