@@ -13,6 +13,7 @@
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
   <exec_depend>racing_common</exec_depend>
   <exec_depend>racing_compat</exec_depend>
   <exec_depend>racing_mpc</exec_depend>

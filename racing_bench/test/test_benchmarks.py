@@ -24,7 +24,7 @@ from racing_common.signals import GateMeasurement, GateMeasurements, State
 from racing_mpc.control import model
 from racing_mpc.control.mpc import Mpc
 from racing_mpc.follower import Follower
-from racing_mpc.paths import heading_point, straight_stop
+from racing_mpc.paths import hover
 from racing_sim.scenario import make_scenario
 
 
@@ -110,10 +110,10 @@ def test_acados_and_ipopt_solve_the_same_problem():
     vehicle, settings = load_vehicle(), load_settings().mpc
     mpc, velocity = Mpc(vehicle, settings), np.array([0.5, 0, 0])
     state = State(0.0, np.array([0.1, -0.2, 0.9]), quaternion_from_euler(), velocity, np.zeros(3))
-    hover = Follower(straight_stop(0.0, UP, np.zeros(3), 1.0, heading_point(UP, 0.3)), 0.0)
+    hovering = Follower(hover(UP, 0.3), 0.0)
     mpc.reset(state)
     for _ in range(30):
-        mpc.prepare(hover.ahead(mpc.stage_times))
+        mpc.prepare(hovering.ahead(mpc.stage_times))
         ours = mpc.solve(state)
     theirs = IpoptMpc(vehicle, settings).solve(model.state_vector(state), mpc.parameters)
     assert ours == pytest.approx(theirs, abs=0.02)

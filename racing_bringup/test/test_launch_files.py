@@ -15,6 +15,7 @@ from roslaunch.config import ROSLaunchConfig
 from roslaunch.core import RLException
 from roslaunch.xmlloader import XmlLoader
 
+from racing_common.ros.topics import TOPICS
 from racing_replay.nodes.player import vehicle_topics
 
 ROOT = Path(__file__).parents[2]
@@ -109,4 +110,4 @@ def test_rviz_shows_topics_that_the_nodes_publish():
     topics = {value for each in displays for key, value in each.items() if key.endswith("Topic")}
     sources = "".join(path.read_text() for path in ROOT.glob("*/src/*/nodes/*.py"))
     assert len(topics) == 3
-    assert topics <= set(re.findall(r'publisher\(\s*"([^"]+)"', sources))
+    assert topics <= {*re.findall(r'publisher\(\s*"([^"]+)"', sources), *TOPICS}

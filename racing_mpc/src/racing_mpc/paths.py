@@ -97,11 +97,6 @@ def hover(position: Array, yaw: float) -> Reference:
     )
 
 
-def straight_stop(stamp: float, at: Array, still: Array, braking: float, look: Array) -> Reference:
-    """The former name of `hover`."""
-    return hover(at, math.atan2(look[1] - at[1], look[0] - at[0]))
-
-
 def stop_along(
     path: Follower,
     stamp: float,
