@@ -85,15 +85,15 @@ class Stage:
             trouble = trouble or ("" if level is Level.OK else text)
             self.send("diagnostics", Report(level, text, values, trouble))
 
-    def report_input(self, fault: str | None, routine: str) -> None:
-        """Sensors and links take a moment to start, so until one has been well,
-        its fault is only a wait."""
+    def report_input(self, fault: str | None, routine: str, has_landed: bool = False) -> None:
+        """The fault of a sensor or a link is only a wait while that starts, and after a landing,
+        where nothing is set up for the next flight yet."""
         if self._patient_until is None:
             self._patient_until = self.now + _START_TIME
         if not fault:
             self._patient_until = -math.inf
             self.report(Level.OK, routine)
-        elif self.now < self._patient_until:
+        elif has_landed or self.now < self._patient_until:
             self.report(Level.OK, f"waiting: {fault}", fault)
         else:
             self.report(Level.ERROR, fault)

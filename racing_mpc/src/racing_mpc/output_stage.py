@@ -33,6 +33,7 @@ class OutputStage(Stage):
         self.takes = {topic: n for topic, n in self.takes.items() if self._has_use_for(topic)}
         self._timeline = Timeline()
         self._updated_at = -math.inf  # on the timeline
+        self._has_flown = False
         self._shared: LinkStatus | None = None
 
     def add_command(self, command: Command) -> None:
@@ -80,6 +81,7 @@ class OutputStage(Stage):
         command = self.guard.command(now)
         self.command = command if now == self.now else replace(command, stamp=self.now)
         self._timeline.is_in_flight = self.guard.is_spinning
+        self._has_flown |= self.guard.is_spinning
 
     def step(self) -> Wait:
         """Updates `command`, and reports."""
@@ -94,7 +96,8 @@ class OutputStage(Stage):
             self.send("output_status", status)
         if self.is_due("fault", _FAULT_PERIOD, has_changed):
             self.send("output_fault", status.fault)
-            self.report_input(status.fault, "ready")
+            has_landed = self._has_flown and not self.guard.is_spinning
+            self.report_input(status.fault, "ready", has_landed)
 
     def _time(self) -> float:
         return self._timeline.now(self.now)

@@ -91,7 +91,4 @@ class GateOdometryStage(Stage):
     def _advise(self, advice: OdometryAdvice) -> None:
         self.send("odometry_advice", advice)
         routine = "in reserve" if self.source.is_external else "tracking"
-        if self._has_landed:  # wherever it has come down, which only the next start cares about
-            self.report_input(None, advice.fault or routine)
-        else:
-            self.report_input(advice.fault, advice.reason or routine)
+        self.report_input(advice.fault, advice.reason or routine, self._has_landed)
