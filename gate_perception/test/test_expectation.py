@@ -10,7 +10,9 @@ from drawn_gates import picture
 from gate_perception import quads
 from gate_perception.detector import GateDetector
 from gate_perception.expectation import Expectations, expected_gates
+from gate_perception.runtime import OnnxNetworks
 from gate_perception.stage import PerceptionStage
+from gate_perception.weights_file import SHIPPED
 from racing_common.camera import Camera, Mount
 from racing_common.gate import Gate, Shape, Side
 from racing_common.gate_pose import NO_HEADING
@@ -144,6 +146,22 @@ def test_an_expected_gate_needs_no_bottom_bar(detector):
             aided += 1
             assert abs(found.mean[0] - norm(gate.position)) < 3 * math.sqrt(found.variance[0])
     assert aided >= max(16, unaided + 2)
+
+
+def test_any_expected_gate_gets_a_second_look_if_the_overview_shows_none():
+    class BlindInTheOverview(OnnxNetworks):
+        def find(self, overview):
+            rows = super().find(overview)
+            return rows - 100 if overview.shape[1] == 320 else rows
+
+    detector, (gate, mapped) = (
+        GateDetector(networks=BlindInTheOverview(SHIPPED)),
+        true_and_mapped(0, 4),
+    )
+    image = picture([gate], SMALL)
+    assert detector.detect(image, SMALL, Mount(), SIZE) == ()
+    (found,) = detector.detect(image, SMALL, Mount(), SIZE, expecting(SMALL, mapped))
+    np.testing.assert_allclose(from_spherical(found.mean), gate.position, atol=0.15)
 
 
 def test_the_stage_tells_only_a_detector_that_asks():

@@ -51,12 +51,17 @@ class Proposals:
 
 
 def propose(networks: Networks, pyramid: Pyramid, expected: Sequence[ExpectedGate]) -> Proposals:
-    """Looks at the overview, and then closer at the first small gate that it did not show."""
+    """Looks at the overview, and then closer at the first small gate that it did not show.
+
+    If it showed none, a gate of any size gets that look: at another scale, a thick frame that
+    merges with one behind it is often found.
+    """
     found = _find(networks, pyramid.overview, is_close_up=False)
+    is_blind = not (found.logits > _SURE_LOGIT).any()
     for gate in expected:
         step = max(gate.size / _CLOSE_UP_OPENING, 1.0)
         is_small = step * pyramid.overview.scale[0] < 1 / _LEAST_ZOOM
-        if is_small and not (found.like(gate).logits > _SURE_LOGIT).any():
+        if (is_small or is_blind) and not (found.like(gate).logits > _SURE_LOGIT).any():
             view = pyramid.close_up(gate.corners.mean(axis=0), step, _CLOSE_UP_SIDE)
             return found.joined(_find(networks, view, is_close_up=True).like(gate))
     return found
