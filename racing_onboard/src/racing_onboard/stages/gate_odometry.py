@@ -45,10 +45,11 @@ class GateOdometryStage(Stage):
 
     def add_imu(self, imu: Imu) -> None:
         """Takes the next inertial sample."""
-        timed = self._timeline.retime("imu", imu)
-        state = self.source.add_imu(
-            self._imu_frame.imu_to_body(timed) if self._imu_frame else timed
-        )
+        if self._imu_frame is None:
+            timed = self._timeline.retime("imu", imu)
+        else:  # a real IMU's stamps are the clock, so that the smallest step back is noticed
+            timed = self._imu_frame.imu_to_body(replace(imu, stamp=self._timeline.now(imu.stamp)))
+        state = self.source.add_imu(timed)
         if state is None:
             return
         stamp = state.stamp + (imu.stamp - timed.stamp)

@@ -11,6 +11,7 @@ from racing_common.link_status import Authority, LinkStatus
 from racing_common.mission import Mission
 from racing_common.signals import Imu
 from racing_common.stage import Wait
+from racing_common.timeline import Timeline
 from racing_mpc.output_stage import STEERING_PERIOD, OutputStage
 from racing_mpc.safety.guard import CUT
 from racing_onboard.autopilots.link import AutopilotLink, Port
@@ -46,6 +47,8 @@ class LinkStage(OutputStage):
         hardware = hardware_of(mission.vehicle)
         self._imu_frame = SensorFrame(hardware.imu_axes, hardware.imu_mount)
         self._is_standby, self._is_shared = is_standby, is_shared
+        self._link_clock = Timeline()
+        self._link_clock.is_in_flight = True  # a link's time must not step on the ground either
         self._twin_heard_at = math.inf
         self._told: dict[str, bool] = {}
 
@@ -55,13 +58,13 @@ class LinkStage(OutputStage):
 
     def add_output_status(self, status: LinkStatus) -> None:
         """Takes the other twin's report. Motors that it has stopped stay off."""
-        self._twin_heard_at = self._time()
+        self._twin_heard_at = self._link_time()
         if status.stop_reason:
             self.guard.stop(status.stop_reason)
 
     def add_cut(self, _: None) -> None:
         """Cuts the motors, as either twin may be the one that transmits."""
-        self.link.cut(self._time())
+        self.link.cut(self._link_time())
         self.stop(CUT)
 
     def add_handover(self, handover: str) -> None:
@@ -80,13 +83,13 @@ class LinkStage(OutputStage):
     def update(self) -> None:
         """Sends what the guard allows now."""
         super().update()
-        now = self._time()
+        now = self._link_time()
         self._transmit(self.link.send(now, self.command))
         self.guard.add_link_status(self.link.status(now))
 
     def step(self) -> Wait:
         """Reads the port, passes on or repeats a command, and reports."""
-        now = self._time()
+        now = self._link_time()
         self._watch_twin(now)
         if self.is_active or self._is_shared:
             for message in self.port.read(now):
@@ -94,7 +97,7 @@ class LinkStage(OutputStage):
         status = self.link.status(now)
         self.guard.add_link_status(status)
         period = STEERING_PERIOD / 2 if self.guard.is_steering else _REPEAT_AFTER
-        if abs(now - self._updated_at) > period:
+        if abs(self._time() - self._updated_at) > period:
             self.update()
         readings = self.link.take_readings()
         if not self.is_active:
@@ -113,6 +116,9 @@ class LinkStage(OutputStage):
         if not self._is_shared:
             return Wait(0.0, _POLL_PERIOD)
         return Wait(0.0, STEERING_PERIOD if self.guard.is_steering else self.wiring.period)
+
+    def _link_time(self) -> float:
+        return self._link_clock.now(self.now)
 
     def _watch_twin(self, now: float) -> None:
         self.has_lost_twin = now - self._twin_heard_at > RELIEF_TIME
