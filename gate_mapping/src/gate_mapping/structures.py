@@ -12,6 +12,7 @@ from racing_common.track import Track
 
 # m² and rad² by which two frames of one structure stand differently off the map
 JOINT_COVARIANCE = np.diag(np.square([0.04, 0.04, 0.1, 0.03]))
+_MIN_SIGMA = 0.15  # m, however good the map, since the vehicle is put on its start by hand
 _MIN_HEADING_SIGMA = 0.05  # rad, however good the map
 
 
@@ -20,6 +21,7 @@ def map_sigmas(track: Track, settings: MappingSettings) -> Array:
     sigmas, stated = np.array(settings.prior_sigma), track.map_sigma
     if stated is None:
         return sigmas
+    stated = max(stated, _MIN_SIGMA)
     heading = min(sigmas[3], max(_MIN_HEADING_SIGMA, stated / track.gate_size[0]))
     return np.array([stated, stated, min(stated, sigmas[2]), heading])
 

@@ -89,7 +89,7 @@ class Post:
         """The messages that have come."""
         for (slot, topic), data in list(self._unsent.items()):
             self._offer(slot, topic, data)
-        messages = []
+        messages: list[Message] = []
         while True:
             try:
                 size = self._box.recv_into(self._buffer, _LARGEST, socket.MSG_DONTWAIT)
