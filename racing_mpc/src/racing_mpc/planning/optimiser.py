@@ -47,6 +47,11 @@ class Optimiser:
         return line[:, :-1], np.exp(line[:-1, -1])
 
 
+def load_functions() -> None:
+    """Compiles or loads now what the first plan would have to, which can take many seconds."""
+    _problem(1)
+
+
 class _Problem:
     """Buffers for a line of ``count`` pieces. Each row of a line is a knot and a log duration."""
 

@@ -11,8 +11,10 @@ from racing_common.geometry import norm
 from racing_common.history import StateHistory, has_restarted
 from racing_common.mission import Mission
 from racing_common.plugins import create_plugin, describe_error, is_plugin
+from racing_common.settings import PlannerKind
 from racing_common.signals import ControllerStatus, GateMap, GateMeasurements, Reference, State
 from racing_common.stage import Level, Stage, Wait
+from racing_mpc.planning.optimiser import load_functions
 from racing_mpc.planning.planner import GatePlanner
 
 _MAX_STAMP_ERROR = 0.05  # s between a reference's stamp and that of the state it was planned from
@@ -44,6 +46,8 @@ class PlanningStage(Stage):
         self._gate_map: GateMap | None = None
         self._planned_at = -math.inf
         self._planner: Any = self._create()
+        if not is_plugin(name) and mission.settings.race.planner is PlannerKind.RACING:
+            load_functions()
         self.wants_measurements = hasattr(self._planner, "add_measurements")
         self._newest: State | None = None  # odometry that has not been planned from
         if not self.wants_measurements:
