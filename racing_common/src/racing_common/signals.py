@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from racing_common.camera import Camera
-from racing_common.geometry import Array, rotation_matrix
+from racing_common.geometry import Array, norm, rotation_matrix
 from racing_common.vehicle import Air
+
+_ATTITUDE_JUMP = 0.3  # rad
 
 
 class _Arrays:
@@ -46,6 +48,14 @@ class State(_Arrays):
         vectors = self.position, self.velocity, self.rates_body
         total = self.stamp + sum(vector.dot(vector) for vector in vectors)
         return math.isfinite(total) and abs(self.orientation.dot(self.orientation) - 1) < 0.01
+
+    def jumps_to(self, later: State, distance: float) -> bool:
+        """Whether ``later`` lies further from here, or is turned more, than motion explains."""
+        span = later.stamp - self.stamp
+        moved = later.position - self.position - (self.velocity + later.velocity) * (span / 2)
+        turned = 2 * math.acos(min(abs(self.orientation.dot(later.orientation)), 1.0))
+        turnable = max(norm(self.rates_body), norm(later.rates_body)) * span
+        return norm(moved) > distance or turned > turnable + _ATTITUDE_JUMP
 
 
 @dataclass(frozen=True, eq=False)
