@@ -97,6 +97,14 @@ def test_a_map_that_nothing_explains_says_so_and_claims_no_precision():
     assert found.track.map_sigma > 1
 
 
+def test_one_pose_is_enough_to_mark_a_gate():
+    state = replace(Flight().states()[0], position=np.array([4.0, 0.0, 2.0]))
+    demonstration = fed(Demonstration(VEHICLE, SETTINGS.mapping, SIZE), [state], [])
+    demonstration.mark()
+    (gate,) = demonstration.surveyed_track("walk").track.gates
+    assert gate.position == pytest.approx(state.position)
+
+
 def test_a_blind_camera_is_named():
     blind = [GateMeasurements(image.stamp, ()) for image in Flight().images()]
     with pytest.raises(InputError, match="no gate was detected in any of the 80 images"):

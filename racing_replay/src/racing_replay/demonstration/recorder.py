@@ -92,7 +92,7 @@ class Demonstration:
         """
         examined = examine(self._collector.observations(), axes=self._axes)
         poses, causes = examined.path, [finding.text for finding in examined.findings]
-        if len(poses.stamps) < 2:
+        if not len(poses.stamps):
             raise InputError("no odometry, so there is no path to survey")
         kept = np.unique(poses.arcs(poses.stamps) // _PATH_STEP, return_index=True)[1]
         path = poses.positions[kept]

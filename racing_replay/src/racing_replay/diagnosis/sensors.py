@@ -84,7 +84,7 @@ def _examine_motion(
     if observations.is_on_gates and _has_moved(given, _STILL) and len(imu.stamps) > 1:
         path = without_corrections(given.until(given.stamps[0] + _INERTIAL_SPAN), imu)
         return replace(observations, path=path), [], True
-    if observations.is_on_gates or len(given.stamps) < 2:  # it never left the ground
+    if observations.is_on_gates or not len(given.stamps):  # it never left the ground
         level = quaternion_from_euler(yaw=track.start_yaw if track else 0.0)
         rest = Path(
             imu.stamps, np.zeros((len(imu.stamps), 3)), np.tile(level, (len(imu.stamps), 1))
