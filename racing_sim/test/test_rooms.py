@@ -77,5 +77,5 @@ def test_the_results_share_out_what_limited_the_speed():
     log = FlightLog(make_scenario({}))
     for stamp, cause in enumerate(["", "map", "thrust", "thrust", "map", "thrust", "", ""]):
         status = {"stamp": stamp, "phase": Phase.RACE, "reason": "", "flight": 1}
-        log.add_status(SimpleNamespace(limited_by=cause, **status))
+        log.add_status(SimpleNamespace(limited_by=cause, tracking_error=0.0, **status))
     assert list(log.summary()["limited_by"].items()) == [("thrust", 0.6), ("map", 0.4)]
