@@ -69,7 +69,7 @@ def report_exception(error: BaseException | None) -> None:
 
 @lru_cache(maxsize=None)
 def _fault_outputs() -> tuple[Diagnostics, Callable[[Any], None]]:
-    return Diagnostics(start_time=0.0), publisher("stage_fault", String)
+    return Diagnostics(start_time=0.0), publisher("stage_fault", String, latch=True)
 
 
 def launch_folder() -> Path:

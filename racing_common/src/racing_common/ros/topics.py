@@ -60,7 +60,7 @@ TOPICS = {
     "controller_status": Topic(
         msg.ControllerStatus, conversions.status_message, conversions.status_from, is_latched=True
     ),
-    "stage_fault": Topic(String, String),
+    "stage_fault": Topic(String, String, is_latched=True),
     "refusal": Topic(String, String),
     "request": Topic(String, String),
     "radio_override": Topic(Bool, Bool, queue=5, is_latched=True),
